@@ -1,0 +1,1 @@
+"""The Linux daemon for Maxim's CCFL backlight controllers."""

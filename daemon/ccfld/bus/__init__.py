@@ -1,0 +1,1 @@
+"""The D-Bus connection, which knows nothing of backlights."""

@@ -1,0 +1,1 @@
+"""Register maps, encodings and datasheet formulas. Pure."""

@@ -1,0 +1,74 @@
+"""ccflctl's entry point. Only the command that is asked for is imported, to keep it quick."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+from ccfld.errors import CcfldError
+from ccfld.text import printable
+
+# Each command's module in this package, and its summary. The module's `add_<command>(parser)`
+# adds the arguments and sets `run`, which takes the parsed arguments and returns the exit code.
+COMMANDS = {
+    "status": ("status", "show each display's light and say why"),
+    "get": ("control", "print the brightness level"),
+    "set": ("control", "set, step or fade the brightness"),
+    "on": ("control", "switch a display on"),
+    "off": ("control", "switch a display off"),
+    "auto": ("control", "follow the ambient light, or stop"),
+    "night": ("control", "switch between the day and the night level"),
+    "tune": ("control", "move the lamp's harmonics away from a radio station"),
+    "hold": ("hold", "bound the level while a command runs"),
+    "faults": ("status", "list the active faults"),
+    "clear-faults": ("control", "clear latched faults and strike again"),
+    "lamps": ("status", "show each controller's hours, strikes and fault history"),
+    "monitor": ("monitor", "watch the daemon live"),
+    "check": ("check", "validate a configuration, touching no hardware"),
+    "provision": ("provision", "compare the chips' EEPROM with the configuration, or write it"),
+    "dump": ("dump", "decode a controller's registers into words"),
+    "design": ("design", "work out a board's resistors, stagger codes and times"),
+    "doctor": ("doctor", "check a board from the kernel up to the service"),
+    "install": ("install", "lay out the unit, bus policy and other system files"),
+    "uninstall": ("install", "remove what install laid out"),
+    "sim": ("sim", "act on the board of a running `ccfld --simulate`"),
+    "simulate": ("simulate", "run a scenario on the simulated board in virtual time"),
+    "plot": ("simulate", "plot a configuration's dimming curve or stagger"),
+}
+
+_BUS_HELP = "system, session, private or an address (default: $CCFLD_BUS, else found)"
+
+
+def build_parser(only: list[str] | None = None) -> argparse.ArgumentParser:
+    """The whole command line, or one that knows the arguments of `only` these commands."""
+    parser = argparse.ArgumentParser(
+        prog="ccflctl", description="Control ccfld, and set up and inspect CCFL controllers."
+    )
+    parser.add_argument("--bus", default=os.environ.get("CCFLD_BUS") or None, help=_BUS_HELP)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (module, summary) in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if only is None or name in only:
+            command.add_argument("--bus", default=argparse.SUPPRESS, help=_BUS_HELP)
+            add = getattr(import_module(f"ccfld.cli.{module}"), f"add_{name.replace('-', '_')}")
+            add(command)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    arguments = build_parser([word for word in words if word in COMMANDS][:1]).parse_args(words)
+    try:
+        code: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except CcfldError as error:
+        for line in str(error).split("\n"):
+            print(f"ccflctl: {printable(line)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        # Python flushes once more as it exits, which must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return code

@@ -1,0 +1,1 @@
+"""The configuration file. A valid configuration is a board that can work."""

@@ -1,0 +1,1 @@
+"""The ports through which all hardware is reached, and their Linux implementations."""

@@ -1,0 +1,16 @@
+"""Names and paths that the daemon, its clients and its installer agree on."""
+
+BUS_NAME = "org.ccfld.Backlight1"
+ROOT_PATH = "/org/ccfld/Backlight1"
+DISPLAY_PATH = f"{ROOT_PATH}/display"
+CONTROLLER_PATH = f"{ROOT_PATH}/controller"
+
+DISPLAY_INTERFACE = f"{BUS_NAME}.Display"
+CONTROLLER_INTERFACE = f"{BUS_NAME}.Controller"
+SIMULATOR_INTERFACE = f"{BUS_NAME}.Simulator"
+ERROR_PREFIX = f"{BUS_NAME}.Error"
+
+CONFIG_FILE = "/etc/ccfld/ccfld.toml"
+STATE_DIR = "/var/lib/ccfld"
+
+MAX_LEVEL = 1000

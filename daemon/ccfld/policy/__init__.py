@@ -1,0 +1,1 @@
+"""What the light should be. Pure: time is an argument."""

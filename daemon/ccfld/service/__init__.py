@@ -1,0 +1,1 @@
+"""The daemon: one loop per display, D-Bus, journal, systemd and saved state."""

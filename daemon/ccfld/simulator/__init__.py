@@ -1,0 +1,1 @@
+"""A simulated board behind the hardware ports, written from the datasheets alone."""
