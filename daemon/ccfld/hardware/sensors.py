@@ -1,0 +1,120 @@
+"""Temperature and light from hwmon, thermal zones, IIO or a plain file."""
+
+import errno
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from ccfld.hardware import sysfs
+from ccfld.hardware.ports import SensorRef
+
+
+class _Quantity(NamedTuple):
+    iio_type: str
+    unit: str
+    counts_per_unit: int
+    lowest: float
+    highest: float
+
+
+# Broken thermometers tend to read -127, -128 or -273, and must not be taken for cold.
+# Direct sunlight is about 130 000 lux.
+_QUANTITIES = {
+    "temperature": _Quantity("temp", "°C", 1000, -100, 250),
+    "light": _Quantity("illuminance", "lux", 1, 0, 1_000_000),
+}
+
+
+class Source(NamedTuple):
+    """The file to read, and what qualifies it."""
+
+    path: Path
+    fault: Path | None = None
+    raw_stems: list[str] | None = None  # where the scale and offset of a raw IIO value may be
+
+
+class SysfsSensor:
+    """After a failure it looks the sensor up again, as it may be back under another number."""
+
+    def __init__(self, sensor: SensorRef, root: str = "/") -> None:
+        self._sensor = sensor
+        self._root = root
+        self._source: Source | None = find_sensor(sensor, root)
+
+    def read(self) -> float:
+        source = self._source or find_sensor(self._sensor, self._root)
+        self._source = None
+        reading = self._measure(source)
+        self._source = source
+        return reading
+
+    def close(self) -> None:
+        """No file stays open between readings."""
+
+    def _measure(self, source: Source) -> float:
+        quantity = _QUANTITIES[self._sensor.quantity]
+        counts = sysfs.read_number(source.path)
+        if source.fault and sysfs.read_number(source.fault):
+            raise OSError(errno.EIO, f"{source.fault} reports a fault; check the sensor's wiring")
+        if source.raw_stems:
+            counts = self._scale(counts, source.path, source.raw_stems)
+        reading = counts / quantity.counts_per_unit
+        if not quantity.lowest <= reading <= quantity.highest:
+            raise OSError(
+                errno.ERANGE,
+                f"{source.path}: {reading:g} {quantity.unit} cannot be true; check the sensor",
+            )
+        return reading
+
+    def _scale(self, raw: float, path: Path, stems: list[str]) -> float:
+        # The scale may follow the sensor's gain, so it is read with every sample.
+        scale = sysfs.iio_attribute(path.parent, stems, "scale")
+        offset = sysfs.iio_attribute(path.parent, stems, "offset") or 0.0
+        if scale is None and self._sensor.quantity == "light":
+            scale = 1.0
+        if not scale:
+            # Bare counts, taken for millidegrees, would always read as freezing.
+            raise OSError(errno.ENODATA, f"{path} has no scale; use a calibrated sensor")
+        return (raw + offset) * scale
+
+
+def find_sensor(sensor: SensorRef, root: str = "/") -> Source:
+    """Look the sensor up without starting a measurement."""
+    if sensor.by == "path":
+        source = Source(sysfs.under(root, sensor.value))
+    elif sensor.by == "iio":
+        source = _iio_source(sensor, sysfs.find_iio_device(root, sensor.value))
+    elif sensor.quantity != "temperature":
+        raise OSError(errno.EINVAL, f"{sensor} cannot measure light; use iio or path")
+    elif sensor.by == "hwmon":
+        folder = sysfs.find_device(root, "sys/class/hwmon/hwmon*", sensor.value, "hwmon device")
+        stem = f"temp{1 if sensor.channel is None else sensor.channel}"
+        fault = folder / f"{stem}_fault"
+        source = Source(folder / f"{stem}_input", fault if sysfs.exists(fault) else None)
+    else:
+        zones = "sys/class/thermal/thermal_zone*"
+        source = Source(sysfs.find_device(root, zones, sensor.value, "thermal zone") / "temp")
+    try:
+        source.path.stat()
+    except OSError as error:
+        missing = {errno.ENOENT: "not found; check the sensor's path or channel, and its driver"}
+        raise sysfs.explain(error, source.path, missing) from error
+    return source
+
+
+def _iio_source(sensor: SensorRef, folder: Path) -> Source:
+    shared_stem = f"in_{_QUANTITIES[sensor.quantity].iio_type}"
+    pattern = re.compile(rf"{shared_stem}(\d*)(|_ambient|_object|_both|_clear)_(input|raw)")
+    # Sorting puts the lowest channel first, the plain before the modified, and input before raw.
+    channels = sorted(
+        (int(match[1] or 0), match[2], match[3], match[1])
+        for path in folder.glob(f"{shared_stem}*")
+        if (match := pattern.fullmatch(path.name))
+    )
+    for number, modifier, form, index in channels:
+        if sensor.channel in (None, number):
+            stems = [shared_stem + index + modifier, shared_stem + index, shared_stem]
+            return Source(folder / f"{stems[0]}_{form}", raw_stems=stems if form == "raw" else None)
+    numbers = ", ".join(map(str, sorted({number for number, *_ in channels})))
+    advice = f"choose from {numbers}" if numbers else "choose another device"
+    raise OSError(errno.ENOENT, f"{folder} has no such {sensor.quantity} channel; {advice}")
