@@ -12,5 +12,7 @@ ERROR_PREFIX = f"{BUS_NAME}.Error"
 
 CONFIG_FILE = "/etc/ccfld/ccfld.toml"
 STATE_DIR = "/var/lib/ccfld"
+EXAMPLES_DIR = "/usr/share/ccfld/examples"
+UNIT = "ccfld.service"
 
 MAX_LEVEL = 1000
