@@ -1,0 +1,231 @@
+"""The simulated hardware, which outlives daemons: look at it, and make things go wrong."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from errno import ENXIO
+from typing import Literal, TypeVar, get_args
+
+from ccfld.hardware.ports import BusRef, Clock
+from ccfld.simulator.channel import Channel, Defect
+from ccfld.simulator.circuit import Circuit
+from ccfld.simulator.i2c import Buses, Failures, Kind, Link, Transfer
+from ccfld.simulator.probes import ChipProbe, LampProbe
+from ccfld.simulator.spec import BoardSpec
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Board:
+    """It powers up when made. Any thread may use it; the hooks run without its lock."""
+
+    def __init__(self, spec: BoardSpec, clock: Clock) -> None:
+        self.spec = spec
+        self.clock = clock
+        self.edges = True  # whether input lines have an interrupt
+        self.on_change: Callable[[], None] | None = None
+        self.before_transfer: Callable[[str, Kind, int], None] | None = None
+        # These three are for `Host`.
+        self.circuit = Circuit(spec, clock)
+        self.buses = Buses(self.circuit)
+        self.owners: dict[object, list[object]] = {}  # who holds each open address or output line
+        self._world = self.circuit.world
+        self._links = {link.name: link for link in self.buses.links}
+        self._panels = {panel.spec.name: panel for panel in self.circuit.panels}
+        if len(self._links) < len(self.buses.links) or len(self._panels) < len(spec.panels):
+            raise ValueError("each chip and each panel needs a name of its own")
+
+    # Looking
+
+    def chip(self, name: str) -> ChipProbe:
+        return ChipProbe(self.circuit, self._link(name).chip)
+
+    def lamp(self, chip: str, channel: int | None = None) -> LampProbe:
+        """By default the chip's first fitted lamp."""
+        return LampProbe(self.circuit, self._link(chip).chip, self._channel(chip, channel))
+
+    def lamps(self, chip: str | None = None) -> list[LampProbe]:
+        """The fitted lamps of a chip, or of the board."""
+        return [
+            LampProbe(self.circuit, link.chip, channel)
+            for link in self._some_links(chip)
+            for channel in link.chip.channels
+            if channel.fitted
+        ]
+
+    def light(self, panel: str) -> float:
+        """The mean of its fitted lamps."""
+        with self.circuit as time_s:
+            lights = [
+                chip.drive(channel) * channel.tube.efficiency(time_s)
+                for chip in _find("panel", panel, self._panels).chips
+                for channel in chip.channels
+                if channel.fitted
+            ]
+        return math.fsum(lights) / len(lights)
+
+    @property
+    def eeprom_writes(self) -> int:
+        return self._world.eeprom_writes
+
+    @property
+    def misuse(self) -> list[str]:
+        """Everything that a host has done and should not have. A test may clear it."""
+        with self.circuit:
+            return self._world.misuse
+
+    @property
+    def transfers(self) -> deque[Transfer]:
+        """The latest transfers that took effect. A test may clear it."""
+        return self.buses.transfers
+
+    @property
+    def provisioning(self) -> bool:
+        """Whether EEPROM writes are meant. Otherwise they are misuse."""
+        return self._world.provisioning
+
+    @provisioning.setter
+    def provisioning(self, meant: bool) -> None:
+        self._world.provisioning = meant
+
+    # Lamps and supplies
+
+    def break_lamp(self, chip: str, how: str, channel: int | None = None) -> None:
+        """`how` is "open", "no-strike", "overvoltage" or "overcurrent"."""
+        defect: Defect = _find("lamp defect", how, {name: name for name in get_args(Defect)})
+        broken = self._channel(chip, channel)
+        with self._injecting() as time_s:
+            broken.set_defect(time_s, defect, self._link(chip).chip.rules)
+
+    def repair(self, chip: str | None = None) -> None:
+        """Mend lamps. A chip that has given up stays so until its fault is cleared."""
+        with self._injecting() as time_s:
+            for link in self._some_links(chip):
+                for channel in link.chip.channels:
+                    if channel.fitted:
+                        channel.set_defect(time_s, None, link.chip.rules)
+
+    def brown_out(
+        self, chip: str | None = None, seconds: float = 0.0, *, garbage: bool = False
+    ) -> None:
+        """Drop VCC. An EEPROM byte being written is left old or, with `garbage`, scrambled."""
+        _check("a brown-out's length in seconds", seconds, minimum=0)
+        with self._injecting() as time_s:
+            for link in self._some_links(chip):
+                link.chip.lose_power(time_s, seconds, garbage)
+
+    def set_supply(self, volts: float) -> None:
+        """The inverters' supply: 12 V at first, too low under 8 V and too high over 16 V."""
+        _check("the supply in volts", volts, minimum=0)
+        with self._injecting():
+            self._world.supply_v = volts
+
+    # Surroundings
+
+    def set_temperature(self, c: float, soak: bool = False) -> None:
+        """The ambient temperature. With `soak`, the lamps have had time to reach it."""
+        _check("the temperature in degrees Celsius", c, minimum=-273.15)
+        with self._injecting() as time_s:
+            self._world.ambient_c = c
+            if soak:
+                for chip in self.circuit.chips:
+                    for channel in chip.channels:
+                        channel.tube.soak(time_s, c)
+
+    def set_lux(self, lux: float) -> None:
+        _check("the ambient light in lux", lux, minimum=0)
+        with self._injecting():
+            self._world.lux = lux
+
+    def set_night(self, night: bool) -> None:
+        with self._injecting():
+            self._world.night = night
+
+    def fail_sensor(self, quantity: Literal["temperature", "light"], errno: int | None) -> None:
+        """Make reads fail with `errno`, or with None work again."""
+        _find("sensor", quantity, dict.fromkeys(("temperature", "light")))
+        with self._injecting():
+            self._world.sensor_errors[quantity] = errno
+
+    # The bus
+
+    def set_reachable(self, chip: str, reachable: bool, errno: int = ENXIO) -> None:
+        with self._injecting():
+            self._link(chip).unreachable_errno = None if reachable else errno
+
+    def fail_transfers(
+        self, count: int, errno: int, chip: str | None = None, landed: bool = False
+    ) -> None:
+        """Fail the next `count`, in place of any still to fail. If `landed`, they take effect."""
+        _check("the number of transfers", count, minimum=0)
+        with self._injecting():
+            target = self.buses if chip is None else self._link(chip)
+            target.failures = Failures(count, errno, landed)
+
+    def set_bus_delay(self, seconds: float, chip: str | None = None) -> None:
+        """Make each transfer block its caller for this long."""
+        _check("the bus delay in seconds", seconds, minimum=0)
+        with self._injecting():
+            for link in self._some_links(chip):
+                link.delay_s = seconds
+
+    def remove_adapter(self, bus: BusRef) -> None:
+        """Handles that are open give ENODEV for good."""
+        with self._injecting():
+            adapter = _find("bus", bus, self.buses.adapters)
+            adapter.present = False
+            adapter.generation += 1
+
+    def restore_adapter(self, bus: BusRef) -> None:
+        with self._injecting():
+            _find("bus", bus, self.buses.adapters).present = True
+
+    def bind_driver(self, chip: str, bound: bool) -> None:
+        """A kernel driver takes the address, so that opening it gives EBUSY."""
+        with self._injecting():
+            self._link(chip).driver_bound = bound
+
+    def replace(self, chip: str, contents: bytes | None) -> None:
+        """Put a 256-byte EEPROM in the chip's place, or with None put the chip back."""
+        if contents is not None and len(contents) != 256:
+            raise ValueError(f"the other device holds 256 bytes, not {len(contents)}")
+        with self._injecting() as time_s:
+            self._link(chip).chip.replace(time_s, contents)
+
+    def changed(self) -> None:
+        """Call `on_change`."""
+        if self.on_change:
+            self.on_change()
+
+    @contextmanager
+    def _injecting(self) -> Iterator[float]:
+        with self.circuit as time_s:
+            yield time_s
+            self.circuit.settle(self.circuit.panels)
+        self.changed()
+
+    def _link(self, chip: str) -> Link:
+        return _find("chip", chip, self._links)
+
+    def _some_links(self, chip: str | None) -> list[Link]:
+        return self.buses.links if chip is None else [self._link(chip)]
+
+    def _channel(self, chip: str, number: int | None) -> Channel:
+        fitted = {c.number: c for c in self._link(chip).chip.channels if c.fitted}
+        return _find(
+            f"lamp on {chip} at channel", min(fitted) if number is None else number, fitted
+        )
+
+
+def _find(what: str, key: K, known: Mapping[K, V]) -> V:
+    if key not in known:
+        choices = ", ".join(map(str, known))
+        raise ValueError(f"there is no {what} {str(key)!r}; choose from {choices}")
+    return known[key]
+
+
+def _check(what: str, value: float, minimum: float) -> None:
+    if not minimum <= value < math.inf:
+        raise ValueError(f"{what} must be a finite number from {minimum} up, not {value}")

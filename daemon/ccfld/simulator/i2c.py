@@ -1,0 +1,100 @@
+"""The I2C buses of a board, and the ways in which a transfer can go wrong."""
+
+import errno
+import os
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from ccfld.simulator.chip import Chip
+from ccfld.simulator.circuit import Circuit
+from ccfld.simulator.panel import Panel
+
+Kind = Literal["read", "write"]
+
+TRANSFERS_KEPT = 10_000
+
+
+class Transfer(NamedTuple):
+    """One that took effect. `time` is the board's, which includes suspend."""
+
+    time: float
+    chip: str
+    kind: Kind
+    register: int
+    code: int
+
+
+@dataclass
+class Failures:
+    """The next `count` transfers report an error; if `landed`, after taking effect."""
+
+    count: int = 0
+    errno: int = errno.EIO
+    landed: bool = False
+
+
+@dataclass
+class Adapter:
+    present: bool = True
+    generation: int = 0  # a handle from an earlier one is dead
+
+
+class Link:
+    """The way from an adapter to one chip."""
+
+    def __init__(self, chip: Chip, panel: Panel) -> None:
+        self.name = chip.spec.name
+        self.chip = chip
+        self.panel = panel
+        self.unreachable_errno: int | None = None
+        self.failures = Failures()
+        self.delay_s = 0.0
+        self.driver_bound = False
+
+
+def os_error(number: int) -> OSError:
+    return OSError(number, os.strerror(number))
+
+
+class Buses:
+    def __init__(self, circuit: Circuit) -> None:
+        self.links = [Link(chip, panel) for panel in circuit.panels for chip in panel.chips]
+        self.adapters = {chip.spec.bus: Adapter() for chip in circuit.chips}
+        self.at = {(link.chip.spec.bus, link.chip.spec.address): link for link in self.links}
+        if len(self.at) < len(self.links):
+            raise ValueError("two chips have the same address on the same bus")
+        self.failures = Failures()  # for whichever chip is addressed next
+        self.transfers: deque[Transfer] = deque(maxlen=TRANSFERS_KEPT)
+        self._circuit = circuit
+
+    def transfer(
+        self, time_s: float, link: Link, kind: Kind, register: int, code: int
+    ) -> tuple[int | None, int | None]:
+        """Returns the byte that was moved, if any, and the errno to report, if any."""
+        if link.unreachable_errno is not None:
+            return None, link.unreachable_errno
+        error = None
+        failures = link.failures if link.failures.count else self.failures
+        if failures.count:
+            failures.count -= 1
+            error = failures.errno
+            if not failures.landed:
+                return None, error
+        if kind == "read":
+            moved = link.chip.read(time_s, register)
+        else:
+            moved = code if self._write(time_s, link, register, code) else None
+        if moved is None:
+            return None, error or errno.ENXIO
+        self.transfers.append(Transfer(time_s, link.name, kind, register, moved))
+        return moved, error
+
+    def _write(self, time_s: float, link: Link, register: int, code: int) -> bool:
+        was_awake = link.chip.awake
+        if not link.chip.write(time_s, register, code):
+            return False
+        if was_awake and not link.chip.awake:
+            link.panel.check_power_down(link.chip)
+        self._circuit.settle((link.panel,), by_host=True)
+        return True

@@ -1,0 +1,33 @@
+"""What surrounds the chips: supply, weather, the host's outputs, and the record of misuse."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ccfld.hardware.ports import DacRef, LineRef, PwmRef
+from ccfld.simulator.spec import Readings
+
+SUPPLY_LOW_V = 8.0
+SUPPLY_HIGH_V = 16.0
+
+
+class Pulses(NamedTuple):
+    """A dimming signal."""
+
+    duty: float
+    period_s: float
+
+
+@dataclass
+class World:
+    readings: Readings
+    supply_v: float = 12.0
+    ambient_c: float = 25.0
+    lux: float = 500.0
+    night: bool = False
+    provisioning: bool = False
+    disabled_lines: set[LineRef] = field(default_factory=set)
+    pwms: dict[PwmRef, Pulses] = field(default_factory=dict)  # those that are enabled
+    dacs_v: dict[DacRef, float] = field(default_factory=dict)
+    sensor_errors: dict[str, int | None] = field(default_factory=dict)  # by quantity
+    eeprom_writes: int = 0
+    misuse: list[str] = field(default_factory=list)
