@@ -1,0 +1,163 @@
+"""The three controllers as data: their limits, and every field of their configuration memory."""
+
+from typing import NamedTuple
+
+from ccfld.chips import registers as r
+
+Value = bool | int | float | str
+
+
+class Field(NamedTuple):
+    """Some bits of one register. `values` gives the meaning of each code, in a user's units."""
+
+    key: str
+    mnemonic: str
+    register: int
+    bits: tuple[int, ...]  # least significant first
+    values: tuple[Value, ...]
+
+    def read(self, code: int) -> Value:
+        return self.values[sum((code >> bit & 1) << n for n, bit in enumerate(self.bits))]
+
+    def write(self, code: int, value: Value) -> int:
+        if value not in self.values or value == RESERVED:
+            raise ValueError(f"{self.key} cannot be {value!r}")
+        index = self.values.index(value)
+        for n, bit in enumerate(self.bits):
+            code = code & ~(1 << bit) | (index >> n & 1) << bit
+        return code
+
+
+class Part(NamedTuple):
+    name: str
+    addresses: range
+    disable_order: tuple[int, ...]  # the channels, the last to be left unfitted last
+    lamp_hz: tuple[int, int]
+    tolerance: float  # of both resistor-set oscillators
+    min_duty: float  # the datasheets give no figure, so this is only a default
+    programming_c: tuple[int, int]
+    user_memory: range
+    factory: dict[int, int]  # the registers that hold settings, as shipped
+    fields: tuple[Field, ...]
+
+    @property
+    def channels(self) -> int:
+        return len(self.disable_order)
+
+    def fitted_channels(self, lamps: int) -> list[int]:
+        return sorted(self.disable_order[self.channels - lamps :])
+
+    def has(self, key: str) -> bool:
+        return any(field.key == key for field in self.fields)
+
+
+RESERVED = "reserved"
+SOFT_START_PERCENT: tuple[Value, ...] = (0, 3, 6, 9, 13, 16, 19, "last")
+STRIKE_BOOST_PERCENT = (0, 14, 23, 33, 46, 60, 78, 100)
+SAMPLE_CYCLES = (4, 8, 16, 32)
+SPREAD_PERCENT = (0, 1.5, 3, 6)
+SPREAD_RATES = (4, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32)  # times the lamp frequency
+
+_SET = (False, True)
+_CLEAR = (True, False)
+_BYTE = tuple(range(8))
+
+_COMMON = (
+    Field("overcurrent_detection", "LOC", r.CR1, (0,), _SET),
+    Field("external_dimming_clock", "POSCS", r.CR1, (1,), _SET),
+    Field("lamp_clock_receiver", "LFSS", r.CR1, (2,), _SET),
+    Field("dimming_receiver", "DPSS", r.CR1, (3,), _SET),
+    Field("psync_output", "RGSO", r.CR1, (4,), ("dpwm", "ramp")),
+    Field("auto_retry", "ARD", r.CR1, (5,), _CLEAR),
+    Field("burst_dimming", "DPD", r.CR1, (7,), _CLEAR),
+    Field("user_memory_writable", "UMWP", r.CR2, (0,), _SET),
+    Field("dimming_range", "POSCR", r.CR2, (1, 2), (0, 1, 2, 3)),
+)
+_SOFT_START = tuple(
+    Field(
+        f"soft_start_{n + 1}",
+        "MDC",
+        r.SSP1 + n // 2,
+        (4, 5, 6) if n % 2 else (0, 1, 2),
+        SOFT_START_PERCENT,
+    )
+    for n in range(8)
+)
+_SAMPLE_RATE = Field("sample_every_cycles", "LSR", r.CR2, (3, 4), SAMPLE_CYCLES)
+_FAULT_RESPONSE = Field("fault_response", "FRS", r.CR1, (6,), ("lamp", "all"))
+_FACTORY_SOFT_START = {r.SSP1: 0x21, r.SSP2: 0x43, r.SSP3: 0x65, r.SSP4: 0x77}
+
+DS3881 = Part(
+    name="DS3881",
+    addresses=range(0x50, 0x54),
+    disable_order=(1,),
+    lamp_hz=(40_000, 100_000),
+    tolerance=0.05,
+    min_duty=1 / 127,
+    programming_c=(0, 85),
+    user_memory=range(0xF8, 0x100),
+    factory={**_FACTORY_SOFT_START, r.CR1: 0x00, r.CR2: 0x08, r.EMIC: 0x00, r.LCOC: 0x00},
+    fields=(
+        *_SOFT_START,
+        Field("strike_timeout_units", "LST", r.SSP1, (3, 7), (1, 2, 3, RESERVED)),
+        *_COMMON,
+        _SAMPLE_RATE,
+        Field("power_down", "PDNE", r.CR2, (7,), _SET),
+        Field("spread_percent", "SS", r.EMIC, (0, 1), SPREAD_PERCENT),
+        Field("spread_profile", "SSM", r.EMIC, (2,), ("triangular", "pseudorandom")),
+        Field("frequency_step", "STEPE", r.EMIC, (4,), _SET),
+        # With SS = 0 the same bits choose the frequency step: see registers.step_bits.
+        Field("spread_rate", "FS", r.EMIC, (5, 6, 7), SPREAD_RATES),
+        Field(
+            "overdrive_percent", "LCO", r.LCOC, (0, 1, 2), tuple(112.5 + 12.5 * n for n in _BYTE)
+        ),
+        Field("overdrive", "LCOE", r.LCOC, (3,), _SET),
+        Field("overdrive_timer_units", "TO", r.LCOC, (4, 5, 6, 7), tuple(range(16))),
+    ),
+)
+
+DS3988 = Part(
+    name="DS3988",
+    addresses=range(0x50, 0x52),
+    disable_order=(8, 4, 2, 6, 7, 3, 5, 1),
+    lamp_hz=(40_000, 80_000),
+    tolerance=0.05,
+    min_duty=0.1,
+    programming_c=(0, 70),
+    user_memory=range(0xF8, 0x100),
+    factory={**_FACTORY_SOFT_START, r.CR1: 0x00, r.CR2: 0x08, r.DS3988_CR3: 0x00},
+    fields=(
+        *_SOFT_START,
+        *_COMMON,
+        _FAULT_RESPONSE,
+        _SAMPLE_RATE,
+        Field("lamps", "LD", r.CR2, (5, 6, 7), (8, 7, 6, 5, 4, 3, 2, 1)),
+        Field("cr3", "CR3", r.DS3988_CR3, _BYTE, tuple(range(256))),
+    ),
+)
+
+DS3994 = Part(
+    name="DS3994",
+    addresses=range(0x50, 0x52),
+    disable_order=(4, 2, 1, 3),
+    lamp_hz=(20_000, 80_000),
+    tolerance=0.02,
+    min_duty=0.1,
+    programming_c=(0, 70),
+    user_memory=range(0xFD, 0x100),
+    factory={r.CR1: 0x20, r.CR2: 0x08, **dict.fromkeys(range(r.BDS1, r.DS3994_CR3 + 1), 0x00)},
+    fields=(
+        *_COMMON,
+        _FAULT_RESPONSE,
+        Field("lamps", "LD", r.CR2, (5, 6), (4, 3, 2, 1)),
+        Field("bright_range", "BVRS", r.CR2, (7,), ("0.5-2.0", "0-3.3")),
+        *(Field(f"stagger_{n + 1}", "BDS", r.BDS1 + n, _BYTE, tuple(range(256))) for n in range(4)),
+        Field("bright_slope", "SLOPE", r.DS3994_CR3, (0,), ("positive", "negative")),
+        Field("strike_timeout_units", "LST", r.DS3994_CR3, (1, 2), (1, 2, 3, 4)),
+        Field("strike_boost_percent", "SB", r.DS3994_CR3, (3, 4, 5), STRIKE_BOOST_PERCENT),
+        Field("gate_inversion", "IGO", r.DS3994_CR3, (6,), _SET),
+        Field("low_frequency_range", "LOFS", r.DS3994_CR3, (7,), _SET),
+    ),
+)
+
+PARTS = {part.name: part for part in (DS3881, DS3988, DS3994)}

@@ -1,0 +1,85 @@
+"""Load a configuration, or say everything that is wrong with it at once."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ccfld.config import rules
+from ccfld.config.files import parse_toml, read_bytes
+from ccfld.config.models import POLICY_KEYS, Config, Display
+from ccfld.config.problems import Problem, explain, fold_keys, refusal
+from ccfld.resources import resource
+
+EMBEDDED_BOARD = "config/car.toml"
+
+
+def load(path: str | Path) -> Config:
+    """Raises `FileError`."""
+    return parse(read_bytes(path), str(path))
+
+
+def load_embedded() -> Config:
+    """The two-lamp DS3881 board that is simulated when no configuration is given."""
+    return load(resource(EMBEDDED_BOARD))
+
+
+def parse(data: bytes, origin: str) -> Config:
+    """Raises `FileError`, whose lines start with `origin`."""
+    problems: list[Problem] = []
+    document = fold_keys(parse_toml(data, origin), problems, named="display")
+    tables = document["display"] if isinstance(document.get("display"), dict) else {}
+    problems += rules.clashing_controllers(tables)
+    try:
+        config = Config.model_validate(document)
+    except ValidationError as error:
+        found = list(explain(error, Config))
+        follow_ups = rules.board_problems(_salvage(tables, found))
+        raise refusal(origin, [*found, *problems, *_unrelated(follow_ups, found)]) from None
+    problems += rules.board_problems(config.display)
+    if problems:
+        raise refusal(origin, problems)
+    return config
+
+
+def _salvage(tables: dict[str, Any], problems: list[Problem]) -> dict[str, Display]:
+    """The displays that stand once their bad keys are dropped, so that the rules can see them."""
+    for problem in problems:
+        with suppress(LookupError, TypeError, ValueError):
+            _, name, key, *rest = problem.place
+            if key == "controller":
+                del tables[str(name)][key][rest[0]][rest[1]]
+            else:
+                del tables[str(name)][key]
+    displays = {}
+    for name, table in tables.items():
+        with suppress(ValidationError):
+            displays[name] = Display.model_validate(table)
+    return displays
+
+
+def _unrelated(follow_ups: Iterable[Problem], found: list[Problem]) -> list[Problem]:
+    """Leave out what only follows from a key having been dropped."""
+    dropped = {(p.place[1], key) for p in found if len(p.place) > 2 for key in p.place[2::2]}
+    return [
+        problem
+        for problem in follow_ups
+        if not any(
+            name == problem.place[1] and (key == problem.place[-1] or f"{key} =" in problem.text)
+            for name, key in dropped
+        )
+    ]
+
+
+def wiring_changes(old: Config, new: Config) -> list[str]:
+    """The keys that differ and that a reload cannot apply."""
+    changes = [f"display.{name}" for name in sorted(old.display.keys() ^ new.display.keys())]
+    for name in sorted(old.display.keys() & new.display.keys()):
+        changes += [
+            f"display.{name}.{key}"
+            for key, value in old.display[name]
+            if key not in POLICY_KEYS and value != getattr(new.display[name], key)
+        ]
+    return changes

@@ -1,0 +1,106 @@
+"""From a display's table to what each of its chips' registers should say."""
+
+from fractions import Fraction
+
+from ccfld.chips import formulas
+from ccfld.chips.encoding import decode
+from ccfld.chips.parts import Value
+from ccfld.config.controller import Controller
+from ccfld.config.models import Display
+
+_MATCH = 0.1  # how near a stated resistor or time must be to the one that it stands for
+
+
+def dimming_range(display: Display) -> int:
+    """POSCR. Raises ValueError where the configuration leaves it open or contradicts it."""
+    hz = display.dimming_frequency_hz
+    ranges = formulas.dimming_ranges(hz)
+    if not display.has_dimming_resistor:
+        spans = {formulas.DIMMING_RANGES_HZ[n]: n for n in ranges}
+        if display.dimming_range_hz is None:
+            return ranges[0]  # its longer stagger step reaches furthest
+        if display.dimming_range_hz in spans:
+            return spans[display.dimming_range_hz]
+        options = " or ".join(f"[{low:g}, {high:g}]" for low, high in spans)
+        raise ValueError(f"at {hz:g} Hz the range is {options}")
+    resistors = {n: formulas.dimming_resistor_ohms(hz, n) for n in ranges}
+    options = " or ".join(f"{ohms:.0f}" for ohms in resistors.values())
+    if (stated := display.dimming_resistor_ohms) is None:
+        if len(ranges) == 1:
+            return ranges[0]
+        raise ValueError(
+            f"{hz:g} Hz lies in two ranges, and the wrong one would halve or double it; "
+            f"state the resistor on POSC, about {options}"
+        )
+    for n, ohms in resistors.items():
+        if abs(stated / ohms - 1) <= _MATCH:
+            return n
+    raise ValueError(f"{stated:g} ohms cannot give {hz:g} Hz, which takes about {options}")
+
+
+def low_frequency_range(display: Display, controller: Controller) -> bool:
+    if controller.low_frequency_range is not None:
+        return controller.low_frequency_range
+    return display.lamp_frequency_hz < formulas.LOW_RANGE_TOP_HZ
+
+
+def strike_timeout_units(display: Display, controller: Controller) -> int:
+    """LST + 1. Raises ValueError for a time that the chip does not have."""
+    if controller.strike_timeout_s is None:
+        return 1
+    low = low_frequency_range(display, controller)
+    field = next(f for f in controller.part.fields if f.key == "strike_timeout_units")
+    times = {
+        units: formulas.strike_timeout_s(units, display.lamp_frequency_hz, low)
+        for units in field.values
+        if isinstance(units, int)
+    }
+    for units, seconds in times.items():
+        if abs(controller.strike_timeout_s / seconds - 1) <= _MATCH:
+            return units
+    options = ", ".join(f"{seconds:.2f}" for seconds in times.values())
+    raise ValueError(f"at this lamp frequency the {controller.chip} has {options}; use one")
+
+
+def stagger_codes(display: Display, index: int) -> dict[int, int]:
+    """The BDS count of each fitted channel of one controller. A count may exceed a byte."""
+    controller = display.controller[index]
+    channels = controller.fitted_channels
+    if any(other.stagger for other in display.controller):
+        counts = [len(other.fitted_channels) for other in display.controller]
+        slot_s = 1 / formulas.exact(display.dimming_frequency_hz) / sum(counts)
+        delays_s = [slot_s * (sum(counts[:index]) + n) for n in range(len(channels))]
+    elif controller.stagger_ms is not None:
+        delays_s = [formulas.exact(ms) / 1000 for ms in controller.stagger_ms]
+    else:
+        delays_s = [Fraction(0)] * len(channels)
+    if len(delays_s) != len(channels):
+        raise ValueError(f"it has {len(delays_s)} delays; give {len(channels)}, one for each lamp")
+    step_s = formulas.stagger_step_s(display.lamp_frequency_hz, dimming_range(display))
+    return {n: formulas.stagger_code(s, step_s) for n, s in zip(channels, delays_s, strict=True)}
+
+
+def chip_settings(display: Display, index: int) -> dict[str, Value]:
+    """What one controller should hold at power-up, in the terms of `chips.encoding`."""
+    controller = display.controller[index]
+    part = controller.part
+    source = index == 0
+    settings = decode(part, part.factory)
+    # These two stay as they are found, unless the configuration states gate inversion.
+    del settings["user_memory_writable"]
+    settings.pop("gate_inversion", None)
+    for field in part.fields:
+        if (stated := getattr(controller, field.key, None)) is not None:
+            settings[field.key] = stated
+    settings["lamp_clock_receiver"] = not source or display.lamp_clock == "external"
+    settings["dimming_receiver"] = not source or display.brightness.via == "psync-pwm"
+    settings["external_dimming_clock"] = source and display.dimming_clock == "external"
+    settings["dimming_range"] = dimming_range(display)
+    if part.has("soft_start_1"):
+        settings |= {f"soft_start_{n}": p for n, p in enumerate(controller.soft_start_percent, 1)}
+    if part.has("strike_timeout_units"):
+        settings["strike_timeout_units"] = strike_timeout_units(display, controller)
+    if part.has("stagger_1"):
+        settings["low_frequency_range"] = low_frequency_range(display, controller)
+        settings |= {f"stagger_{n}": code for n, code in stagger_codes(display, index).items()}
+    return settings

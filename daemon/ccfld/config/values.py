@@ -1,0 +1,175 @@
+"""Single values as people type them: what is clear is accepted, and the rest gets its fix."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from ccfld.chips.parts import PARTS
+from ccfld.hardware.ports import BusRef
+from ccfld.names import MAX_LEVEL
+
+_DEVICE_TREES = ("/proc/device-tree/", "/sys/firmware/devicetree/")
+
+
+def show(value: object) -> str:
+    """A value as the file spells it, cut to a length that suits a message."""
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    text = f'"{value}"' if isinstance(value, str) else str(value).lower()
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    options = list(choices)
+    close = get_close_matches(word, options, n=1)
+    return f"did you mean {close[0]}?" if close else f"use one of {', '.join(options)}"
+
+
+def number(value: object) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,15}(\.\d+)?\s*", value):
+        return float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{show(value)} is not a number; write digits alone, in the key's unit")
+    if abs(value) > 1e15 or math.isnan(value):
+        raise ValueError(f"{show(value)} is not a usable number; write the real figure")
+    return value
+
+
+def whole(value: object) -> int:
+    figure = number(value)
+    if figure != int(figure):
+        raise ValueError(f"{show(value)} is not a whole number; write {round(figure)}")
+    return int(figure)
+
+
+def one_of(*options: str | float) -> Callable[[object], str | float]:
+    """Match one of `options` whatever its letter case, and whether or not a number is quoted."""
+    spelt = {f"{o:g}" if isinstance(o, int | float) else o: o for o in options}
+
+    def choose(value: object) -> str | float:
+        try:
+            word = f"{number(value):g}"
+        except ValueError:
+            word = str(value).strip().lower().replace("_", "-")
+        if word in spelt:
+            return spelt[word]
+        listed = ", ".join(show(option) for option in options)
+        raise ValueError(f"{show(value)} is not a choice here; use one of {listed}")
+
+    return choose
+
+
+def choice(*options: str | float) -> BeforeValidator:
+    """Make a field take one of `options`, and tell the JSON Schema so."""
+    literal: Any = Literal
+    return BeforeValidator(one_of(*options), json_schema_input_type=literal[options])
+
+
+def chip_name(value: object) -> str:
+    """A part, by its name or by a full ordering number such as DS3881E+T&R."""
+    word = re.sub(r"[\s-]", "", str(value).upper())
+    found = re.fullmatch(r"(DS\d{4})(?:[A-Z+/][A-Z+&/]*)?", word)
+    if found and found[1] in PARTS:
+        return found[1]
+    raise ValueError(f"{show(value)} is not a chip that ccfld knows; {suggest(word, PARTS)}")
+
+
+def address(value: object) -> int:
+    """A 7-bit address: 0x50, or in quotes "0x50", "50h", "50" (as i2cdetect) or "1010000b"."""
+    if isinstance(value, str):
+        word = value.strip().lower()
+        if found := re.fullmatch(r"(?:0b)?([01]{7,8})b?", word):
+            code = int(found[1], 2)
+        elif found := re.fullmatch(r"(?:0x)?([0-9a-f]{1,4})h?", word):
+            code = int(found[1], 16)
+        else:
+            raise ValueError(f"{show(value)} is not an address; write it like 0x50")
+        if word in ("80", "81", "82", "83"):
+            raise ValueError(f"{show(value)} looks decimal; write {int(word):#x}")
+    else:
+        code = whole(value)
+        if 50 <= code <= 53:
+            raise ValueError(f"{code} is decimal, which is {code:#x}; write 0x{code}")
+    if 0xA0 <= code <= 0xA7:
+        raise ValueError(f"0x{code:02X} is an 8-bit address; write {code >> 1:#x}")
+    if not 0x50 <= code <= 0x53:
+        raise ValueError(f"{code:#x} is not an address of these chips; they are at 0x50 to 0x53")
+    return code
+
+
+def bus(value: object) -> BusRef:
+    """1, "i2c-1", a device path, an adapter's name, { adapter = ... } or { of_node = ... }."""
+    if isinstance(value, BusRef):
+        return value
+    if isinstance(value, dict):
+        match list(value.items()):
+            case [("adapter", str(adapter))]:
+                return BusRef("adapter", text(adapter))
+            case [("of_node", str(node))]:
+                return BusRef("of_node", text(node))
+        raise ValueError('write { adapter = "its name" } or { of_node = "its device-tree node" }')
+    if isinstance(value, str):
+        word = text(value)
+        if found := re.fullmatch(r"(?:(?:/dev/)?i2c[-_/ ]?)?(\d{1,7})", word, re.IGNORECASE):
+            return bus(int(found[1]))
+        if word.startswith(_DEVICE_TREES):
+            return BusRef("of_node", word)
+        if word.startswith("/"):
+            return BusRef("path", os.path.normpath(word))
+        return BusRef("adapter", word)
+    if (index := whole(value)) < 0:
+        raise ValueError(f"{index} is not a bus number; `i2cdetect -l` lists them")
+    return BusRef("path", f"/dev/i2c-{index}")
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{show(value)} is not text; write a name in quotes")
+    if not value.strip() or not value.isprintable() or len(value) > 1024:
+        raise ValueError(f"{show(value)} is empty, too long or holds a control character")
+    return value.strip()
+
+
+def name(value: object) -> str:
+    """A display's or a controller's name, which ends a D-Bus object path."""
+    word = text(value)
+    if not re.fullmatch(r"[A-Za-z0-9_]{1,64}", word):
+        fixed = re.sub(r"[^A-Za-z0-9_]", "_", word)[:64]
+        raise ValueError(f'a name has up to 64 letters, digits and underscores; write "{fixed}"')
+    return word
+
+
+def hertz(low: float, high: float) -> BeforeValidator:
+    def check(value: object) -> float:
+        hz = number(value)
+        if low <= hz * 1000 <= high:
+            raise ValueError(f"{hz:g} looks like kHz, and this key is in Hz; write {hz * 1000:g}")
+        if not low <= hz <= high:
+            raise ValueError(f"{hz:g} Hz is beyond these chips; use {low:g} to {high:g}")
+        return hz
+
+    return BeforeValidator(check)
+
+
+def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
+    """Bound a number, and tell the JSON Schema so."""
+
+    def check(value: object) -> float:
+        figure = whole(value) if integer else number(value)
+        if not low <= figure <= high:
+            raise ValueError(f"{figure:g} is out of range; use {low:g} to {high:g}")
+        return figure
+
+    schema: Any = Annotated[int if integer else float, Field(ge=low, le=high)]
+    return BeforeValidator(check, json_schema_input_type=schema)
+
+
+Level = Annotated[int, between(0, MAX_LEVEL, integer=True)]
+Celsius = Annotated[float, between(-60, 150)]
+Text = Annotated[str, BeforeValidator(text)]
+Name = Annotated[str, BeforeValidator(name)]
