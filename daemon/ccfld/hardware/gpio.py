@@ -223,7 +223,7 @@ class _SharedInput:
 
     def _fan_out(self, loop: asyncio.AbstractEventLoop, fd: int) -> bool:
         # Events can be dropped, so openers read the level and the events' content is of no use.
-        # Reading the descriptor also keeps this thread off gpiod's objects, which are not shareable.
+        # Reading the descriptor keeps the loop off gpiod's objects, which are not thread-safe.
         try:
             is_alive = bool(os.read(fd, 64 * _EVENT_BYTES))
         except BlockingIOError:

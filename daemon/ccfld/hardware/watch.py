@@ -29,6 +29,7 @@ class Watch:
         self._epoll.register(fd, select.EPOLLIN)
 
     def start(self) -> None:
+        """Apart from construction, so that the owner is ready first. It may be repeated."""
         post(self._loop, self._attach)
 
     def close(self) -> None:
@@ -40,7 +41,8 @@ class Watch:
                 post(self._loop, self._detach)
 
     def _attach(self) -> None:
-        self._loop.add_reader(self._epoll, self._wake)
+        if self.is_open:
+            self._loop.add_reader(self._epoll, self._wake)
 
     def _detach(self) -> None:
         self._loop.remove_reader(self._epoll)
