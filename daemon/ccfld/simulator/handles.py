@@ -88,6 +88,7 @@ class Device(Handle):
         board, link = self._board, self._link
         self._check()
         if link is None:
+            self._check_adapter()
             raise os_error(errno.ENXIO)
         if not (0 <= register <= 0xFF and 0 <= code <= 0xFF):
             link.chip.misuse(f"{kind} of register {register}, value {code}: out of a byte's range")
@@ -98,14 +99,17 @@ class Device(Handle):
             board.clock.sleep(link.delay_s)
         with self._circuit as time_s:
             self._check()  # the hook or the delay may have been the end of us
-            if self._adapter.generation != self._generation:
-                raise os_error(errno.ENODEV)
+            self._check_adapter()
             moved, error = board.buses.transfer(time_s, link, kind, register, code)
         if kind == "write" and moved is not None:
             board.changed()
         if error is not None or moved is None:
             raise os_error(error or errno.ENXIO)
         return moved
+
+    def _check_adapter(self) -> None:
+        if self._adapter.generation != self._generation:
+            raise os_error(errno.ENODEV)
 
 
 class InputLine(Handle):

@@ -71,7 +71,7 @@ class Buses:
     def transfer(
         self, time_s: float, link: Link, kind: Kind, register: int, code: int
     ) -> tuple[int | None, int | None]:
-        """Returns the byte that was moved, if any, and the errno to report, if any."""
+        """Returns the byte moved, or None without an acknowledge, and any injected errno."""
         if link.unreachable_errno is not None:
             return None, link.unreachable_errno
         error = None
@@ -86,7 +86,7 @@ class Buses:
         else:
             moved = code if self._write(time_s, link, register, code) else None
         if moved is None:
-            return None, error or errno.ENXIO
+            return None, error
         self.transfers.append(Transfer(time_s, link.name, kind, register, moved))
         return moved, error
 
