@@ -94,7 +94,8 @@ class ObjectTree:
             raise BusError(errors.UNKNOWN_OBJECT, f"there is no object {path}")
         if path not in self._standard:
             self._standard[path] = {each.name: each for each in self._standard_interfaces(path)}
-        return self._standard[path] | self._objects.get(path, {})
+        # The object's own come first, so that they win a call that names no interface.
+        return self._objects.get(path, {}) | self._standard[path]
 
     @staticmethod
     def _interface(path: str, name: str, interfaces: dict[str, Interface]) -> Interface:

@@ -1,0 +1,121 @@
+import logging
+import os
+import signal
+
+import pytest
+
+from ccfld.bus import connection, errors
+from ccfld.bus.client import Client
+from ccfld.bus.private import OPEN_POLICY, PrivateBus
+from ccfld.bus.server import BusUnavailableError, NameTakenError
+
+
+def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp, until):
+    second = make_lamp(bus.address)
+    with pytest.raises(NameTakenError, match="already owned"):
+        second.run(second.server.start)
+    assert second.connections == []
+
+    second.run(second.server.keep_connected)
+    lamp.run(lamp.server.close)
+    until(lambda: second.server.connected)
+
+
+def test_a_policy_refusal_names_the_fix(folder, make_lamp):
+    with PrivateBus(folder / "bus", policy=OPEN_POLICY.replace("allow own", "deny own")) as bus:
+        lamp = make_lamp(bus.address)
+        with pytest.raises(BusUnavailableError, match=r"policy.*ccflctl install"):
+            lamp.run(lamp.server.start)
+
+
+def test_a_bus_that_starts_late_is_joined(folder, make_lamp, until):
+    bus = PrivateBus(folder / "bus")
+    lamp = make_lamp(bus.address)
+    with pytest.raises(BusUnavailableError, match=r"No such file.*check that the bus is running"):
+        lamp.run(lamp.server.start)
+    lamp.run(lamp.server.keep_connected)
+
+    with bus:
+        until(lambda: lamp.server.connected)
+
+
+def test_a_frozen_broker_fails_the_start_in_time(bus, make_lamp, frozen, monkeypatch):
+    monkeypatch.setattr(connection, "CALL_TIMEOUT_S", 0.05)
+    lamp = make_lamp(bus.address)
+    with frozen(), pytest.raises(BusUnavailableError, match="does not answer"):
+        lamp.run(lamp.server.start)
+
+
+def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, until, caplog):
+    caplog.set_level(logging.INFO, "ccfld")
+    client.call(*lamp.method("Hold"))
+    os.kill(bus.pid, signal.SIGKILL)
+    until(lambda: lamp.gone == [client.unique_name])
+    os.waitid(os.P_PID, bus.pid, os.WEXITED | os.WNOWAIT)
+    with pytest.raises(BusUnavailableError, match="lost the connection"):
+        client.receive(30)
+    lamp.run(lamp.set, 3)
+    lamp.run(lamp.tree.emit, lamp.PATH, lamp.INTERFACE, "Fault", "upper", "sensor")
+
+    with PrivateBus(folder / "bus"), Client(bus.address) as again:
+        until(lambda: lamp.server.connected)
+        assert again.call(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level") == [3]
+        assert [each is not None for each in lamp.connections] == [True, False, True]
+        assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"]
+
+
+def test_only_watched_clients_are_reported_gone(bus, lamp, until):
+    with Client(bus.address) as holder:
+        assert holder.call(*lamp.method("Hold")) == [holder.unique_name]
+        with Client(bus.address) as forgotten, Client(bus.address) as bystander:
+            forgotten.call(*lamp.method("Hold"))
+            bystander.call(*lamp.method("Set"), "u", 1)
+            lamp.run(lamp.server.forget_client, forgotten.unique_name)
+
+    until(lambda: lamp.gone)
+    assert lamp.gone == [holder.unique_name]
+
+
+def test_a_client_that_left_before_the_watch_is_reported(bus, lamp, client, until):
+    with Client(bus.address) as early:
+        name = early.unique_name
+    until(
+        lambda: client.call("org.freedesktop.DBus", "/", "", "NameHasOwner", "s", name) == [False]
+    )
+    lamp.run(lamp.server.watch_client, name)
+
+    until(lambda: lamp.gone == [name])
+
+
+def test_clients_are_still_watched_when_the_broker_allows_no_match(folder, make_lamp, until):
+    policy = OPEN_POLICY + '<limit name="max_match_rules_per_connection">0</limit>'
+    with PrivateBus(folder / "bus", policy=policy) as bus:
+        lamp = make_lamp(bus.address)
+        lamp.run(lamp.server.start)
+        with Client(bus.address) as holder:
+            for _ in range(4):
+                holder.call(*lamp.method("Hold"))
+
+        until(lambda: lamp.gone == [holder.unique_name])
+        assert lamp.server.connected
+
+
+def test_our_own_calls_time_out(lamp, client, until, monkeypatch):
+    monkeypatch.setattr(connection, "CALL_TIMEOUT_S", 0.05)
+    outcomes = []
+    target = (client.unique_name, "/", "org.example.Deaf", "Hello")
+    lamp.run(lamp.connections[0].request, target, "", [], "", outcomes.append)
+
+    until(lambda: outcomes)
+    assert outcomes[0].name == errors.NO_REPLY
+
+
+def test_a_client_call_times_out_and_the_client_stays_usable(lamp, client):
+    client.timeout = 0.05
+    with pytest.raises(errors.BusError) as caught:
+        client.call(*lamp.method("SetSlowly"), "u", 1)
+    client.timeout = 30
+    lamp.run(lamp.hardware.set_result, 1)
+
+    assert caught.value.name == errors.NO_REPLY
+    assert client.call(*lamp.method("Echo"), "s", "still here") == ["still here"]
