@@ -66,12 +66,17 @@ def identify(device: Device, chip: str) -> dict[int, int]:
     elif len(set(sram.values())) > 1:
         raise WrongDeviceError("it has a BPWM and a BLC, so it may be a DS3881")
 
-    for register, (mask, expected) in _RESERVED[chip].items():
-        if codes[register] & mask != expected:
+    for register in _RESERVED[chip]:
+        if breaks_reserved_bits(chip, register, codes[register]):
             raise WrongDeviceError(
                 f"{register:02X}h reads {codes[register]:02X}h, which breaks its reserved bits"
             )
     return codes
+
+
+def breaks_reserved_bits(chip: str, register: int, code: int) -> bool:
+    mask, expected = _RESERVED[chip].get(register, (0, 0))
+    return code & mask != expected
 
 
 class SilentRegisterError(WrongDeviceError):

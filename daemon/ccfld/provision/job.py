@@ -1,0 +1,255 @@
+"""One run over a board: survey every chip, pass every guard, then write and verify."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ccfld.chips import registers as r
+from ccfld.config.controller import Controller
+from ccfld.config.models import Config, Display
+from ccfld.config.values import suggest
+from ccfld.drivers.identity import WrongDeviceError
+from ccfld.errors import CcfldError
+from ccfld.hardware.ports import ClaimedError, Platform
+from ccfld.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
+from ccfld.provision.lamps import LampHold, can_hold_off
+from ccfld.provision.link import Link
+from ccfld.provision.plan import Plan, make_plan, objections, takes_user_memory
+from ccfld.provision.records import Record, Store, Unfinished
+from ccfld.provision.request import Request
+from ccfld.provision.survey import describe, socket_of, survey
+
+_WRITE_TRIES = 3
+
+
+class _Cascade(NamedTuple):
+    name: str
+    display: Display
+    chips: list[tuple[Plan, Link]]
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [plan for plan, _ in self.chips]
+
+    @property
+    def has_writes(self) -> bool:
+        return any(plan.steps for plan in self.plans)
+
+
+class Job:
+    """It claims the chips until it is closed. What it did can be read even after an error."""
+
+    def __init__(self, platform: Platform, config: Config, state_dir: Path, request: Request):
+        self.backup: Path | None = None
+        self.written: dict[str, int] = {}  # bytes, by controller
+        self._platform = platform
+        self._config = config
+        self._store = Store(state_dir)
+        self._request = request
+        self._ports = ExitStack()
+        self._cascades: list[_Cascade] = []
+
+    @property
+    def plans(self) -> list[Plan]:
+        return [plan for cascade in self._cascades for plan in cascade.plans]
+
+    def close(self) -> None:
+        self._ports.close()
+
+    def compare(self) -> None:
+        """Read and identify every chip, and plan its writes."""
+        unfinished = self._store.unfinished()
+        displays = _chosen_displays(self._config, self._request)
+        sources = {
+            controller.name: _source(controller, self._request)
+            for display in displays.values()
+            for controller in display.controller
+        }
+        for name, display in displays.items():
+            chips = []
+            for index, controller in enumerate(display.controller):
+                with _identifying(controller):
+                    device = self._platform.open_device(controller.bus, controller.address)
+                    link = self._ports.enter_context(closing(Link(device, self._platform.clock)))
+                    found = survey(link, controller, unfinished)
+                plan = make_plan(display, index, found, self._request, sources[controller.name])
+                chips.append((plan, link))
+            self._cascades.append(_Cascade(name, display, chips))
+
+    def objections(self) -> list[str]:
+        """Every reason for which `write` would refuse."""
+        found = [
+            f"{plan.controller.name}: {text}"
+            for plan in self.plans
+            for text in objections(plan, self._request)
+        ]
+        for cascade in self._cascades:
+            if cascade.has_writes:
+                found += (f"{cascade.name}: {text}" for text in self._unsafe(cascade))
+        return found
+
+    def write(self) -> None:
+        if found := self.objections():
+            raise RefusedError("\n".join(found))
+        due = [
+            cascade
+            for cascade in self._cascades
+            if cascade.has_writes or any(plan.survey.unfinished for plan in cascade.plans)
+        ]
+        if not due:
+            return
+        for cascade, hold in zip(due, self._begin(due), strict=True):
+            try:
+                self._write_cascade(cascade, hold)
+                hold.release(written=True)
+                self._note(cascade.plans, finished=True)
+            except (OSError, CcfldError) as error:
+                raise WriteError(
+                    f"{error.strerror if isinstance(error, OSError) else error}\n"
+                    "the board is part-written and lamps may be left off; run this command again"
+                ) from error
+
+    def _unsafe(self, cascade: _Cascade) -> Iterator[str]:
+        display = cascade.display
+        if not (self._request.inverter_off or can_hold_off(display, cascade.plans)):
+            yield (
+                "without an enable_line the lamps cannot be held off; "
+                "switch the inverter's supply off, then give --inverter-off"
+            )
+        if display.temperature_ref is None:
+            return
+        try:
+            with closing(self._platform.open_sensor(display.temperature_ref)) as sensor:
+                celsius = sensor.read()
+        except OSError as error:
+            yield f"the temperature is unknown: {error.strerror}"
+            return
+        for chip, (low, high) in {c.chip: c.part.programming_c for c in display.controller}.items():
+            if not low <= celsius <= high:
+                yield (
+                    f"the temperature is {celsius:g} °C, and a {chip} is programmed at "
+                    f"{low} to {high} °C; let the board {'warm' if celsius < low else 'cool'} first"
+                )
+
+    def _begin(self, due: list[_Cascade]) -> list[LampHold]:
+        """Save the backup and hold every lamp off, or else leave the board as it was."""
+        plans = [plan for cascade in due for plan in cascade.plans]
+        if any(cascade.has_writes for cascade in due):
+            records = [plan.record() for plan in self.plans]
+            self.backup = self._store.save_backup(records, self._platform.clock.wall())
+        earlier = self._store.unfinished()
+        self._note(plans, finished=False)
+        holds = []
+        try:
+            for cascade in due:
+                holds.append(LampHold(self._platform, self._ports, cascade.display, cascade.chips))
+                holds[-1].take(self._request.inverter_off)
+        except (OSError, ProvisionError) as error:
+            with suppress(OSError):  # the note then stays, and the next run lights the lamps
+                for hold in holds:
+                    hold.release(written=False)
+                self._store.set_unfinished(earlier)
+            if isinstance(error, OSError):
+                raise NoChipError(f"the lamps cannot be held off: {error.strerror}") from error
+            raise
+        return holds
+
+    def _note(self, plans: list[Plan], finished: bool) -> None:
+        sockets = {socket_of(plan.controller) for plan in plans}
+        notes = [note for note in self._store.unfinished() if note.socket not in sockets]
+        for plan in () if finished else plans:
+            first = plan.survey.unfinished.backup if plan.survey.unfinished else None
+            notes.append(
+                Unfinished(
+                    **dict(plan.record()),
+                    writes=tuple(register for register, _ in plan.steps),
+                    unseen=tuple(sorted(plan.unseen)),
+                    backup=first or (str(self.backup) if self.backup else None),
+                )
+            )
+        self._store.set_unfinished(notes)
+
+    def _write_cascade(self, cascade: _Cascade, hold: LampHold) -> None:
+        hold.open_eeprom()
+        # Sources leave a wire before another joins it, so that no cut leaves more than there were.
+        for plan, link in sorted(cascade.chips, key=lambda chip: chip[0].becomes_source):
+            try:
+                for register, code in plan.steps:
+                    self._write_byte(plan, link, hold, register, code)
+                for register in r.EEPROM:
+                    _verify(plan, register, plan.wanted[register], link.read(register))
+            except OSError as error:
+                raise WriteError(f"{describe(plan.controller)}: {error.strerror}") from error
+        hold.check()
+
+    def _write_byte(self, plan: Plan, link: Link, hold: LampHold, register: int, code: int) -> None:
+        name = plan.controller.name
+        for _ in range(_WRITE_TRIES):
+            hold.check()
+            found, acknowledged = link.burn(register, code)
+            # A shadow can read right although the write never came.
+            if acknowledged or (found == code and register not in plan.unseen):
+                self.written[name] = self.written.get(name, 0) + 1
+                _verify(plan, register, code, found)
+                return
+        raise WriteError(
+            f"{describe(plan.controller)}: writes to {register:02X}h are not acknowledged; "
+            "check the bus, and that it is the configured part"
+        )
+
+
+def _verify(plan: Plan, register: int, code: int, found: int) -> None:
+    if found != code:
+        raise WriteError(
+            f"{describe(plan.controller)}: {register:02X}h reads {found:02X}h, not {code:02X}h; "
+            "its supply dipped, its EEPROM is worn out, or it is another part"
+        )
+
+
+@contextmanager
+def _identifying(controller: Controller) -> Iterator[None]:
+    try:
+        yield
+    except ClaimedError as error:
+        raise RefusedError(f"{controller.name}: {error.strerror}") from error
+    except OSError as error:
+        raise NoChipError(f"{describe(controller)}: {error.strerror}") from error
+    except WrongDeviceError as error:
+        raise NoChipError(
+            f"{describe(controller)}: wrong device: {error}; check the bus, address and chip"
+        ) from error
+
+
+def _chosen_displays(config: Config, request: Request) -> dict[str, Display]:
+    for name in request.displays:
+        if name not in config.display:
+            raise CcfldError(f"there is no display {name}; {suggest(name, config.display)}")
+    displays = {name: config.display[name] for name in request.displays or config.display}
+    controllers = {c.name: c for display in displays.values() for c in display.controller}
+    for name in request.user_memory_on:
+        if name not in controllers:
+            raise CcfldError(f"there is no controller {name}; {suggest(name, controllers)}")
+    size = len(request.user_memory or b"")
+    for controller in controllers.values():
+        room = len(controller.part.user_memory)
+        if size > room and takes_user_memory(controller, request):
+            raise CcfldError(
+                f"{controller.name}: {size} bytes do not fit the {controller.chip}'s {room} of "
+                "user memory; shorten it, or pack two digits into each byte with --serial-hex"
+            )
+    return displays
+
+
+def _source(controller: Controller, request: Request) -> Record | None:
+    """This controller's record in the backup that is being restored."""
+    if request.restore is None:
+        return None
+    for record in request.restore.controllers:
+        if record.socket == socket_of(controller):
+            return record
+    held = ", ".join(f"{c.chip} at {c.address:#x} on {c.bus}" for c in request.restore.controllers)
+    raise RefusedError(
+        f"{describe(controller)}: the backup does not hold this chip, only {held or 'nothing'}; "
+        "use this board's backup, or choose with --display"
+    )

@@ -1,0 +1,140 @@
+"""Hold a display's lamps off while its chips are written, and put everything back."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+from ccfld.chips import registers as r
+from ccfld.config.models import Display
+from ccfld.drivers.identity import claim_shadow
+from ccfld.hardware.ports import Platform, PwmRef
+from ccfld.provision.errors import NoChipError, RefusedError, WriteError
+from ccfld.provision.link import Link
+from ccfld.provision.plan import Plan
+from ccfld.provision.survey import describe
+
+
+def can_hold_off(display: Display, plans: list[Plan]) -> bool:
+    return display.is_ds3881 or display.enable_ref is not None or _obeys_psync(display, plans)
+
+
+def _obeys_psync(display: Display, plans: list[Plan]) -> bool:
+    """Whether PSYNC is ours to pull low, and darkens every lamp, from first byte to last."""
+    return display.brightness.via == "psync-pwm" and all(
+        plan.before(key) and plan.after(key) and r.CR1 not in plan.survey.garbled
+        for plan in plans
+        for key in ("dimming_receiver", "burst_dimming")
+    )
+
+
+class LampHold:
+    """`ports` closes what it opens. Its methods raise `OSError` or a `ProvisionError`."""
+
+    def __init__(
+        self,
+        platform: Platform,
+        ports: ExitStack,
+        display: Display,
+        chips: list[tuple[Plan, Link]],
+    ) -> None:
+        self._platform = platform
+        self._ports = ports
+        self._display = display
+        self._chips = chips
+        self._plans = [plan for plan, _ in chips]
+        # Lamps that an unfinished run left off are not as the operator had them.
+        self._resumed = any(plan.survey.unfinished for plan in self._plans)
+        self._undo: list[Callable[[bool], None]] = []  # each is told whether all was written
+
+    def take(self, inverter_off: bool) -> None:
+        if self._display.is_ds3881:
+            for plan, link in reversed(self._chips):
+                self._disable_channel(plan, link)
+        else:
+            self._hold_by_wire(inverter_off)
+
+    def open_eeprom(self) -> None:
+        """The last step before writing, from which there is no way back but to finish."""
+        self._leave_psync_to_a_source()
+        for plan, link in self._chips:
+            if plan.survey.blc is None:
+                continue
+            if plan.survey.found[r.CR2] & r.PDNE:
+                # The datasheet does not say that the EEPROM works in power-down.
+                self._check_blc(plan, link, r.SEEB)
+                link.write(r.CR2, plan.survey.before[r.CR2] & ~r.PDNE)
+            self._check_blc(plan, link, r.SEEB)
+            link.write(r.BLC, _held(plan))
+
+    def check(self) -> None:
+        """A DS3881 that resets lights its lamp, and no power-up sets CH1D."""
+        for plan, link in self._chips:
+            if plan.survey.blc is not None:
+                self._check_blc(plan, link, 0)
+
+    def release(self, written: bool) -> None:
+        for undo in reversed(self._undo):
+            undo(written)
+
+    def _hold_by_wire(self, inverter_off: bool) -> None:
+        display = self._display
+        try:
+            if line := display.enable_ref:
+                enable = self._ports.enter_context(closing(self._platform.open_output(line)))
+                was_on = enable.is_active()
+                self._undo.append(lambda written: enable.set(was_on or (written and self._resumed)))
+                enable.set(False)
+            elif _obeys_psync(display, self._plans) and display.brightness.pwm:
+                self._pull_psync_low(display.brightness.pwm)
+        except OSError as error:
+            if not inverter_off:
+                raise RefusedError(
+                    f"the lamps cannot be held off: {error.strerror}\n"
+                    "mend that, or switch the inverter's supply off and give --inverter-off"
+                ) from error
+
+    def _disable_channel(self, plan: Plan, link: Link) -> None:
+        # Not PDNE, which would be stored, nor the PDN pin, which may reset BLC.
+        self._undo.append(lambda written: link.write(r.BLC, self._released(plan, written)))
+        if not claim_shadow(link, _held(plan)):
+            self._undo.pop()
+            raise NoChipError(
+                f"{describe(plan.controller)}: SEEB does not stay set, so it is not a DS3881; "
+                "read the chip's marking and correct the configuration"
+            )
+
+    def _released(self, plan: Plan, written: bool) -> int:
+        """SEEB stays 0 once all is written: the shadow then is the EEPROM, and a rerun knows it."""
+        blc = plan.survey.blc or 0
+        if not written:
+            return blc
+        if plan.survey.shadow and plan.before("power_down") and not self._resumed:
+            return _held(plan)  # the daemon had switched it off
+        return blc & ~r.SEEB & ~(r.CH1D if self._resumed else 0)
+
+    def _check_blc(self, plan: Plan, link: Link, seeb: int) -> None:
+        if link.read(r.BLC) != _held(plan) | seeb:
+            raise WriteError(f"{describe(plan.controller)}: it has reset; check its supply")
+
+    def _pull_psync_low(self, ref: PwmRef) -> None:
+        pwm = self._ports.enter_context(closing(self._platform.open_pwm(ref)))
+        period_ns = round(1e9 / self._display.dimming_frequency_hz)
+        duty = pwm.duty()
+        pwm.drive(period_ns, 0)  # a disabled PWM has no promised level
+        if duty is None:
+            self._undo.append(lambda _: pwm.disable())
+        else:
+            self._undo.append(lambda _: pwm.drive(period_ns, round(duty * period_ns)))
+
+    def _leave_psync_to_a_source(self) -> None:
+        """A PWM outlives the daemon, and must not fight a chip that a backup makes a source."""
+        ref = self._display.brightness.pwm
+        if not ref or self._display.brightness.via != "psync-pwm":
+            return
+        if all(plan.after("dimming_receiver") for plan in self._plans):
+            return
+        with suppress(FileNotFoundError), closing(self._platform.open_pwm(ref)) as pwm:
+            pwm.disable()  # a bench may have no such PWM
+
+
+def _held(plan: Plan) -> int:
+    return (plan.survey.blc or 0) & r.LC | r.CH1D
