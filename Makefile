@@ -3,8 +3,11 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 RUN_PACKAGES := python3-venv python3-dev gcc libc6-dev pkg-config libsystemd-dev dbus-daemon
-TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbusmock
+TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbusmock man-db
+VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
+	xz-utils libelf1
 
+.PHONY: deb test-vm bench-vm vm-setup
 .PHONY: demo test lint setup test-setup clean
 
 demo: setup
@@ -12,6 +15,15 @@ demo: setup
 
 test: test-setup
 	pytest -q -n auto
+
+test-vm: vm-setup
+	pytest -v tests/vm
+
+bench-vm: vm-setup
+	python tests/vm/bench.py
+
+deb: setup
+	packaging/deb/build
 
 lint: setup
 	ruff check .
@@ -23,6 +35,10 @@ setup: .venv/installed
 
 test-setup: setup
 	@scripts/need-packages $(TEST_PACKAGES)
+
+vm-setup: setup
+	@scripts/need-packages $(VM_PACKAGES)
+	@tests/vm/build-image >/dev/null
 
 .venv/installed: pyproject.toml
 	@scripts/need-packages $(RUN_PACKAGES)
