@@ -26,7 +26,7 @@ _OPEN_FAILURES = {
     errno.ENOENT: f"no such bus; {_LOAD_MODULE}",
     errno.ENODEV: f"no adapter is behind this node; {_LOAD_MODULE}",
     errno.ENXIO: f"no adapter is behind this node; {_LOAD_MODULE}",
-    errno.EACCES: "permission denied; join the group that owns it, or install ccfld's udev rules",
+    errno.EACCES: "permission denied; use root, or for the service install ccfld's udev rules",
     errno.EPERM: "not permitted; allow it with DeviceAllow= in the service's unit",
     errno.ENOTTY: "not an I2C bus; `i2cdetect -l` lists the buses",
 }

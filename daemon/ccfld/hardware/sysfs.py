@@ -16,7 +16,7 @@ UDEV_PATIENCE_S = 2.0  # udev grants access to new files a little after they app
 _CAUSES = {
     errno.ENOENT: "not found; check the name, and that its driver is loaded",
     errno.ENODEV: "the device has gone; check that its driver is bound",
-    errno.EACCES: "permission denied; install ccfld's udev rules and join the group they name",
+    errno.EACCES: "permission denied; use root, or for the service install ccfld's udev rules",
     errno.EPERM: "not permitted; check DeviceAllow= in the service's unit",
     errno.EROFS: "read-only; add the device's folder to ReadWritePaths= in the service's unit",
     errno.EAGAIN: "no reading yet; the first conversion may still be running",
