@@ -82,7 +82,7 @@ def _usage(parser: argparse.ArgumentParser) -> str:
 def _arguments(parser: argparse.ArgumentParser) -> dict[str, str]:
     """Each argument and its help, as `--help` words them."""
     formatter = argparse.HelpFormatter(parser.prog)
-    entries = {}
+    entries: dict[str, str] = {}
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
             entries |= {

@@ -1,0 +1,36 @@
+"""One guest serves all these tests, since booting takes longer than most of them."""
+
+import pytest
+from headunit import config, head_unit
+
+
+@pytest.fixture(scope="session")
+def booted(tmp_path_factory):
+    with head_unit(tmp_path_factory.mktemp("vm")) as unit:
+        yield unit
+
+
+@pytest.fixture
+def vm(booted):
+    """The head unit, in whatever state it is. Harm to the board or a crash fails the test."""
+    booted.mark_journal()
+    yield booted
+    booted.board.repair()
+    booted.wires.thermometer.celsius = 25
+    misuse = list(booted.board.misuse)
+    booted.board.misuse.clear()
+    journal = booted.journal("--unit=ccfld --output=short-monotonic")
+    print(journal)  # shown if the test has failed
+    assert misuse == []
+    assert "Traceback" not in journal
+
+
+@pytest.fixture
+def car(vm):
+    """The service on two healthy DS3881s, at level 500."""
+    vm.serve(config("car"))
+    vm.wait_for(State="lit", Faults=[])
+    vm.call("SetAuto", "b", "false")
+    vm.call("SetBrightness", "u", 500)
+    vm.wait_for(ActualBrightness=500, OverdrivePercent=100)
+    return vm

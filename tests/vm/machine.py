@@ -1,0 +1,152 @@
+"""Debian in QEMU, with no network: boot it, run commands in it, reboot it."""
+
+import itertools
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+HERE = Path(__file__).parent
+
+# Far more than anything needs, since an emulated guest on a busy host is very slow.
+PATIENCE_S = 300
+
+_UNWANTED_UNITS = (
+    *("getty.target", "timers.target", "systemd-binfmt.service", "dev-hugepages.mount"),
+    *("proc-sys-fs-binfmt_misc.automount", "sys-kernel-debug.mount", "sys-kernel-tracing.mount"),
+)
+_KERNEL_ARGUMENTS = [
+    "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
+    "systemd.unit=multi-user.target systemd.wants=agent.service",
+    f"systemd.default_timeout_start_sec={PATIENCE_S}",
+    *(f"systemd.mask={unit}" for unit in _UNWANTED_UNITS),
+]
+
+
+class Result(NamedTuple):
+    code: int
+    output: str
+
+
+def eventually(check, patience_s=PATIENCE_S / 2):
+    """Call `check` until its assertions hold, and return what it returns."""
+    deadline = time.monotonic() + patience_s
+    while True:
+        try:
+            return check()
+        except AssertionError:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(0.2)
+
+
+class Machine:
+    """`files` appear in the guest's /opt/test. `wires` is the socket that leads to the board."""
+
+    def __init__(self, folder, files):
+        image = Path(_output(HERE / "build-image"))
+        self._console = folder / "console"
+        self._ids = itertools.count()
+        self.wires, guest_wires = socket.socketpair()
+        self._agent, guest_agent = socket.socketpair()
+        self._agent.settimeout(PATIENCE_S)
+        self._answers = self._agent.makefile()
+        ports = {"wires": guest_wires.fileno(), "agent": guest_agent.fileno()}
+        command = [
+            *("qemu-system-x86_64", "-accel", "tcg", "-machine", "q35", "-m", "1024"),
+            *("-cpu", "qemu64,+rdrand", "-nodefaults", "-nic", "none", "-display", "none"),
+            *(
+                "-serial",
+                f"file:{self._console}",
+            ),
+            *("-kernel", image / "vmlinuz", "-initrd", _build_initramfs(image, folder, files)),
+            *("-append", " ".join(_KERNEL_ARGUMENTS)),
+            *("-drive", f"file={image}/root.img,format=raw,if=virtio,snapshot=on"),
+            *("-device", "virtio-serial"),
+        ]
+        for name, fd in ports.items():
+            command += ["-chardev", f"socket,id={name},fd={fd}"]
+            command += ["-device", f"virtserialport,chardev={name},name={name}"]
+        with guest_wires, guest_agent:
+            # setpriv ends QEMU with us, even if we are killed.
+            self._qemu = subprocess.Popen(
+                ["setpriv", "--pdeathsig", "KILL", *command],
+                stdin=subprocess.DEVNULL,
+                pass_fds=list(ports.values()),
+            )
+
+    def wait_for_boot(self):
+        self._answer("booted")
+
+    def attempt(self, command, input=""):
+        """Run a bash command as root."""
+        request = {"id": next(self._ids), "command": command, "input": input}
+        self._agent.sendall(json.dumps(request).encode() + b"\n")
+        answer = self._answer(request["id"])
+        return Result(answer["code"], answer["output"].strip())
+
+    def run(self, command, input=""):
+        """The output of a command that has to succeed."""
+        code, output = self.attempt(command, input)
+        assert code == 0, f"`{command}` exited with {code}:\n{output}"
+        return output
+
+    def write(self, path, text):
+        self.run(f"install -D -m 644 /dev/stdin {path}", text)
+
+    def reboot(self):
+        # The agent may be stopped before it answers, so only its next greeting is waited for.
+        request = {"id": None, "command": "systemctl reboot", "input": ""}
+        self._agent.sendall(json.dumps(request).encode() + b"\n")
+        self.wait_for_boot()
+
+    def close(self):
+        self._qemu.kill()
+        self._qemu.wait()
+        self._answers.close()
+        self._agent.close()
+
+    def _answer(self, wanted_id):
+        try:
+            for line in self._answers:
+                if (answer := json.loads(line))["id"] == wanted_id:
+                    return answer
+        except TimeoutError:
+            pass
+        console = self._console.read_text(errors="replace")[-4000:]
+        raise RuntimeError(f"The guest does not answer. Its console ends:\n{console}")
+
+
+def _build_initramfs(image, folder, files):
+    module = shutil.copytree(HERE / "kernel", folder / "kernel")
+    _output("make", "-C", f"{image}/headers/", f"M={module}", "CONFIG_DEBUG_INFO_BTF_MODULES=")
+
+    root = folder / "initramfs"
+    shutil.copytree(image / "boot-modules", root / "modules")
+    contents = {
+        "": [HERE / "guest/init"],
+        "bin": ["/bin/busybox"],
+        "modules": [module / "simboard.ko"],
+        "overlay/etc/systemd/system": HERE.glob("guest/*.service"),
+        "overlay/opt/test": [HERE / "guest/agent.py", *files],
+    }
+    for path, sources in contents.items():
+        (root / path).mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            shutil.copy(source, root / path)
+    archive = "chmod -R a+rX,go-w . && find . | cpio --quiet -o -H newc -R 0:0 -O ../initramfs.cpio"
+    _output("sh", "-c", archive, cwd=root)
+    return folder / "initramfs.cpio"
+
+
+def _output(*command, cwd=None):
+    # What the outer make passes down is not meant for the kernel's.
+    environment = {name: value for name, value in os.environ.items() if name != "MAKEFLAGS"}
+    result = subprocess.run(
+        command, cwd=cwd, env=environment, stdout=subprocess.PIPE, text=True, check=True
+    )
+    return result.stdout.strip()

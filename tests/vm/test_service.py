@@ -1,0 +1,122 @@
+"""The unit under a real systemd: its sandbox, crashes, reload and reboot."""
+
+import pytest
+from headunit import NAME, config
+from machine import eventually
+
+LCOC, LCOE = 0xF7, 0x08
+
+
+def wait_for_restart(vm, old_pid):
+    def check():
+        assert vm.service("MainPID") not in (old_pid, "0")
+        assert vm.service("ActiveState") == "active"
+
+    eventually(check)
+    vm.wait_for_name()
+
+
+def test_the_daemon_runs_as_its_own_user_with_no_privilege(car):
+    pid = car.service("MainPID")
+    status = dict(line.split(":\t", 1) for line in car.run(f"cat /proc/{pid}/status").splitlines())
+
+    assert set(status["Uid"].split()) == {car.run("id --user ccfld")}
+    assert int(status["CapBnd"], 16) == 0
+    assert (status["NoNewPrivs"], status["Seccomp"]) == ("1", "2")
+    assert "main" in car.service("StatusText")
+
+
+def test_the_daemon_holds_a_delay_lock_on_sleep(car):
+    def check():
+        locks = car.run("systemd-inhibit --list --no-legend").splitlines()
+        assert [lock for lock in locks if {"ccfld", "sleep", "delay"} <= set(lock.split())]
+
+    eventually(check)
+
+
+def test_the_watchdog_restarts_a_frozen_daemon_without_a_blink(car):
+    pid, drive = car.service("MainPID"), car.board.lamp("upper").drive
+
+    with car.no_blink():
+        car.run(f"kill -STOP {pid}")
+        wait_for_restart(car, pid)
+        car.wait_for(State="lit", Brightness=500)
+
+    assert "Watchdog timeout" in car.journal()
+    assert car.board.lamp("upper").drive == drive
+
+
+def test_sigkill_during_overdrive_ends_it_without_a_blink(car):
+    def overdriven():
+        assert all(car.board.lamp(chip).current > 1 for chip in ("upper", "lower"))
+
+    # With the restart held off, only ExecStopPost= can be what ends it.
+    car.override("[Service]\nRestartSec=1h")
+    try:
+        car.call("SetBrightness", "u", 1000)
+        car.wires.thermometer.celsius = -20
+        eventually(overdriven)
+
+        with car.no_blink():
+            car.run("systemctl kill --signal=KILL ccfld")
+            eventually(lambda: car.run("systemctl show -p SubState ccfld | grep auto-restart"))
+
+        for chip in "upper", "lower":
+            assert not car.board.chip(chip).peek(LCOC) & LCOE
+            assert car.board.lamp(chip).drive == pytest.approx(1)
+    finally:
+        car.override("")
+        car.stop()
+
+
+def test_reload_applies_a_policy_and_refuses_a_bad_file(car):
+    pid = car.service("MainPID")
+    car.configure(config("car").replace("[[70, 1000], [85, 600]]", "[[0, 1000], [20, 400]]"))
+    car.run("systemctl reload ccfld")
+    car.wait_for(ActualBrightness=400, Cause="thermal")
+
+    car.configure(config("car").replace("0x51", "0xA2"))
+    car.run("systemctl reload ccfld")
+    car.wait_for_journal("8-bit address")
+    assert car.get("ActualBrightness") == 400
+
+    car.configure(config("car"))
+    car.run("systemctl reload ccfld")
+    car.wait_for(ActualBrightness=500)
+    assert car.service("MainPID") == pid
+
+
+def test_a_bad_configuration_fails_the_unit_and_touches_no_chip(vm):
+    vm.stop()
+    vm.configure(config("car").replace("0x51", "0xA2"))
+    vm.board.transfers.clear()
+
+    assert vm.attempt("systemctl start ccfld").code != 0
+
+    vm.wait_for_journal("8-bit address")
+    assert (vm.service("ActiveState"), vm.service("ExecMainStatus")) == ("failed", "78")
+    assert list(vm.board.transfers) == []
+
+
+def test_a_call_on_the_bus_starts_the_service(car):
+    car.stop()
+
+    car.run(f"busctl --timeout=120 call {NAME} / org.freedesktop.DBus.Peer Ping")
+
+    assert car.service("MainPID") != "0"
+
+
+def test_a_reboot_restores_the_level_starting_before_the_bus(car):
+    car.call("SetBrightness", "u", 370)
+    drive = car.board.lamp("upper").drive
+    car.stop()
+    car.board.brown_out()  # as a power cycle would, so that the chips remember nothing
+    assert car.board.lamp("upper").drive != drive
+
+    car.machine.reboot()
+
+    car.wait_for(State="lit", Faults=[], Brightness=370, ActualBrightness=370, Cause="restore")
+    assert car.board.lamp("upper").drive == drive
+    basic = car.run("systemctl show --value --property=ActiveEnterTimestampMonotonic basic.target")
+    assert int(car.service("InactiveExitTimestampMonotonic")) < int(basic)
+    assert "ordering cycle" not in car.journal("--boot")
