@@ -1,0 +1,130 @@
+"""ccflctl dump."""
+
+import argparse
+import json
+import sys
+from contextlib import suppress
+
+from ccfld.bus.errors import BusUnavailableError
+from ccfld.chips.parts import PARTS
+from ccfld.cli.option_types import checked, quantity
+from ccfld.config import values
+from ccfld.config.files import MAX_BYTES, FileError, read_bytes
+from ccfld.config.load import load
+from ccfld.errors import CcfldError
+from ccfld.hardware.linux import LinuxPlatform
+from ccfld.names import CONFIG_FILE
+from ccfld.text import printable
+from ccfld.tools import i2cdump, words
+from ccfld.tools.adopt import adopt
+from ccfld.tools.running import Owned, ask_daemon
+from ccfld.tools.snapshot import Snapshot, Target, from_chip, from_daemon
+
+
+def add_dump(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("controller", metavar="CONTROLLER", nargs="?", help="only this one (default: all)")
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--config", metavar="FILE", help=f"the chips of this board (default: {CONFIG_FILE})")
+    source("--file", metavar="FILE", help="i2cdump's output, or - to paste it")
+    source("--i2c", metavar="BUS", type=checked(values.bus), help="chips on this I2C bus")
+    add(
+        "--address",
+        nargs="+",
+        type=checked(values.address),
+        default=[],
+        help="with --i2c: each chip's address (default: 0x50)",
+    )
+    add("--chip", type=checked(values.chip_name), help="with --file or --i2c: the chip's marking")
+    add("--read-status", action="store_true", help="with no daemon, read SR1, which clears it")
+    add("--lamp-hz", metavar="HZ", type=quantity("Hz", 20_000, 100_000), help="to work out times")
+    add("--dimming-hz", metavar="HZ", type=quantity("Hz", 22.5, 440), help="for --as-config")
+    output = parser.add_mutually_exclusive_group().add_argument
+    output("--as-config", action="store_true", help="print the configuration that matches")
+    output("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=_dump)
+
+
+def _dump(arguments: argparse.Namespace) -> int:
+    failures: list[str] = []
+    snapshots = _snapshots(arguments, failures)
+    if arguments.as_config:
+        if not failures:  # half a cascade would make a wrong configuration
+            adopted = adopt(snapshots, arguments.lamp_hz, arguments.dimming_hz)
+            print(adopted.text, flush=True)
+            for warning in adopted.warnings:
+                print(f"ccflctl: warning: {printable(warning)}", file=sys.stderr)
+    elif arguments.json:
+        controllers = [words.document(snapshot, arguments.lamp_hz) for snapshot in snapshots]
+        print(json.dumps({"version": 1, "controllers": controllers}, indent=2))
+    elif snapshots:
+        texts = ("\n".join(map(printable, words.lines(s, arguments.lamp_hz))) for s in snapshots)
+        print(*texts, sep="\n\n", flush=True)
+    if failures:
+        raise CcfldError("\n".join(failures))
+    return 0
+
+
+def _snapshots(arguments: argparse.Namespace, failures: list[str]) -> list[Snapshot]:
+    if arguments.address and arguments.i2c is None:
+        raise CcfldError("--address needs --i2c")
+    if arguments.file is None:
+        return _live(arguments, failures)
+    if arguments.controller:
+        raise CcfldError("a pasted dump has no names; leave out the controller")
+    part = PARTS.get(arguments.chip)
+    if arguments.file != "-":
+        return i2cdump.parse(read_bytes(arguments.file), arguments.file, part)
+    if sys.stdin.isatty():
+        print("ccflctl: paste i2cdump's output, then press Ctrl-D", file=sys.stderr)
+    if len(data := sys.stdin.buffer.read(MAX_BYTES + 1)) > MAX_BYTES:
+        raise FileError("standard input: it is over 1 MiB; is it the right file?")
+    return i2cdump.parse(data, "standard input", part)
+
+
+def _live(arguments: argparse.Namespace, failures: list[str]) -> list[Snapshot]:
+    """A chip that the daemon owns is shown as the daemon knows it, and the others are read."""
+    owned: list[Owned] = []
+    with suppress(BusUnavailableError):  # a bench may have no bus at all
+        owned = ask_daemon(arguments.bus) or []
+    targets = _targets(arguments, owned)
+    if name := arguments.controller:
+        names = [target.name for target in targets if target.name]
+        if name not in names:
+            advice = values.suggest(name, names) if names else "leave the name out"
+            raise CcfldError(f"there is no controller {name}; {advice}, or give a dump with --file")
+        targets = [target for target in targets if target.name == name]
+    by_place = {(known.bus, known.address): known for known in owned}
+    snapshots = []
+    for target in targets:
+        try:
+            source = by_place.get((str(target.bus), target.address), target)
+            if isinstance(source, Owned):
+                snapshots.append(from_daemon(source))
+            else:
+                snapshots.append(from_chip(LinuxPlatform(), source, arguments.read_status))
+        except CcfldError as error:
+            failures.append(str(error))
+    return snapshots
+
+
+def _targets(arguments: argparse.Namespace, owned: list[Owned]) -> list[Target | Owned]:
+    if arguments.i2c is not None:
+        if arguments.chip is None:
+            raise CcfldError("--i2c needs --chip, as these chips have no ID register")
+        part = PARTS[arguments.chip]
+        return [Target(part, arguments.i2c, address) for address in arguments.address or [0x50]]
+    if arguments.chip:
+        raise CcfldError("--chip needs --file or --i2c")
+    if owned and arguments.config is None:
+        return list(owned)
+    try:
+        config = load(arguments.config or CONFIG_FILE)
+    except FileError as error:
+        hint = "\nno daemon runs; give --config, --i2c or --file" * (arguments.config is None)
+        raise FileError(f"{error}{hint}") from None
+    return [
+        Target(c.part, c.bus, c.address, c.name, name, c.supply_bits_inverted)
+        for name, display in config.display.items()
+        for c in display.controller
+    ]

@@ -1,0 +1,213 @@
+"""Check a board from the bottom up, writing nothing."""
+
+import errno
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccfld.chips.encoding import differences
+from ccfld.chips.registers import BLC
+from ccfld.config.controller import Controller
+from ccfld.config.models import Config, Display
+from ccfld.config.settings import chip_settings
+from ccfld.drivers.identity import WrongDeviceError
+from ccfld.hardware import sysfs
+from ccfld.hardware.dac import find_dac
+from ccfld.hardware.i2c import find_bus
+from ccfld.hardware.ports import BusRef, ClaimedError, LineRef, Platform, PwmRef, SensorRef
+from ccfld.hardware.pwm import find_pwm
+from ccfld.provision.link import Link
+from ccfld.provision.survey import Survey, socket_of, survey
+from ccfld.tools.findings import Finding, Verdict
+from ccfld.tools.running import Owned
+from ccfld.tools.system import System
+
+if TYPE_CHECKING:  # a missing gpiod is a finding
+    from ccfld.hardware.gpio import FoundLine
+
+_PROVISION = "stop the service and run `ccflctl provision --write`"
+
+
+class Doctor:
+    """`find_line` looks a line up without requesting it, since a request may move it."""
+
+    def __init__(
+        self,
+        system: System,
+        platform: Platform,
+        find_line: Callable[[LineRef], "FoundLine"],
+        owned: list[Owned] | None,
+    ) -> None:
+        self._system = system
+        self._find_line = find_line
+        self._platform = platform
+        self._owned = {(c.chip, c.bus, c.address): c for c in owned or ()}
+
+    def examine(self, config: Config) -> Iterator[Finding]:
+        displays = config.display.values()
+        buses = dict.fromkeys(c.bus for display in displays for c in display.controller)
+        nodes = {bus: list(self._bus(bus)) for bus in buses}
+        yield self._module(any(found[0].verdict is Verdict.OK for found in nodes.values()))
+        for findings in nodes.values():
+            yield from findings
+        for display in displays:
+            for index, controller in enumerate(display.controller):
+                if nodes[controller.bus][0].verdict is Verdict.OK:
+                    yield from self._chip(display, index)
+                else:
+                    yield Finding.skip("identity", f"{controller.name}: its bus is missing")
+        lines = (
+            line
+            for d in displays
+            for line in (d.enable_ref, d.night_ref, *(c.fault_ref for c in d.controller))
+        )
+        for line in dict.fromkeys(filter(None, lines)):
+            yield from _attempt("line", partial(self._line, line))
+        for display in displays:
+            yield from self._outputs_and_sensors(display)
+
+    def _module(self, has_a_node: bool) -> Finding:
+        if has_a_node or sysfs.exists(self._system.path("/sys/class/i2c-dev")):
+            return Finding.ok("module", "i2c-dev is loaded")
+        return Finding.fail("module", "i2c-dev is not loaded", "run `modprobe i2c-dev`")
+
+    def _bus(self, bus: BusRef) -> Iterator[Finding]:
+        try:
+            node = Path(find_bus(bus, self._system.root))
+        except OSError as error:
+            yield Finding.of("device node", error)
+            return
+        if sysfs.exists(node):
+            yield Finding.ok("device node", str(node))
+            yield self._system.access(node)
+        else:
+            fix = "enable the adapter in the device tree, or correct `bus` from `i2cdetect -l`"
+            yield Finding.fail("device node", f"{node} does not exist", fix)
+
+    def _chip(self, display: Display, index: int) -> Iterator[Finding]:
+        controller = display.controller[index]
+        name = controller.name
+        owned = self._owned.get(socket_of(controller))
+        try:
+            device = self._platform.open_device(controller.bus, controller.address)
+        except OSError as error:
+            if owned and isinstance(error, ClaimedError | PermissionError):
+                yield from self._owned_chip(display, index, owned)
+            elif isinstance(error, ClaimedError | PermissionError):
+                fix = "run doctor as root, with the --bus of the daemon if one runs"
+                yield Finding.fail("identity", f"{name}: {_cause(error)}", fix)
+            else:
+                yield Finding.of(
+                    "kernel driver" if error.errno == errno.EBUSY else "identity", error
+                )
+            return
+        yield Finding.ok("kernel driver", f"{name}: none holds {controller.address:#x}")
+        try:
+            with closing(Link(device, self._platform.clock)) as link:
+                found = survey(link, controller, [])
+        except OSError as error:
+            yield Finding.of("identity", error, name, "check its supply, address pins and wiring")
+        except WrongDeviceError as error:
+            text = f"{name}: it is not a {controller.chip}: {error}"
+            yield Finding.fail("identity", text, "correct its bus, address or chip")
+        else:
+            yield _identified(controller, "")
+            yield _provisioning(display, index, found)
+
+    def _owned_chip(self, display: Display, index: int, owned: Owned) -> Iterator[Finding]:
+        controller = display.controller[index]
+        if not owned.registers:
+            details = (
+                text for kind, text in owned.faults if kind in ("unreachable", "wrong-device")
+            )
+            error = OSError(0, next(details, "the daemon cannot read it"))
+            yield Finding.of("identity", error, controller.name, "check its supply and wiring")
+            return
+        yield Finding.ok("kernel driver", f"{controller.name}: the daemon holds the address")
+        yield _identified(controller, ", as the daemon reads it")
+        if detail := dict(owned.faults).get("needs-provisioning"):
+            yield Finding.fail("provisioning", f"{controller.name}: {detail}", _PROVISION)
+        else:
+            blc = owned.registers.get(BLC)
+            yield _provisioning(display, index, Survey(owned.registers, blc, {}, None))
+
+    def _line(self, line: LineRef) -> Iterator[Finding]:
+        found = self._find_line(line)
+        if found.consumer in (None, "ccfld"):
+            yield Finding.ok("line", f"{line} is {found}")
+        else:
+            fix = "stop that program, or free the line in the device tree"
+            yield Finding.fail("line", f"{line} is in use by {found.consumer}", fix)
+        yield self._system.access(Path(found.chip))
+
+    def _outputs_and_sensors(self, display: Display) -> Iterator[Finding]:
+        if pwm := display.brightness.pwm:
+            yield from _attempt("PWM", partial(self._pwm, pwm))
+        if dac := display.brightness.dac:
+            try:
+                raw = find_dac(dac, self._system.root).raw
+            except OSError as error:
+                yield Finding.of("DAC", error)
+            else:
+                yield Finding.ok("DAC", f"{dac.device} is {raw}")
+                yield self._system.access(raw)
+        for sensor in filter(None, (display.temperature_ref, display.light_ref)):
+            yield from _attempt("sensor", partial(self._sensor, sensor))
+        if display.led:
+            if sysfs.exists(node := self._system.path("/dev/uleds")):
+                yield self._system.access(node)
+            else:
+                text = f"without {node} there is no LED {display.led}"
+                yield Finding.warn("module", text, "run `modprobe uleds`")
+
+    def _pwm(self, pwm: PwmRef) -> Iterator[Finding]:
+        folder = find_pwm(pwm, self._system.root)
+        exported = sysfs.exists(folder)
+        yield Finding.ok("PWM", f"{folder}{'' if exported else ', not yet exported'}")
+        yield self._system.access(folder / "duty_cycle" if exported else folder.parent / "export")
+
+    def _sensor(self, ref: SensorRef) -> Iterator[Finding]:
+        with closing(self._platform.open_sensor(ref)) as sensor:
+            unit = "°C" if ref.quantity == "temperature" else "lux"
+            yield Finding.ok("sensor", f"{ref} reads {sensor.read():g} {unit}")
+
+
+def _attempt(check: str, look: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
+    try:
+        yield from look()
+    except OSError as error:
+        yield Finding.of(check, error)
+
+
+def _cause(error: OSError) -> str:
+    return (error.strerror or str(error)).partition("; ")[0]
+
+
+def _identified(controller: Controller, how: str) -> Finding:
+    return Finding.ok("identity", f"{controller.name}: it reads like a {controller.chip}{how}")
+
+
+def _provisioning(display: Display, index: int, found: Survey) -> Finding:
+    controller = display.controller[index]
+    name = controller.name
+    if found.shadow:
+        return Finding.skip(
+            "provisioning",
+            f"{name}: the shadow hides its EEPROM; to see it, power up without the service",
+        )
+    wanted = chip_settings(display, index) | {"user_memory_writable": False}
+    if not (wrong := differences(controller.part, wanted, found.found)):
+        return Finding.ok("provisioning", f"{name}: its EEPROM matches the configuration")
+    text = f"{name}: {'; '.join(map(str, wrong))}"
+    # The daemon sets a DS3881's shadow, but too late for these.
+    urgent = {"power_down", "overdrive"}
+    if display.brightness.via == "psync-pwm":
+        urgent.add("dimming_receiver")
+    if display.lamp_clock == "external":
+        urgent.add("lamp_clock_receiver")
+    keys = {difference.field.key for difference in wrong}
+    if keys == {"user_memory_writable"} or (display.is_ds3881 and not keys & urgent):
+        return Finding.warn("provisioning", text, _PROVISION)
+    return Finding.fail("provisioning", text, _PROVISION)

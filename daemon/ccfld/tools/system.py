@@ -1,0 +1,124 @@
+"""Check what `ccflctl install` sets up: the service's user, the bus policy and the unit."""
+
+import os
+import pwd
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+from ccfld.config.models import Config
+from ccfld.errors import CcfldError
+from ccfld.hardware import sysfs
+from ccfld.names import BUS_NAME, UNIT
+from ccfld.provision.survey import describe, socket_of
+from ccfld.tools.findings import Finding
+from ccfld.tools.running import Owned
+
+_USER = "ccfld"
+_INSTALL = "run `ccflctl install` as root"
+_POLICY_FOLDERS = ("/etc/dbus-1/system.d", "/usr/share/dbus-1/system.d")
+_UNIT_FOLDERS = ("/etc/systemd/system", "/usr/lib/systemd/system", "/lib/systemd/system")
+# The chip's own checks cover the other kinds.
+_FAULT_FIXES = {
+    "sensor": "see the sensor's check above",
+    "supply-low": "check the inverter's supply and the SVML divider",
+    "supply-high": "check the inverter's supply and the SVMH divider",
+} | dict.fromkeys(
+    ("strike-timeout", "overvoltage", "lamp-out", "overcurrent", "lamp-fault"),
+    "check the lamp and its connector, then run `ccflctl clear-faults`",
+)
+
+
+class Account(NamedTuple):
+    uid: int
+    groups: list[int]
+
+
+def service_account() -> Account | None:
+    try:
+        user = pwd.getpwnam(_USER)
+    except KeyError:
+        return None
+    return Account(user.pw_uid, os.getgrouplist(_USER, user.pw_gid))
+
+
+class System(NamedTuple):
+    root: str
+    account: Account | None  # the service's
+
+    def path(self, path: str) -> Path:
+        return sysfs.under(self.root, path)
+
+    def access(self, path: Path) -> Finding:
+        """Whether the service, rather than whoever runs the doctor, may write this file."""
+        if self.account is None:
+            return Finding.skip("permissions", f"{path}: there is no user {_USER} to check")
+        try:
+            status = path.stat()
+        except OSError as error:
+            return Finding.of("permissions", sysfs.explain(error, path))
+        if status.st_uid == self.account.uid:
+            needed = stat.S_IWUSR
+        else:
+            needed = stat.S_IWGRP if status.st_gid in self.account.groups else stat.S_IWOTH
+        if status.st_mode & needed:
+            return Finding.ok("permissions", f"{_USER} may use {path}")
+        fix = f"{_INSTALL}, or with its udev rules in place, `udevadm trigger`"
+        return Finding.fail("permissions", f"{_USER} may not use {path}", fix)
+
+    def examine(self) -> Iterator[Finding]:
+        if self.account is None:
+            yield Finding.fail("permissions", f"the service's user {_USER} is missing", _INSTALL)
+        yield self._policy()
+        yield self._unit()
+
+    def _first(self, folders: tuple[str, ...], name: str) -> Path | None:
+        return next(filter(os.path.lexists, (self.path(f"{f}/{name}") for f in folders)), None)
+
+    def _policy(self) -> Finding:
+        paths = [self.path(f"{folder}/{BUS_NAME}.conf") for folder in _POLICY_FOLDERS]
+        if not (paths := list(filter(sysfs.exists, paths))):
+            return Finding.fail("bus policy", f"{BUS_NAME}.conf is not installed", _INSTALL)
+        for path in paths:  # the broker reads them all
+            with suppress(OSError, ValueError, LookupError, ElementTree.ParseError):
+                rule = f"policy[@user='{_USER}']/allow[@own='{BUS_NAME}']"
+                if ElementTree.parse(path).find(rule) is not None:
+                    return Finding.ok("bus policy", str(path))
+        text = f"{paths[0]} is damaged, or does not let {_USER} own {BUS_NAME}"
+        return Finding.fail("bus policy", text, _INSTALL)
+
+    def _unit(self) -> Finding:
+        if (unit := self._first(_UNIT_FOLDERS, UNIT)) is None:
+            return Finding.fail("service", f"{UNIT} is not installed", _INSTALL)
+        if os.path.realpath(unit) == os.devnull:
+            return Finding.fail("service", f"{UNIT} is masked", f"run `systemctl unmask {UNIT}`")
+        if not any(any(self.path(folder).glob(f"*.wants/{UNIT}")) for folder in _UNIT_FOLDERS):
+            text = f"{UNIT} does not start at boot"
+            return Finding.warn("service", text, f"run `systemctl enable {UNIT}`")
+        return Finding.ok("service", f"{UNIT} is installed and enabled")
+
+
+def examine_daemon(
+    answer: list[Owned] | CcfldError | None, config: Config | None
+) -> Iterator[Finding]:
+    if isinstance(answer, CcfldError):
+        yield Finding.of("service", answer, fix=f"see `journalctl -u {UNIT}` and the bus policy")
+        return
+    if answer is None:
+        fix = f"run `systemctl start {UNIT}`; if it fails, `journalctl -u {UNIT}` says why"
+        yield Finding.fail("service", "the daemon is not on the bus", fix)
+        return
+    yield Finding.ok("service", "the daemon answers")
+    sockets = {(owned.chip, owned.bus, owned.address) for owned in answer}
+    for display in config.display.values() if config else ():
+        for controller in display.controller:
+            if socket_of(controller) not in sockets:
+                text = f"{describe(controller)}: the daemon does not drive it"
+                yield Finding.fail("service", text, "restart the daemon with this configuration")
+    for owned in answer:
+        for kind, detail in owned.faults:
+            if kind in _FAULT_FIXES:
+                yield Finding.fail("fault", f"{owned.name}: {kind}: {detail}", _FAULT_FIXES[kind])

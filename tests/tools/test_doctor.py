@@ -1,0 +1,196 @@
+"""The chips and sensors are simulated, and the rest of the system is a folder."""
+
+import json
+import os
+import shutil
+
+import pytest
+
+from ccfld.config.load import load
+from ccfld.hardware.gpio import FoundLine
+from ccfld.resources import resource
+from ccfld.service.simulated import board_spec
+from ccfld.simulator.board import Board
+from ccfld.simulator.host import Host
+from ccfld.simulator.virtual import InlineWorker, VirtualClock
+from ccfld.tools.doctor import Doctor
+from ccfld.tools.running import Owned
+from ccfld.tools.system import Account, System, examine_daemon
+
+POLICY = "usr/share/dbus-1/system.d/org.ccfld.Backlight1.conf"
+UNIT = "usr/lib/systemd/system/ccfld.service"
+WANTS = "etc/systemd/system/sysinit.target.wants/ccfld.service"
+PWM = "sys/class/pwm/pwmchip0"
+DAC = "sys/bus/iio/devices/iio:device0"
+FILES = {
+    "dev/i2c-1": "",
+    "dev/gpiochip0": "",
+    "sys/class/i2c-dev/i2c-1/name": "adapter",
+    f"{PWM}/npwm": "1",
+    f"{PWM}/export": "",
+    f"{DAC}/name": "mcp4725",
+    f"{DAC}/out_voltage0_raw": "0",
+    POLICY: resource("dbus/org.ccfld.Backlight1.conf").read_text(),
+    UNIT: "",
+    WANTS: "",
+}
+
+
+class Patient:
+    def __init__(self, root, example, provisioned):
+        self.root = root
+        self.config = load(resource(f"config/{example}.toml"))
+        self.board = Board(board_spec(self.config, provisioned=provisioned), VirtualClock())
+        self.account = Account(os.getuid(), [])
+        self.consumer = None
+        self.owned = None
+        for name, text in FILES.items():
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            (root / name).write_text(text)
+            (root / name).chmod(0o644)
+
+    def find_line(self, line):
+        return FoundLine(str(self.root / "dev/gpiochip0"), "gpio", 3, self.consumer)
+
+    def examine(self):
+        system = System(str(self.root), self.account)
+        doctor = Doctor(system, Host(self.board, InlineWorker), self.find_line, self.owned)
+        return [*doctor.examine(self.config), *system.examine()]
+
+    def troubles(self):
+        found = [f for f in self.examine() if f.verdict in ("warn", "fail")]
+        return [f"{f.verdict} {f.check}: {f.text} -> {f.fix}" for f in dict.fromkeys(found)]
+
+    def start_daemon(self, faults=(), registers=None):
+        host = Host(self.board, InlineWorker)
+        self.owned = []
+        for c in self.config.display["main"].controller:
+            host.open_device(c.bus, c.address)
+            seen = self.board.chip(c.name).eeprom if registers is None else registers
+            self.owned.append(Owned(c.name, "main", c.chip, str(c.bus), c.address, faults, seen))
+
+
+@pytest.fixture
+def patient(tmp_path):
+    return lambda example, provisioned=True: Patient(tmp_path, example, provisioned)
+
+
+@pytest.mark.parametrize(
+    ("example", "own"), [("car", "sensor"), ("tv-16-lamp", "DAC"), ("tv-scanning", "PWM")]
+)
+def test_a_sound_board_passes_every_check_and_is_left_untouched(patient, example, own):
+    p = patient(example)
+
+    findings = p.examine()
+
+    assert {f.verdict for f in findings} == {"ok"}
+    assert list(dict.fromkeys(f.check for f in findings)) == [
+        *("module", "device node", "permissions", "kernel driver", "identity", "provisioning"),
+        *("line", own, "bus policy", "service"),
+    ]
+    assert not [t for t in p.board.transfers if t.kind == "write" or t.register == 0xE0]
+    assert {name: (p.root / name).read_text() for name in FILES} == FILES
+
+
+def remove(*names):
+    def act(p):
+        for name in names:
+            path = p.root / name
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    return act
+
+
+def mask(p):
+    (p.root / "etc/systemd/system/ccfld.service").symlink_to("/dev/null")
+
+
+EDID = bytes([0, 255, 255, 255]).ljust(256, b"\x01")
+AILMENTS = [
+    (remove("sys/class/i2c-dev", "dev/i2c-1"), "fail module", "modprobe i2c-dev"),
+    (remove("dev/i2c-1"), "fail device node", "i2cdetect -l"),
+    (lambda p: setattr(p, "account", Account(os.getuid() + 1, [])), "fail permissions", "udev"),
+    (lambda p: setattr(p, "account", None), "fail permissions", "ccflctl install"),
+    (lambda p: p.board.bind_driver("top", True), "fail kernel driver", "unbind"),
+    (lambda p: p.board.set_reachable("top", False), "fail identity: top", "supply"),
+    (lambda p: p.board.replace("top", EDID), "fail identity: top: it is not", "correct its bus"),
+    (lambda p: setattr(p, "consumer", "leds-gpio"), "fail line", "device tree"),
+    (remove(PWM), "fail PWM", "driver is loaded"),
+    (remove(POLICY), "fail bus policy", "ccflctl install"),
+    (lambda p: (p.root / POLICY).write_text("<busconfig"), "fail bus policy", "ccflctl install"),
+    (remove(UNIT), "fail service", "ccflctl install"),
+    (mask, "fail service", "systemctl unmask"),
+    (remove(WANTS), "warn service", "systemctl enable"),
+]
+
+
+@pytest.mark.parametrize(("harm", "finding", "fix"), AILMENTS, ids=[a[1] for a in AILMENTS])
+def test_the_first_trouble_is_the_cause_and_comes_with_its_fix(patient, harm, finding, fix):
+    p = patient("tv-scanning")
+    harm(p)
+
+    first = p.troubles()[0]
+
+    assert first.startswith(finding)
+    assert fix in first.partition(" -> ")[2]
+
+
+def test_a_missing_dac_and_a_broken_sensor_are_found(patient):
+    p = patient("tv-16-lamp")
+    remove(DAC)(p)
+    assert p.troubles()[0].startswith("fail DAC")
+
+    p = patient("car")
+    p.board.fail_sensor("light", 5)
+    assert p.troubles()[0].startswith("fail sensor")
+
+
+@pytest.mark.parametrize(("example", "verdict"), [("car", "warn"), ("tv-scanning", "fail")])
+def test_only_a_ds3881_gets_by_without_provisioning(patient, example, verdict):
+    first = patient(example, provisioned=False).troubles()[0]
+
+    assert first.startswith(f"{verdict} provisioning")
+    assert "dimming_range (POSCR) is 0, should be 2" in first
+
+
+def test_chips_that_the_daemon_owns_are_judged_by_its_word_without_a_transfer(patient):
+    p = patient("tv-scanning", provisioned=False)
+    p.start_daemon()
+
+    assert [line.partition(":")[0] for line in p.troubles()] == ["fail provisioning"] * 2
+    assert not p.board.transfers
+
+
+def test_a_shadow_is_not_taken_for_the_eeprom(patient):
+    p = patient("one-lamp")
+    p.start_daemon(registers=p.board.chip("lamp").eeprom | {0xE3: 0x80})
+
+    assert [f.verdict for f in p.examine() if f.check == "provisioning"] == ["skip"]
+
+
+def test_a_chip_that_the_daemon_has_lost_fails_for_its_reason(patient):
+    p = patient("one-lamp")
+    p.start_daemon([("unreachable", "no answer; check the wiring")], {})
+
+    assert p.troubles() == ["fail identity: lamp: no answer -> check the wiring"]
+
+
+def test_the_daemons_lamp_faults_and_missing_controllers_are_failures(patient):
+    p = patient("car")
+    p.start_daemon([("lamp-out", "it went out")])
+
+    findings = examine_daemon(p.owned[:1], p.config)
+
+    missing, fault = (f for f in findings if f.verdict == "fail")
+    assert "lower" in missing.text
+    assert "clear-faults" in fault.fix
+
+
+def test_a_bad_configuration_and_a_missing_bus_do_not_stop_the_other_checks(ccflctl, tmp_path):
+    code, out, _ = ccflctl("doctor", "--json", "--config", tmp_path / "none.toml")
+
+    checks = json.loads(out)["checks"]
+    assert code == 1
+    assert (checks[0]["check"], checks[0]["verdict"]) == ("configuration", "fail")
+    assert "cannot reach D-Bus" in checks[-1]["text"]
+    assert all(check["fix"] for check in checks if check["verdict"] == "fail")
