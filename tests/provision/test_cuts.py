@@ -60,7 +60,10 @@ CASES = (
 
 
 def run_until_cut(b, request, writes, how):
-    """Cut just after this many writes. Returns whether the run got that far."""
+    """Cut just after this many writes. Returns whether the run got that far.
+
+    With "chips only" the host lives on, and the byte in flight is lost.
+    """
     b.board.transfers.clear()
 
     def cut():
@@ -82,9 +85,7 @@ def run_until_cut(b, request, writes, how):
     return reached
 
 
-@pytest.mark.parametrize(
-    "how", ["after the byte", "byte lost", "garbage", "process killed", "chips only"]
-)
+@pytest.mark.parametrize("how", ["after the byte", "garbage", "process killed", "chips only"])
 @pytest.mark.parametrize("case", CASES)
 def test_a_rerun_after_a_cut_at_any_write_gives_the_right_result(bench, case, how):
     clean, request = case(bench)

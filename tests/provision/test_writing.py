@@ -110,14 +110,28 @@ def test_brightness_and_a_disabled_lamp_are_put_back(bench):
     assert all(register != 0xE2 for _, register, _ in b.writes())
 
 
-def test_an_enable_line_that_was_off_stays_off(bench):
-    b = bench("tv-16-lamp")
-    with closing(b.process().open_output(b.config.display["main"].enable_ref)) as line:
+@pytest.mark.parametrize(
+    ("example", "display", "chip"),
+    [("tv-16-lamp", "main", "left"), ("cluster-and-centre", "centre", "centre_top")],
+)
+def test_an_enable_line_that_was_off_stays_off(bench, example, display, chip):
+    b = bench(example)
+    with closing(b.process().open_output(b.config.display[display].enable_ref)) as line:
         line.set(False)
 
     b.run()
 
-    assert not any(b.lit())
+    b.wait()
+    assert (b.board.lamp(chip).lit, b.board.lamp(chip).strikes) == (False, 1)
+
+
+def test_a_shadow_that_power_down_hid_is_written_whole(bench):
+    b = bench("car", readings=Readings(power_down_resets_brightness=True))
+    b.poke("lower", (0xE3, 0x80), (0xF4, 0x0D), (0xF5, 0x8C))  # which clears SEEB
+
+    b.run()
+
+    assert b.eeproms()["lower"] == "21 43 65 77 0D 0C 00 00" + BLANK
 
 
 def test_psync_holds_off_chips_that_are_already_receivers(bench):

@@ -49,17 +49,20 @@ class LampHold:
         if self._display.is_ds3881:
             for plan, link in reversed(self._chips):
                 self._disable_channel(plan, link)
+            self._release_pdn()
         else:
             self._hold_by_wire(inverter_off)
 
     def open_eeprom(self) -> None:
-        """The last step before writing, from which there is no way back but to finish."""
+        """The last step before writing, from which there is no way back but to finish.
+
+        It wakes a DS3881, as the datasheet does not say that its EEPROM works in power-down.
+        """
         self._leave_psync_to_a_source()
         for plan, link in self._chips:
             if plan.survey.blc is None:
                 continue
-            if plan.survey.found[r.CR2] & r.PDNE:
-                # The datasheet does not say that the EEPROM works in power-down.
+            if plan.survey.powered_down:
                 self._check_blc(plan, link, r.SEEB)
                 link.write(r.CR2, plan.survey.before[r.CR2] & ~r.PDNE)
             self._check_blc(plan, link, r.SEEB)
@@ -102,12 +105,20 @@ class LampHold:
                 "read the chip's marking and correct the configuration"
             )
 
+    def _release_pdn(self) -> None:
+        if line := self._display.enable_ref:
+            with suppress(FileNotFoundError):  # a bench may have no such line
+                enable = self._ports.enter_context(closing(self._platform.open_output(line)))
+                if not enable.is_active():
+                    self._undo.append(lambda _: enable.set(False))
+                    enable.set(True)
+
     def _released(self, plan: Plan, written: bool) -> int:
         """SEEB stays 0 once all is written: the shadow then is the EEPROM, and a rerun knows it."""
         blc = plan.survey.blc or 0
         if not written:
             return blc
-        if plan.survey.shadow and plan.before("power_down") and not self._resumed:
+        if plan.survey.shadow and plan.survey.powered_down and not self._resumed:
             return _held(plan)  # the daemon had switched it off
         return blc & ~r.SEEB & ~(r.CH1D if self._resumed else 0)
 

@@ -105,10 +105,8 @@ def make_plan(
     wanted = survey.before | encode(part, settings | _ALWAYS, survey.before) | user
 
     unseen = set(survey.unfinished.unseen if survey.unfinished else ())
-    if survey.shadow:
+    if survey.shadow or survey.powered_down:  # PDNE may clear SEEB and keep the shadow
         unseen |= {*part.factory, *user}
-    if part is DS3881 and survey.found[r.CR2] & r.PDNE:
-        unseen.add(r.CR2)  # the chip is woken through its shadow
     return Plan(controller, survey, wanted, frozenset(unseen & {*part.factory, *user}), source)
 
 

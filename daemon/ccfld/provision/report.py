@@ -67,6 +67,8 @@ def _notes(plan: Plan) -> Iterator[str]:
             "SEEB reads 1, so it shows its shadow and not its EEPROM: "
             "every configuration byte is written"
         )
+    elif survey.powered_down:
+        yield "it is powered down, which can hide a shadow: every configuration byte is written"
     if earlier := survey.unfinished:
         yield "an earlier run did not finish" + (
             f"; the chip as it was before is in {earlier.backup}" if earlier.backup else ""

@@ -21,6 +21,10 @@ class Survey(NamedTuple):
         return bool((self.blc or 0) & r.SEEB)
 
     @property
+    def powered_down(self) -> bool:
+        return self.blc is not None and bool(self.found[r.CR2] & r.PDNE)
+
+    @property
     def before(self) -> dict[int, int]:
         return self.found | self.garbled
 
