@@ -4,6 +4,7 @@ import argparse
 import json
 from collections.abc import Iterator
 
+from ccfld.cli.owned import ask_daemon
 from ccfld.config.load import load
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
@@ -11,7 +12,7 @@ from ccfld.names import CONFIG_FILE, EXAMPLES_DIR
 from ccfld.text import printable
 from ccfld.tools.doctor import Doctor
 from ccfld.tools.findings import Finding, Verdict
-from ccfld.tools.running import Owned, ask_daemon
+from ccfld.tools.running import Owned
 from ccfld.tools.system import System, examine_daemon, service_account
 
 
@@ -51,7 +52,7 @@ def _findings(arguments: argparse.Namespace) -> Iterator[Finding]:
     try:
         answer = ask_daemon(arguments.bus)
     except CcfldError as error:
-        answer = error
+        answer = CcfldError(str(error).partition("\n")[0])
     system = System("/", service_account())
     config = None
     try:

@@ -5,9 +5,10 @@ import json
 import sys
 from contextlib import suppress
 
-from ccfld.bus.errors import BusUnavailableError
 from ccfld.chips.parts import PARTS
+from ccfld.cli.daemon import NotRunningError
 from ccfld.cli.option_types import checked, quantity
+from ccfld.cli.owned import ask_daemon
 from ccfld.config import values
 from ccfld.config.files import MAX_BYTES, FileError, read_bytes
 from ccfld.config.load import load
@@ -17,7 +18,7 @@ from ccfld.names import CONFIG_FILE
 from ccfld.text import printable
 from ccfld.tools import i2cdump, words
 from ccfld.tools.adopt import adopt
-from ccfld.tools.running import Owned, ask_daemon
+from ccfld.tools.running import Owned
 from ccfld.tools.snapshot import Snapshot, Target, from_chip, from_daemon
 
 
@@ -85,7 +86,7 @@ def _snapshots(arguments: argparse.Namespace, failures: list[str]) -> list[Snaps
 def _live(arguments: argparse.Namespace, failures: list[str]) -> list[Snapshot]:
     """A chip that the daemon owns is shown as the daemon knows it, and the others are read."""
     owned: list[Owned] = []
-    with suppress(BusUnavailableError):  # a bench may have no bus at all
+    with suppress(NotRunningError):  # a bench may have no bus at all
         owned = ask_daemon(arguments.bus) or []
     targets = _targets(arguments, owned)
     if name := arguments.controller:
@@ -94,7 +95,8 @@ def _live(arguments: argparse.Namespace, failures: list[str]) -> list[Snapshot]:
             advice = values.suggest(name, names) if names else "leave the name out"
             raise CcfldError(f"there is no controller {name}; {advice}, or give a dump with --file")
         targets = [target for target in targets if target.name == name]
-    by_place = {(known.bus, known.address): known for known in owned}
+    # Whoever names an I2C bus means the real one.
+    by_place = {(c.bus, c.address): c for c in owned if not (c.simulated and arguments.i2c)}
     snapshots = []
     for target in targets:
         try:

@@ -14,7 +14,6 @@ from ccfld.config.models import Display
 from ccfld.errors import CcfldError
 from ccfld.tools.words import duration
 
-_DS3988_STRIKE_CYCLES = 768
 _UPPER_DIVIDER_OHMS = (12_500, 105_000)  # the datasheets' parts lists, over 10 kΩ
 
 
@@ -197,7 +196,7 @@ class Design:
 
     def _strike_times(self, hz: float) -> None:
         if self._part is DS3988:
-            times_s = [_DS3988_STRIKE_CYCLES / hz]
+            times_s = [formulas.DS3988_STRIKE_CYCLES / hz]
         else:
             low = self._part is DS3994 and hz < formulas.LOW_RANGE_TOP_HZ
             choices = (1, 2, 3, 4) if self._part is DS3994 else (1, 2, 3)

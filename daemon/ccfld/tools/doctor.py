@@ -43,7 +43,7 @@ class Doctor:
         self._system = system
         self._find_line = find_line
         self._platform = platform
-        self._owned = {(c.chip, c.bus, c.address): c for c in owned or ()}
+        self._owned = {(c.chip, c.bus, c.address): c for c in owned or () if not c.simulated}
 
     def examine(self, config: Config) -> Iterator[Finding]:
         displays = config.display.values()

@@ -60,7 +60,7 @@ def from_daemon(owned: Owned) -> Snapshot:
     return Snapshot(
         PARTS[owned.chip],
         owned.registers,
-        "the daemon",
+        "the daemon's simulated board" if owned.simulated else "the daemon",
         owned.name,
         owned.display,
         owned.bus,

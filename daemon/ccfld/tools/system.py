@@ -111,6 +111,10 @@ def examine_daemon(
         fix = f"run `systemctl start {UNIT}`; if it fails, `journalctl -u {UNIT}` says why"
         yield Finding.fail("service", "the daemon is not on the bus", fix)
         return
+    if any(owned.simulated for owned in answer):
+        fix = "stop it, or give --bus system"
+        yield Finding.fail("service", "the daemon that answers only simulates a board", fix)
+        return
     yield Finding.ok("service", "the daemon answers")
     sockets = {(owned.chip, owned.bus, owned.address) for owned in answer}
     for display in config.display.values() if config else ():

@@ -1,0 +1,82 @@
+"""A real `ccfld --simulate` on a real broker."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from ccfld.bus.client import Client
+from ccfld.bus.private import OPEN_POLICY, PrivateBus
+from ccfld.bus.wire import BROKER_OBJECT
+from ccfld.cli.owned import ask_daemon
+from ccfld.names import BUS_NAME
+from ccfld.resources import resource
+
+
+@pytest.fixture
+def folder():
+    with tempfile.TemporaryDirectory(prefix="ccfld-") as name:  # short enough for a socket
+        yield Path(name)
+
+
+@contextmanager
+def daemon(folder, *words):
+    with PrivateBus(folder / "bus") as bus:
+        options = "--simulate", "--bus", bus.address, "--state-dir", folder / "state"
+        with subprocess.Popen([sys.executable, "-m", "ccfld", *options, *words]) as process:
+            try:
+                deadline = time.monotonic() + 60
+                while ask_daemon(bus.address) is None:
+                    assert process.poll() is None
+                    assert time.monotonic() < deadline
+                    time.sleep(0.02)
+                yield bus.address
+            finally:
+                process.terminate()
+
+
+def test_the_tools_go_by_the_daemons_word_and_say_that_it_simulates(ccflctl, folder):
+    with daemon(folder) as bus:
+        lower = json.loads(ccflctl("dump", "lower", "--json", bus=bus)[1])["controllers"]
+        adopted = ccflctl("dump", "--as-config", bus=bus)[1]
+        checks = json.loads(ccflctl("doctor", "--json", "--config", folder, bus=bus)[1])["checks"]
+
+    [found] = lower
+    assert (found["address"], found["source"]) == ("0x51", "the daemon's simulated board")
+    assert found["registers"][0] == {
+        "register": "E0",
+        "name": "SR1",
+        "code": "00",
+        "meaning": ["no fault"],
+    }
+    assert found["settings"]["dimming_receiver"] is True
+    assert adopted.count("overcurrent_detection = true") == 2
+    assert "only simulates" in checks[-1]["text"]
+
+
+def test_the_daemon_runs_on_what_was_provisioned_and_then_keeps_provisioning_out(ccflctl, folder):
+    config = "--config", resource("config/tv-scanning.toml")
+    provision = "provision", "--simulate", "--state-dir", folder / "state", "--write", *config
+    assert ccflctl(*provision, "--serial", "A1")[0] == 0
+
+    with daemon(folder, *config) as bus:
+        assert ccflctl("dump", bus=bus)[1].count('41 31 00 ("A1")') == 2
+        assert ccflctl(*provision)[0] == 4
+
+
+def test_asking_does_not_make_the_bus_start_the_daemon(folder):
+    started = folder / "started"
+    service = f"[D-BUS Service]\nName={BUS_NAME}\nExec=/bin/sh -c 'touch {started}; exit 1'\n"
+    (folder / f"{BUS_NAME}.service").write_text(service)
+    policy = f"{OPEN_POLICY}<servicedir>{folder}</servicedir>"
+
+    with PrivateBus(folder / "bus", policy=policy) as bus, Client(bus.address) as client:
+        assert BUS_NAME in client.call(*BROKER_OBJECT, "ListActivatableNames")[0]
+        assert ask_daemon(bus.address) is None
+
+    assert not started.exists()
