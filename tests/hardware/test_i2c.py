@@ -156,7 +156,7 @@ def test_a_forbidden_node_points_at_udev(claim, adapter):
         raise PermissionError(errno.EACCES, "")
 
     adapter.open = refuse
-    with pytest.raises(PermissionError, match=r"group.*udev"):
+    with pytest.raises(PermissionError, match=r"root.*udev"):
         claim()
 
 
