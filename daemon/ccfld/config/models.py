@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from ccfld.chips import formulas
 from ccfld.chips.parts import DS3881
+from ccfld.chips.registers import BURST_CODES
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Overdrive, Radio, Recovery, Thermal
 from ccfld.config.table import Table
@@ -122,6 +123,20 @@ class Display(Table):
         if self.brightness.via == "psync-pwm":
             return max(duty, formulas.MIN_PULSE_NS * 1e-9 * self.dimming_frequency_hz)
         return duty
+
+    @property
+    def burst_codes(self) -> int:
+        """How many evenly spaced duties we ask for, from the minimum to 100%."""
+        wiring = self.brightness
+        if wiring.via == "i2c":
+            return BURST_CODES
+        codes = min(4000, 50 / self.min_duty)  # more would be finer than the eye at the dim end
+        low_v, high_v = formulas.BRIGHT_RANGES_V[self.controller[0].bright_range]
+        if wiring.via == "bright-dac":
+            codes = min(codes, 2**wiring.bits * (high_v - low_v) / (wiring.full_scale_v or 5.5))
+        elif wiring.via == "bright-pwm":
+            codes = min(codes, 1e9 / wiring.carrier_hz * (high_v - low_v) / wiring.high_v)
+        return int(codes)
 
     @property
     def lamp_tolerance(self) -> float:

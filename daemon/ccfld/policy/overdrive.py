@@ -1,0 +1,119 @@
+"""Warm a cold lamp with extra current, within a time budget.
+
+What moves is the *boost*, a smooth factor on the light. The chip's current takes the next step
+above the boost and burst duty takes away the excess, so that no step shows.
+"""
+
+from math import ceil, inf
+from typing import NamedTuple
+
+from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.config.policies import Overdrive
+from ccfld.policy.fade import FRAME_S
+from ccfld.policy.lines import interpolate
+
+# Each rate is slow enough that a frame's change and one burst code stay under 2.5% together.
+_RISE_PER_S = 0.12
+_FALL_PER_S = 0.35
+_TAPER_CHANGE = 0.002  # per update, while the budget runs out
+_TAPER_SHARE = 1 / 3  # of the budget
+_MARGIN_S = 0.5  # the plan ends this long before the budget does
+_FULL_ABOVE_LEVELS = 50  # above `min_level`; a threshold would make a slider jump
+_WARM_HYSTERESIS_C = 3
+_FULL_BELOW_START_C = 20
+
+
+class Budget(NamedTuple):
+    spent_s: float = 0.0
+    rested_s: float = 0.0  # since overdrive last ran
+
+
+class Conditions(NamedTuple):
+    lit: bool
+    level: int
+    night: bool
+    celsius: float | None
+    booked: bool  # the whole budget stands as spent on the disk, in case we are killed
+
+
+class OverdrivePlan:
+    def __init__(self, settings: Overdrive | None, budget: Budget, now: float) -> None:
+        self.settings = settings
+        self.boost = 1.0
+        self.called_for = False
+        self.next_change_s = inf
+        self._spent_s, self._rested_s = budget
+        self._updated_at = now
+        self._cold = False
+        self._renew()
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self._spent_s, self._rested_s if self._spent_s else 0.0)
+
+    @property
+    def remaining_s(self) -> float:
+        return max(0.0, self.settings.max_seconds - self._spent_s) if self.settings else 0.0
+
+    @property
+    def steps(self) -> int:
+        """The chip's current, in steps of 12.5% above nominal."""
+        return ceil((self.boost - 1) / OVERDRIVE_STEP - 1e-9)
+
+    def let_pass(self, seconds: float) -> None:
+        if self.steps:
+            self._spent_s += seconds
+            self._rested_s = 0.0
+        else:
+            self._rested_s += seconds
+
+    def update(self, now: float, conditions: Conditions) -> None:
+        elapsed_s, self._updated_at = now - self._updated_at, now
+        self.let_pass(elapsed_s)
+        limit, target = self._bounds(conditions)
+        # A late update must not make up for lost time in one jump.
+        frame_s = min(elapsed_s, FRAME_S)
+        lowest, highest = (self.boost * (1 + r * frame_s) for r in (-_FALL_PER_S, _RISE_PER_S))
+        self.boost = min(max(lowest, min(target, highest)), limit)
+        if self.boost != target:
+            self.next_change_s = FRAME_S
+        elif self.steps and self.settings:
+            slope = (self.settings.max_percent / 100 - 1) / self._taper_s(self.settings)
+            self.next_change_s = max(FRAME_S, _TAPER_CHANGE / slope)
+        else:
+            self.next_change_s = inf
+
+    def _bounds(self, conditions: Conditions) -> tuple[float, float]:
+        """The boost that must hold at once, and the one to move towards."""
+        self.called_for = False
+        if (settings := self.settings) is None:
+            return (self.boost if conditions.lit else 1.0), 1.0
+        by_temperature = self._by_temperature(settings, conditions.celsius)
+        by_level = (conditions.level - settings.min_level) / _FULL_ABOVE_LEVELS
+        by_time = (self.remaining_s - _MARGIN_S) / self._taper_s(settings)
+        share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0
+        limit = 1 + (settings.max_percent / 100 - 1) * share
+        if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
+            self.called_for = by_time > 0
+        else:
+            # Never while it is still asked for: a lamp that stayed bright has long been warm.
+            self._renew()
+        return limit, min(limit, by_temperature) if self.called_for and conditions.booked else 1.0
+
+    def _by_temperature(self, settings: Overdrive, celsius: float | None) -> float:
+        start_c = settings.start_below_c
+        self._cold = celsius is not None and celsius < start_c + _WARM_HYSTERESIS_C * self._cold
+        if celsius is None or not self._cold:
+            return 1.0
+        full_c = settings.full_below_c
+        span_c = _FULL_BELOW_START_C if full_c is None else start_c - full_c
+        points = [(start_c - span_c, settings.max_percent / 100), (start_c, 1 + OVERDRIVE_STEP)]
+        return interpolate(points, celsius)
+
+    def _renew(self) -> None:
+        if self.settings and self._rested_s >= self.settings.rest_seconds:
+            self._spent_s = 0.0
+
+    @staticmethod
+    def _taper_s(settings: Overdrive) -> float:
+        return settings.max_seconds * _TAPER_SHARE

@@ -1,0 +1,70 @@
+"""One display's facts, and the one function that derives from them what its lamps should do."""
+
+from typing import NamedTuple
+
+from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.config.models import Display
+from ccfld.policy.curve import curve_of
+from ccfld.policy.holds import Holds
+from ccfld.policy.intent import Choices, Intent
+from ccfld.policy.overdrive import Budget, Conditions, OverdrivePlan
+from ccfld.policy.precedence import Outcome, settle
+from ccfld.policy.thermal import ThermalCap
+
+
+class Plan(NamedTuple):
+    outcome: Outcome
+    burst: int
+    current: int
+    overdrive_steps: int
+    next_change_s: float  # when it will differ by the passing of time alone
+
+
+class Planner:
+    def __init__(self, config: Display, choices: Choices, budget: Budget, now: float) -> None:
+        self.config = config
+        self.curve = curve_of(config)
+        self.intent = Intent(config, choices)
+        self.holds = Holds()
+        self.thermal = ThermalCap()
+        self.overdrive = OverdrivePlan(config.overdrive, budget, now)
+        self.power = True
+        self.asleep = False
+        self.stopping = False
+        self.celsius: float | None = None
+        self.station_hz = 0
+        self.frequency_step = 0
+
+    def reconfigure(self, config: Display, now: float) -> None:
+        self.config = config
+        self.intent.reconfigure(config, now)
+        self.overdrive.settings = config.overdrive
+
+    def observe_temperature(self, celsius: float | None, now: float, *, at_once: bool) -> None:
+        self.celsius = celsius
+        if celsius is not None:
+            self.thermal.observe(self.config.thermal, now, celsius, at_once=at_once)
+
+    def plan(self, now: float, *, overdrive_booked: bool) -> Plan:
+        fade, ramp, overdrive = self.intent.fade, self.thermal.ramp, self.overdrive
+        outcome = settle(
+            fade.level(now),
+            self.intent.cause,
+            ceiling=self.holds.ceiling,
+            power=self.power,
+            floor=self.holds.floor,
+            cap=ramp.level(now),
+            asleep=self.asleep,
+        )
+        watched = outcome.lit and not self.stopping
+        night = self.intent.choices.night
+        overdrive.update(
+            now, Conditions(watched, outcome.level, night, self.celsius, overdrive_booked)
+        )
+        light, burst, current = self.curve.point(outcome.level)
+        if steps := overdrive.steps:
+            # How LC combines with overdrive is unknown, so the burst does all the dimming.
+            burst = self.curve.burst_for(light * overdrive.boost / (1 + steps * OVERDRIVE_STEP))
+            current = 0
+        soonest_s = min(fade.next_change_s(now), ramp.next_change_s(now), overdrive.next_change_s)
+        return Plan(outcome, burst, current, steps, soonest_s)
