@@ -1,0 +1,174 @@
+"""Drive a cascade of DS3881s."""
+
+from collections.abc import Callable, Mapping
+
+from ccfld.chips import formulas
+from ccfld.chips import registers as r
+from ccfld.config.models import Display
+from ccfld.drivers.cascade import Cascade
+from ccfld.drivers.ds3881 import Ds3881
+from ccfld.drivers.identity import WrongDeviceError, identify
+from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Wanted
+from ccfld.faults import Fault
+from ccfld.hardware.ports import Platform
+
+
+class CarCascade(Cascade[Ds3881]):
+    def __init__(
+        self,
+        platform: Platform,
+        config: Display,
+        locks: Mapping[str, Fault | None],
+        on_edge: Callable[[], None],
+    ) -> None:
+        chips = [
+            Ds3881(platform, config, n, locks[c.name]) for n, c in enumerate(config.controller)
+        ]
+        super().__init__(platform, config, chips, on_edge)
+        self._source = chips[0]
+        # By name. An order stands until it is carried out, even if the chip is away meanwhile.
+        self._to_clear: set[str] = set()
+        self._to_restrike: set[str] = set()
+
+    def found_light(self) -> float | None:
+        if self._input:
+            return super().found_light()
+        try:
+            codes = identify(self._source, "DS3881")
+        except (OSError, WrongDeviceError):
+            return None
+        if not codes[r.BPWM]:
+            return None
+        duty = formulas.burst_duty(codes[r.BPWM], r.BURST_CODES, self._config.min_duty)
+        return duty * formulas.lamp_current(codes[r.BLC] & r.LC)
+
+    def _begin(self, orders: Orders) -> None:
+        super()._begin(orders)
+        self._to_restrike |= orders.restrike
+        for chip in self._chips:
+            chip.checked = False
+            if orders.resumed:
+                chip.expect_reset()
+            if orders.clear_faults:
+                self._to_clear.add(chip.name)
+                chip.eeprom_damage = None
+        if orders.poll:
+            for line in self._fault_lines.values():
+                line.use(lambda _: None)  # SR1 says more, so the line is open for its edges alone
+
+    def _converge(self, chips: list[Ds3881], wanted: Wanted, orders: Orders) -> None:
+        lit = wanted.power is Power.LIT
+        self._look(chips, orders.poll)
+        self._yield_psync()
+        self._darken(chips, lit)
+        self._set_light(chips, wanted, orders.overdrive_s)
+        for chip in chips:  # the source first, as the others run on its clocks
+            if chip.misconfigured:
+                chip.configure()
+            if wanted.power is not Power.ASLEEP:
+                chip.set_powered_down(False)
+                chip.set_frequency_step(wanted.frequency_step)
+        if lit:
+            self._light_up(chips, wanted)
+        else:
+            self._power_down(chips, wanted)
+        for chip in chips:
+            if not chip.checked:
+                chip.check()
+
+    def _look(self, chips: list[Ds3881], poll: bool) -> None:
+        for chip in chips:
+            if not chip.codes:
+                chip.adopt()
+                chip.read_status()
+            elif poll and not chip.checked:
+                chip.check(thorough=True)
+                chip.read_status()
+
+    def _darken(self, chips: list[Ds3881], lit: bool) -> None:
+        """Disable the lamps that are to be off, reconfigured or struck again."""
+        all_dark = not lit or (self._source in chips and self._source.misconfigured)
+        for chip in reversed(chips):
+            if all_dark or chip.misconfigured or chip.powered_down:
+                chip.disable()
+            if chip.name in self._to_clear:
+                chip.read_status()
+                if chip.watch.failing:
+                    chip.disable()
+                chip.watch.clear()
+                self._to_clear.remove(chip.name)
+            if chip.name in self._to_restrike:
+                chip.read_status()
+                if chip.watch.state is Lamp.GIVEN_UP:
+                    chip.disable()
+                self._to_restrike.remove(chip.name)
+
+    def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
+        """Whatever falls is written before whatever rises, so that the light never overshoots."""
+        current = wanted.current, wanted.overdrive_steps
+        for chip in chips:
+            if chip.current_would_fall(*current):
+                chip.set_current(*current, overdrive_s)
+        for chip in chips:
+            if chip is not self._source or (self._input and self._input.on_psync):
+                # A receiver ignores BPWM, but any code other than 0 lets it witness a reset.
+                chip.set_burst(chip.codes[r.BPWM] or min(wanted.burst, r.BURST_CODES))
+            else:
+                chip.set_burst(0 if self._input else wanted.burst)  # 0 hands over to BRIGHT
+        if wanted.power is Power.LIT:
+            self._drive_input(wanted)
+        for chip in chips:
+            chip.set_current(*current, overdrive_s)
+
+    def _drive_input(self, wanted: Wanted) -> None:
+        if self._input and not self._psync_blocker():
+            self._input.drive(wanted.burst)
+
+    def _light_up(self, chips: list[Ds3881], wanted: Wanted) -> None:
+        self._drive_input(wanted)  # which may have had to wait for the configuration
+        if self._enable and self._enable.set(True):
+            for chip in self._chips:
+                chip.awake = True
+        for chip in chips:
+            if not chip.watch.lock:
+                chip.enable()
+
+    def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
+        if wanted.power is Power.ASLEEP:
+            for chip in reversed(chips):
+                chip.set_powered_down(True)
+        if self._enable and self._enable.set(False):
+            for chip in self._chips:
+                chip.awake = False
+                chip.expect_reset()
+        # Powering down may have cleared SEEB and CH1D.
+        self._look(chips, poll=False)
+        self._darken(chips, lit=False)
+
+    def _report(self, wanted: Wanted) -> Report:
+        chips = self._chips
+        readings = tuple(
+            Reading(
+                Lamp.UNKNOWN if chip.absence else chip.watch.state,
+                self._take_faults(chip),
+                chip.dark,
+                chip.registers(),
+                chip.watch.lock,
+            )
+            for chip in chips
+        )
+        warning = next((line.failure for line in self._fault_lines.values() if line.failure), None)
+        return Report(
+            readings,
+            self._failure(wanted),
+            max(chip.overdrive_steps for chip in chips),
+            warning and f"{warning}; faults are found by polling alone",
+        )
+
+    def _failure(self, wanted: Wanted) -> str | None:
+        lit = wanted.power is Power.LIT
+        if not (self._input if lit else self._enable):
+            for chip in self._chips[:1] if lit else self._chips:
+                if chip.absence:
+                    return f"{chip.name}: {chip.describe_absence()}"
+        return self._wire_failure() or (self._psync_blocker() if lit else None)

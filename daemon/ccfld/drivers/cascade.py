@@ -1,0 +1,126 @@
+"""What the drivers of all cascades share: one pass, which starts again after every setback."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from ccfld.chips.registers import EEPROM_WRITE_S
+from ccfld.config.models import Display
+from ccfld.drivers.link import Link, SetbackError
+from ccfld.drivers.state import Orders, Report, Wanted
+from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
+from ccfld.faults import Fault
+from ccfld.hardware.ports import Platform, Port
+
+L = TypeVar("L", bound=Link)
+
+# The waits before a chip's second and third try. The last outlasts an EEPROM write.
+_RETRY_WAITS_S = (0.002, EEPROM_WRITE_S + 0.005)
+_SLOW_PASS_S = 1.0  # on a hung bus, more tries would only delay the bad news
+
+
+class Cascade(ABC, Generic[L]):
+    """A display's hardware. Every method blocks, and belongs on the display's worker."""
+
+    def __init__(
+        self, platform: Platform, config: Display, chips: Sequence[L], on_edge: Callable[[], None]
+    ) -> None:
+        self._clock = platform.clock
+        self._config = config
+        self._chips = chips
+        self._fault_lines = {
+            ref: Wire(f"the FAULT line {ref}", partial(platform.open_input, ref, on_edge))
+            for ref in (controller.fault_ref for controller in config.controller)
+            if ref
+        }
+        self._enable: EnableLine | None = None
+        self._input: BurstInput | None = None
+        self._outputs: list[Output[Any]] = []
+        if ref := config.enable_ref:
+            self._enable = EnableLine(f"the enable line {ref}", partial(platform.open_output, ref))
+            self._outputs.append(self._enable)
+        if config.brightness.via != "i2c":
+            self._input = BurstInput(platform, config)
+            self._outputs += self._input.wires
+
+    @property
+    def transferred_at(self) -> float:
+        """When a transfer last ended, well or badly. Any thread may ask."""
+        return max(chip.transferred_at for chip in self._chips)
+
+    def claim(self) -> None:
+        """Raises `ClaimedError` if another process owns a chip. It makes no transfer."""
+        for chip in self._chips:
+            chip.claim()
+
+    def found_light(self) -> float | None:
+        """The light that a bootloader or an earlier daemon left, if the hardware shows it."""
+        return (self._input.found_duty() or None) if self._input else None
+
+    def close(self) -> None:
+        ports: list[Port] = [*self._chips, *self._fault_lines.values(), *self._outputs]
+        for port in ports:
+            port.close()
+
+    def sync(self, wanted: Wanted, orders: Orders) -> Report:
+        """Make the hardware match `wanted`, writing only what differs."""
+        self._begin(orders)
+        began_at = self._clock.now()
+        chips = [chip for chip in self._chips if chip.may_try()]
+        setbacks: dict[str, int] = {}
+        while True:
+            try:
+                self._converge(chips, wanted, orders)
+                break
+            except SetbackError as setback:
+                chip = setback.link
+                chip.forget()
+                tries = setbacks[chip.name] = setbacks.get(chip.name, 0) + 1
+                slow = self._clock.now() - began_at > _SLOW_PASS_S
+                if chip.absence or slow or tries > len(_RETRY_WAITS_S):
+                    chip.mark_absent(setback)
+                    chips = [other for other in chips if other is not chip]
+                else:
+                    self._clock.sleep(_RETRY_WAITS_S[tries - 1])
+        for chip in chips:
+            chip.mark_present()
+        return self._report(wanted)
+
+    def _begin(self, orders: Orders) -> None:
+        if orders.resumed:
+            for output in self._outputs:
+                output.forget()
+        if orders.resumed or orders.clear_faults:
+            for chip in self._chips:
+                chip.try_again_now()
+
+    @abstractmethod
+    def _converge(self, chips: list[L], wanted: Wanted, orders: Orders) -> None:
+        """Bring `chips`, those still in this pass, and the wires to `wanted`."""
+
+    @abstractmethod
+    def _report(self, wanted: Wanted) -> Report: ...
+
+    def _psync_blocker(self) -> str | None:
+        """Why the host may not drive PSYNC: a chip drives it, or may."""
+        if self._input and self._input.on_psync:
+            for chip in self._chips:
+                if not chip.receives_psync:
+                    return f"PSYNC is not driven until {chip.name} reads back as a receiver"
+        return None
+
+    def _yield_psync(self) -> None:
+        on_psync = self._input and self._input.on_psync
+        if self._input and on_psync and any(c.receives_psync is False for c in self._chips):
+            self._input.let_go()
+
+    def _wire_failure(self) -> str | None:
+        return next((wire.failure for wire in self._outputs if wire.failure), None)
+
+    def _take_faults(self, chip: L) -> dict[Fault, str]:
+        """A broken output counts against the first controller, which it is wired to."""
+        faults = chip.take_faults()
+        if self._outputs and chip is self._chips[0] and (failure := self._wire_failure()):
+            faults.setdefault(Fault.UNREACHABLE, failure)
+        return faults

@@ -1,0 +1,167 @@
+"""Drive a cascade of DS3988s and DS3994s. They are only read: the wires do all the work."""
+
+from collections.abc import Callable, Mapping
+
+from ccfld.chips import formulas
+from ccfld.chips import registers as r
+from ccfld.chips.encoding import decode, differences
+from ccfld.chips.parts import DS3988, Value
+from ccfld.chips.registers import Status
+from ccfld.config.models import Display
+from ccfld.config.settings import chip_settings
+from ccfld.drivers.cascade import Cascade
+from ccfld.drivers.lamp import LampWatch
+from ccfld.drivers.link import Link, SetbackError
+from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Wanted
+from ccfld.faults import Fault
+from ccfld.hardware.ports import Platform
+
+_SVM_PULSE_S = 0.05  # long enough for a filter capacitor on SVM
+_DS3988_STRIKE_CYCLES = 768
+_MOST_ATTEMPTS = 16
+_GAVE_UP = int(Status.FAULT_RT | Status.FAULT_L)  # all that an active FAULT pin says
+
+
+class TvChip(Link):
+    def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
+        config, hz = display.controller[index], display.lamp_frequency_hz
+        settings = chip_settings(display, index)
+        if config.part is DS3988:
+            attempt_s = _DS3988_STRIKE_CYCLES / hz
+        else:
+            units, low = settings["strike_timeout_units"], settings["low_frequency_range"]
+            attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))
+        attempts = _MOST_ATTEMPTS if settings["auto_retry"] else 1
+        silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
+        # The enable line strikes them all, so any chip's overcurrent counts for all.
+        detects = any(other.overcurrent_detection for other in display.controller)
+        super().__init__(platform, config, settings, LampWatch(silence_s, detects, lock))
+        self.found: Mapping[str, Value] = settings  # what it holds, once that is known
+        self.mismatch: str | None = None
+
+    def _take_over(self) -> None:
+        self.found = decode(self.config.part, self.codes)
+        wrong = differences(self.config.part, self._settings, self.codes)
+        self.mismatch = "; ".join(map(str, wrong)) or None
+
+    def check(self) -> None:
+        if self.read(r.CR1) != self.codes[r.CR1]:
+            raise SetbackError(self, "its configuration keeps changing")
+
+    @property
+    def gates_wrong(self) -> bool:
+        stated = self.config.gate_inversion
+        return stated is not None and self.found["gate_inversion"] != stated
+
+    @property
+    def one_fault_darkens_all(self) -> bool:
+        return self.found["fault_response"] == "all" or self.found["lamps"] == 1
+
+    def take_faults(self) -> dict[Fault, str]:
+        faults = super().take_faults()
+        if self.mismatch:
+            faults[Fault.NEEDS_PROVISIONING] = f"{self.mismatch}; run `ccflctl provision`"
+        return faults
+
+
+class TvCascade(Cascade[TvChip]):
+    def __init__(
+        self,
+        platform: Platform,
+        config: Display,
+        locks: Mapping[str, Fault | None],
+        on_edge: Callable[[], None],
+    ) -> None:
+        chips = [
+            TvChip(platform, config, n, locks[c.name]) for n, c in enumerate(config.controller)
+        ]
+        super().__init__(platform, config, chips, on_edge)
+
+    def _begin(self, orders: Orders) -> None:
+        super()._begin(orders)
+        if orders.resumed:
+            for chip in self._chips:
+                chip.forget()
+
+    def _converge(self, chips: list[TvChip], wanted: Wanted, orders: Orders) -> None:
+        for chip in chips:
+            if not chip.codes:
+                chip.adopt()
+            elif orders.poll:
+                chip.check()
+        self._yield_psync()
+        lit = wanted.power is Power.LIT and not self._gate_hazard()
+        if orders.poll or not lit:
+            self._read_fault_lines(driven=lit)
+        self._drive_input(wanted, lit)
+        if self._enable is None:
+            return
+        if orders.clear_faults or orders.restrike:
+            self._restrike(by_request=orders.clear_faults)
+        # Dropping the line would undo a lock-out, so where PSYNC can darken the lamps, it does.
+        keep_latched = self._locked() and self._psync_is_ours() and not self._gate_hazard()
+        if self._enable.set(lit or keep_latched):
+            self._read_fault_lines(driven=lit)
+
+    def _drive_input(self, wanted: Wanted, lit: bool) -> None:
+        if self._input is None or self._psync_blocker():
+            return
+        if self._input.on_psync and not lit:
+            self._input.hold_low()
+        else:
+            # By the range and slope that the chip really has, provisioned or not.
+            found = self._chips[0].found
+            bright = found.get("bright_range", "0.5-2.0"), found.get("bright_slope", "positive")
+            self._input.drive(wanted.burst if lit else 1, *map(str, bright))
+
+    def _restrike(self, by_request: bool) -> None:
+        """Only a crossing of SVM clears a fault, and it darkens every lamp for a moment."""
+        watches = [chip.watch for chip in self._chips]
+        if by_request:
+            unwatched = any(watch.state is Lamp.UNKNOWN for watch in watches)
+            needed = unwatched or any(watch.failing for watch in watches)
+        else:
+            needed = not self._locked() and any(w.state is Lamp.GIVEN_UP for w in watches)
+        if needed and self._enable and self._enable.set(False):
+            self._clock.sleep(_SVM_PULSE_S)
+            self._read_fault_lines(driven=False)
+        if by_request:
+            for watch in watches:
+                watch.clear()
+
+    def _read_fault_lines(self, driven: bool) -> None:
+        for ref, line in self._fault_lines.items():
+            if (active := line.use(lambda port: port.is_active())) is None:
+                continue
+            for chip in self._chips:
+                if chip.config.fault_ref == ref:
+                    chip.watch.observe(_GAVE_UP if active else 0, self._clock.now(), driven=driven)
+
+    def _locked(self) -> bool:
+        return any(chip.watch.lock for chip in self._chips)
+
+    def _psync_is_ours(self) -> bool:
+        return bool(self._input and self._input.on_psync and not self._psync_blocker())
+
+    def _gate_hazard(self) -> str | None:
+        for chip in self._chips:
+            if chip.gates_wrong:
+                return f"{chip.name}'s gate inversion is wrong, which can destroy its MOSFETs"
+        return None
+
+    def _report(self, wanted: Wanted) -> Report:
+        lit = wanted.power is Power.LIT
+        failure = self._wire_failure()
+        if lit or self._enable is None:
+            failure = failure or self._psync_blocker() or (self._gate_hazard() if lit else None)
+        return Report(tuple(self._reading(chip, lit) for chip in self._chips), failure)
+
+    def _reading(self, chip: TvChip, lit: bool) -> Reading:
+        faults, lamp, ref = self._take_faults(chip), chip.watch.state, chip.config.fault_ref
+        if ref is None:
+            lamp = Lamp.LIT if lit else Lamp.OFF  # as far as anyone can tell
+        elif failure := self._fault_lines[ref].failure:
+            faults.setdefault(Fault.UNREACHABLE, failure)
+        shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
+        dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
+        return Reading(lamp, faults, dark, dict(chip.codes), chip.watch.lock)
