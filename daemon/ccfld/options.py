@@ -1,0 +1,46 @@
+"""The daemon's command line."""
+
+import argparse
+import os
+
+from ccfld.names import CONFIG_FILE, STATE_DIR
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ccfld", description="Drive DS3881, DS3988 and DS3994 CCFL backlight controllers."
+    )
+    parser.add_argument(
+        "--config",
+        metavar="FILE",
+        help=f"the board (default: {CONFIG_FILE}, or a two-lamp car with --simulate)",
+    )
+    parser.add_argument(
+        "--simulate", action="store_true", help="run on a simulated board, touching no hardware"
+    )
+    parser.add_argument(
+        "--bus",
+        help="system, session, private or an address (default: system, or private with --simulate)",
+    )
+    parser.add_argument(
+        "--state-dir",
+        metavar="DIR",
+        help=f"where the level and the lamp counters are kept (default: {STATE_DIR}, "
+        "or a temporary folder with --simulate)",
+    )
+    parser.add_argument(
+        "--end-overdrive",
+        action="store_true",
+        help="end any overdrive that a crashed daemon left on, and exit",
+    )
+    return parser
+
+
+def parse(argv: list[str] | None = None) -> argparse.Namespace:
+    """With --simulate, `config` and `state_dir` stay None unless they were given."""
+    options = build_parser().parse_args(argv)
+    options.bus = options.bus or ("private" if options.simulate else "system")
+    if not options.simulate:
+        options.config = options.config or CONFIG_FILE
+        options.state_dir = options.state_dir or os.environ.get("STATE_DIRECTORY") or STATE_DIR
+    return options

@@ -1,0 +1,1 @@
+"""Run the real service against the simulated board, in virtual time."""

@@ -1,0 +1,158 @@
+"""What a client may ask of a display. Each request is checked, and then recorded as a fact."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar
+
+from ccfld.bus.errors import BusError
+from ccfld.chips.formulas import MAX_STEP_PERCENT
+from ccfld.names import MAX_LEVEL
+from ccfld.policy import radio
+from ccfld.policy.holds import Hold
+from ccfld.service.display import Display
+from ccfld.service.errors import UNKNOWN_HOLD, require_limit, require_range, require_support
+from ccfld.text import printable
+
+MAX_FADE_MS = 60_000
+MAX_REASON_LENGTH = 128
+MAX_HOLDS_PER_CLIENT = 16
+MAX_HOLDS = 256
+
+T = TypeVar("T")
+Done = asyncio.Future[None]
+
+
+def _then(done: Done, value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
+    future: asyncio.Future[T] = done.get_loop().create_future()
+
+    def settle(_: Done) -> None:
+        if future.done():
+            return
+        if (error := done.exception()) and not even_on_failure:
+            future.set_exception(error)
+        else:
+            future.set_result(value)
+
+    done.add_done_callback(settle)
+    return future
+
+
+class Controls:
+    """A returned future ends when the hardware has followed, or with the reason why not."""
+
+    def __init__(self, display: Display) -> None:
+        self.display = display
+        self.on_hold: Callable[[str], None] = lambda owner: None
+        self._planner = display.planner
+        self._intent = display.planner.intent
+        self._now = display.clock.now
+
+    def _apply(self, clear_faults: bool = False) -> Done:
+        done = self.display.loop.apply(clear_faults=clear_faults)
+        self.display.announce()
+        return done
+
+    def set_brightness(self, level: int) -> Done:
+        require_range("the level", level, 0, MAX_LEVEL)
+        self._intent.choose(level, self._now())
+        return self._apply()
+
+    def fade_brightness(self, level: int, ms: int) -> None:
+        require_range("the level", level, 0, MAX_LEVEL)
+        require_range("the fade time in ms", ms, 0, MAX_FADE_MS)
+        self._intent.choose(level, self._now(), ms / 1000)
+        self._apply()
+
+    def step_brightness(self, delta: int) -> asyncio.Future[int]:
+        level = self._planner.curve.step(self._intent.level, delta)
+        return _then(self.set_brightness(level), level)
+
+    def set_power(self, on: bool) -> Done:
+        config = self.display.config
+        require_support(
+            on or self.display.can_restrike or config.brightness.via == "psync-pwm",
+            "this display cannot be switched off: it needs an enable_line, or brightness via "
+            "psync-pwm",
+        )
+        self._planner.power = on
+        return self._apply()
+
+    def set_auto(self, auto: bool) -> Done:
+        require_support(
+            self.display.config.ambient_light or not auto,
+            "auto mode needs a sensor: add ambient_light to the display's configuration",
+        )
+        self._intent.set_auto(auto, self._now())
+        self.display.senses.pace()
+        return self._apply()
+
+    def set_night(self, night: bool) -> Done:
+        self._intent.set_night(night, self._now())
+        return self._apply()
+
+    def hold(self, owner: str, reason: str, floor: int, ceiling: int) -> asyncio.Future[int]:
+        holds = self._planner.holds
+        require_range("the maximum", ceiling, 0, MAX_LEVEL)
+        require_range("the minimum", floor, 0, ceiling)
+        require_limit("characters in a reason", len(reason), MAX_REASON_LENGTH)
+        require_limit("holds on a display", len(holds) + 1, MAX_HOLDS)
+        require_limit("holds for a client", len(holds.cookies_of(owner)) + 1, MAX_HOLDS_PER_CLIENT)
+        cookie = holds.add(Hold(owner, printable(reason), floor, ceiling))
+        self.on_hold(owner)
+        # The hold stands even if the hardware is away, so the caller needs its cookie either way.
+        return _then(self._apply(), cookie, even_on_failure=True)
+
+    def release(self, owner: str, cookie: int) -> asyncio.Future[None]:
+        if cookie not in self._planner.holds.cookies_of(owner):
+            raise BusError(UNKNOWN_HOLD, f"this connection has no hold with the cookie {cookie}")
+        self._planner.holds.remove(cookie)
+        return _then(self._apply(), None, even_on_failure=True)
+
+    def release_all(self, owner: str) -> None:
+        for cookie in self._planner.holds.cookies_of(owner):
+            self.release(owner, cookie)
+
+    def clear_faults(self) -> Done:
+        require_support(
+            self.display.can_restrike,
+            "these chips clear a fault only when SVM drops: that needs an enable_line",
+        )
+        for health in self.display.controllers:
+            health.restrikes.start_over()
+        return self._apply(clear_faults=True)
+
+    def set_tuner_frequency(self, station_hz: int) -> Done:
+        config, planner = self.display.config, self._planner
+        step = 0
+        if station_hz:
+            self._require_steps()
+            require_support(
+                config.true_lamp_hz,
+                "the lamp frequency is known only to ±5%, which cannot place its harmonics: set "
+                'measured_lamp_frequency_hz or lamp_clock = "external", or use SetFrequencyStep',
+            )
+            step = radio.choose_step(
+                config.true_lamp_hz or 0, station_hz, planner.frequency_step, config.radio.clear_hz
+            )
+        planner.station_hz, planner.frequency_step = station_hz, step
+        return self._apply()
+
+    def set_frequency_step(self, percent: int) -> Done:
+        require_range("the step in percent", percent, -MAX_STEP_PERCENT, MAX_STEP_PERCENT)
+        if percent:
+            self._require_steps()
+            config = self.display.config
+            require_support(
+                percent in radio.usable_steps(config.true_lamp_hz or config.lamp_frequency_hz),
+                "that step would take the lamp frequency out of the DS3881's 40 to 100 kHz",
+            )
+        self._planner.station_hz, self._planner.frequency_step = 0, percent
+        return self._apply()
+
+    def _require_steps(self) -> None:
+        config = self.display.config
+        require_support(config.is_ds3881, "only the DS3881 can step its lamp frequency")
+        require_support(
+            not any(controller.spread_percent for controller in config.controller),
+            "spread spectrum is on, and it rules out a frequency step: set spread_percent = 0",
+        )

@@ -1,0 +1,118 @@
+"""All the displays of a board and their saved state: the daemon, less its process and its bus."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable
+from pathlib import Path
+
+from ccfld import first_light
+from ccfld.config.load import wiring_changes
+from ccfld.config.models import Config
+from ccfld.errors import CcfldError
+from ccfld.hardware.ports import ClaimedError, Platform
+from ccfld.service.controls import Controls
+from ccfld.service.display import Display
+from ccfld.service.led import LedBridge
+from ccfld.service.store import Snapshot, Store
+
+_PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
+
+
+class Service:
+    """Create it on the event loop. `source` is the file that `config` came from."""
+
+    def __init__(self, platform: Platform, config: Config, state_dir: Path, source: bytes = b""):
+        self._platform = platform
+        self._config = config
+        self._source = source
+        self._store = Store(platform, state_dir)
+        self._loaded = self._store.load()
+        self.displays = {
+            name: Display(platform, name, display, self._loaded, self._store)
+            for name, display in config.display.items()
+        }
+        self.controls = {name: Controls(display) for name, display in self.displays.items()}
+        self._leds: list[LedBridge] = []
+        self._starts: list[asyncio.Future[None]] = []
+
+    @property
+    def turning(self) -> bool:
+        return all(display.loop.turning for display in self.displays.values())
+
+    async def start(self) -> None:
+        """Return once each display has had its first try at the hardware."""
+        try:
+            await _in_time(display.claim() for display in self.displays.values())
+        except ClaimedError as error:
+            self._close()
+            raise CcfldError(error.strerror) from None
+        self._store.start(self._snapshot, self._on_saved)
+        self._starts = await _in_time(display.start() for display in self.displays.values())
+        self._leds = [
+            LedBridge(self._platform, display.config.led, self.controls[name])
+            for name, display in self.displays.items()
+            if display.config.led
+        ]
+
+    async def stop(self) -> None:
+        """End any overdrive, save the state, and leave the lamps as they are."""
+        for start in self._starts:
+            start.cancel()
+        await _in_time(display.stop() for display in self.displays.values())
+        await _in_time([self._store.flush()])
+        self._close()
+
+    def _close(self) -> None:
+        for led in self._leds:
+            led.close()
+        for display in self.displays.values():
+            display.close()
+        self._store.close()
+
+    def reload(self, config: Config, source: bytes = b"") -> None:
+        """Apply a change of policies. With a change of wiring, nothing is applied."""
+        if changes := wiring_changes(self._config, config):
+            raise CcfldError(f"a change to {', '.join(changes)} needs a restart")
+        self._config, self._source = config, source
+        for name, display in self.displays.items():
+            display.reconfigure(config.display[name])
+        self._store.save_now()
+
+    async def sleep(self) -> None:
+        await _in_time(display.sleep() for display in self.displays.values())
+        await self._store.flush()
+
+    def resume(self) -> None:
+        for display in self.displays.values():
+            display.resume()
+
+    def release_all(self, owner: str) -> None:
+        for controls in self.controls.values():
+            controls.release_all(owner)
+
+    def _on_saved(self) -> None:
+        for display in self.displays.values():
+            if display.planner.overdrive.called_for:
+                display.loop.wake()
+
+    def _snapshot(self) -> Snapshot:
+        """What was saved of displays and controllers that are no longer configured is kept."""
+        displays = self.displays.values()
+        controllers = {h.name: h.snapshot() for display in displays for h in display.controllers}
+        state = self._loaded.model_copy(
+            update={
+                "displays": self._loaded.displays | {d.name: d.snapshot() for d in displays},
+                "controllers": self._loaded.controllers | controllers,
+            }
+        )
+        entries = [entry for display in displays for entry in display.first_light()]
+        return state, first_light.make_record(entries, self._source)
+
+
+async def _in_time(steps: Iterable[Awaitable[None]]) -> list[asyncio.Future[None]]:
+    """Run the steps together, and return those that are still going when patience runs out."""
+    tasks = [asyncio.ensure_future(step) for step in steps]
+    await asyncio.wait(tasks, timeout=_PATIENCE_S)
+    for error in [task.exception() for task in tasks if task.done()]:
+        if error:
+            raise error
+    return [task for task in tasks if not task.done()]

@@ -1,0 +1,170 @@
+"""The daemon as a process: its start, its signals, the bus and systemd."""
+
+import argparse
+import asyncio
+import logging
+import os
+import signal
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccfld import names
+from ccfld.bus.address import resolve
+from ccfld.bus.errors import BusUnavailableError
+from ccfld.bus.logind import SleepWatcher
+from ccfld.bus.objects import ObjectTree
+from ccfld.bus.server import Server
+from ccfld.config.files import FileError, read_bytes
+from ccfld.config.load import EMBEDDED_BOARD, parse
+from ccfld.config.models import Config
+from ccfld.errors import CcfldError
+from ccfld.hardware.linux import LinuxPlatform
+from ccfld.hardware.ports import Platform
+from ccfld.resources import resource
+from ccfld.service import api
+from ccfld.service.core import Service
+from ccfld.service.journal import logging_to_journal
+from ccfld.service.notify import Notifier
+from ccfld.service.storage import StateDirBusyError, lock_state_dir
+
+if TYPE_CHECKING:
+    from ccfld.simulator.board import Board
+
+log = logging.getLogger(__name__)
+
+
+def run(options: argparse.Namespace) -> int:
+    with logging_to_journal(), ExitStack() as cleanup:
+        try:
+            asyncio.run(_Daemon(options, cleanup).serve())
+        except CcfldError as error:
+            log.error("%s", error)
+            return os.EX_CONFIG if isinstance(error, FileError) else 1
+    return 0
+
+
+class _Daemon:
+    def __init__(self, options: argparse.Namespace, cleanup: ExitStack) -> None:
+        self._options = options
+        self._cleanup = cleanup
+        self._path = options.config or str(resource(EMBEDDED_BOARD))
+        self._notifier = Notifier()
+        self._reload_note = ""
+        self._board: Board | None = None
+
+    async def serve(self) -> None:
+        config, source = self._read_config()
+        state_dir = self._take_state_dir()
+        address = self._find_bus()
+        platform = self._simulate(config, state_dir) if self._options.simulate else LinuxPlatform()
+        service = Service(platform, config, state_dir, source)
+        server = self._make_server(service, address)
+        await service.start()
+        try:
+            await self._join_bus(server)
+            await self._run_until_stopped(service)
+        finally:
+            self._notifier.send("STOPPING=1")
+            await service.stop()
+            server.close()
+
+    def _read_config(self) -> tuple[Config, bytes]:
+        source = read_bytes(self._path)
+        return parse(source, self._path), source
+
+    def _take_state_dir(self) -> Path:
+        if self._options.state_dir is None:
+            return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ccfld-")))
+        path = Path(self._options.state_dir)
+        try:
+            self._cleanup.callback(os.close, lock_state_dir(path))
+        except StateDirBusyError:
+            raise
+        except CcfldError as error:
+            log.error("%s", error)  # the light does not wait for a disk
+        return path
+
+    def _find_bus(self) -> str:
+        if self._options.bus != "private":
+            return resolve(self._options.bus)
+        from ccfld.bus.private import PrivateBus
+
+        address = self._cleanup.enter_context(PrivateBus()).address
+        log.info("started a private bus, which ccflctl finds by itself: %s", address)
+        return address
+
+    def _simulate(self, config: Config, state_dir: Path) -> Platform:
+        from ccfld.hardware.clock import SystemClock
+        from ccfld.hardware.worker import ThreadWorker
+        from ccfld.service.simulated import board_spec
+        from ccfld.service.simulated_eeprom import overlay
+        from ccfld.simulator.board import Board
+        from ccfld.simulator.host import Host
+
+        log.info("the board is simulated")
+        self._board = Board(overlay(board_spec(config), state_dir), SystemClock())
+        return Host(self._board, ThreadWorker)
+
+    def _make_server(self, service: Service, address: str) -> Server:
+        tree = ObjectTree(names.ROOT_PATH)
+        sleep = SleepWatcher(service.sleep, service.resume)
+        server = Server(address, names.BUS_NAME, tree, service.release_all, sleep.attach)
+        for controls in service.controls.values():
+            api.export(tree, controls)
+            controls.on_hold = server.watch_client
+        if self._board:
+            from ccfld.service.simulator_api import export_simulator
+
+            lamps_changed = export_simulator(tree, self._board)
+            for display in service.displays.values():
+                display.on_change.append(lamps_changed)
+        return server
+
+    async def _join_bus(self, server: Server) -> None:
+        try:
+            await server.start()
+        except BusUnavailableError as error:
+            log.warning("%s; the lamps are supervised meanwhile", error)
+        server.keep_connected()
+
+    async def _run_until_stopped(self, service: Service) -> None:
+        loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+        handlers = {
+            signal.SIGTERM: stopped.set,
+            signal.SIGINT: stopped.set,
+            signal.SIGHUP: lambda: self._reload(service),
+        }
+        for number, handler in handlers.items():
+            loop.add_signal_handler(number, handler)
+        for display in service.displays.values():
+            display.on_state.append(lambda: self._notifier.status(self._status(service)))
+        self._notifier.status(self._status(service))
+        self._notifier.send("READY=1")
+        self._notifier.feed_watchdog_while(lambda: service.turning)
+        log.info("ready: %s", self._status(service))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
+        await stopped.wait()
+        signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
+
+    def _reload(self, service: Service) -> None:
+        self._notifier.reloading()
+        try:
+            service.reload(*self._read_config())
+        except CcfldError as error:
+            log.error("%s\nthe reload is refused, and the old configuration stays", error)
+            self._reload_note = f"; reload refused: {str(error).splitlines()[0]}"
+        else:
+            log.info("reloaded %s", self._path)
+            self._reload_note = ""
+        finally:
+            self._notifier.status(self._status(service))
+            self._notifier.send("READY=1")
+
+    def _status(self, service: Service) -> str:
+        parts = []
+        for name, display in service.displays.items():
+            faults = ", ".join(f"{controller}: {fault}" for controller, fault in display.faults)
+            parts.append(f"{name} {display.state}" + (f" ({faults})" if faults else ""))
+        return ", ".join(parts) + self._reload_note

@@ -1,0 +1,65 @@
+"""The unit's ExecStopPost: whatever became of the daemon, no lamp stays in overdrive."""
+
+import argparse
+import sys
+from contextlib import closing, suppress
+
+from ccfld import first_light
+from ccfld.chips.registers import EEPROM_WRITE_S, LCOC, LCOE
+from ccfld.config.files import FileError
+from ccfld.config.load import load, parse
+from ccfld.config.models import Config
+from ccfld.drivers.ds3881 import Ds3881
+from ccfld.drivers.link import SetbackError
+from ccfld.hardware.linux import LinuxPlatform
+from ccfld.hardware.ports import Platform
+from ccfld.text import printable
+
+_TRIES = 3
+
+
+def end_overdrive(options: argparse.Namespace) -> int:
+    if options.simulate:
+        return 0  # a simulated board ends with its daemon
+    for line in end_overdrive_on(LinuxPlatform(), _last_running(options)):
+        print(f"ccfld: {printable(line)}", file=sys.stderr)
+    # Never a failure of the unit: a chip that cannot be reached is left to its own timer.
+    return 0
+
+
+def _last_running(options: argparse.Namespace) -> list[Config]:
+    """The file may have been edited since the daemon read it, and the record holds a copy."""
+    configs = []
+    record = first_light.read_record(options.state_dir)
+    with suppress(FileError):
+        configs.append(load(options.config))
+    with suppress(FileError):
+        if record and (config := parse(record[1], first_light.RECORD)) not in configs:
+            configs.append(config)
+    return configs
+
+
+def end_overdrive_on(platform: Platform, configs: list[Config]) -> list[str]:
+    """Return a line for each controller that was in overdrive, or could not be checked."""
+    outcomes = []
+    for display in (d for config in configs for d in config.display.values() if d.is_ds3881):
+        for index in range(len(display.controller)):
+            with closing(Ds3881(platform, display, index, lock=None)) as chip:
+                if outcome := _end(chip, platform):
+                    outcomes.append(f"{chip.name}: {outcome}")
+    return outcomes
+
+
+def _end(chip: Ds3881, platform: Platform) -> str | None:
+    for _ in range(_TRIES):
+        try:
+            if not chip.read(LCOC) & LCOE:
+                return None
+            chip.adopt()
+            chip.set_current(0, 0, 0)
+        except SetbackError as setback:
+            failure = str(setback)
+            platform.clock.sleep(EEPROM_WRITE_S)
+        else:
+            return chip.eeprom_damage or "overdrive ended"
+    return f"cannot check for overdrive: {failure}"

@@ -1,0 +1,115 @@
+"""Feed a display's temperature, ambient light and night line to its planner."""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ccfld.hardware.ports import Platform, SensorRef
+from ccfld.policy.planner import Planner
+from ccfld.service.sensors import SensorLoop
+
+_FIRST_READINGS_S = 0.5
+_AUTO_INTERVAL_S = 0.1
+_IDLE_INTERVAL_S = 1.0
+_STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
+_LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
+
+
+class Senses:
+    def __init__(self, platform: Platform, planner: Planner, wake: Callable[[], None]) -> None:
+        self._platform = platform
+        self._now = platform.clock.now
+        self._planner = planner
+        self._wake = wake
+        self._starting = True  # there is no light yet to move gently from
+        self._night: float | None = None
+        self._loops: dict[str, SensorLoop[Any]] = {}
+        config = planner.config
+        if ref := config.temperature_ref:
+            self._add_sensor("temperature", ref, self._on_temperature, _STALE_S)
+        if ref := config.light_ref:
+            self._add_sensor("lux", ref, self._on_lux, _LIGHT_STALE_S)
+        if line := config.night_ref:
+            self._loops["night"] = SensorLoop(
+                platform,
+                f"the night line {line}",
+                partial(platform.open_input, line, lambda: self._loops["night"].sample()),
+                lambda port: float(port.is_active()),
+                self._on_night,
+                _STALE_S,
+            )
+
+    def _add_sensor(
+        self, name: str, ref: SensorRef, on_change: Callable[[float | None], None], stale_s: float
+    ) -> None:
+        self._loops[name] = SensorLoop(
+            self._platform,
+            f"the {ref.quantity} sensor {ref}",
+            partial(self._platform.open_sensor, ref),
+            lambda sensor: sensor.read(),
+            on_change,
+            stale_s,
+        )
+
+    async def start(self) -> None:
+        """Wait briefly for what decides the level, so that a restart finds it unchanged."""
+        self.pace()
+        for loop in self._loops.values():
+            loop.sample()
+        auto = self._planner.intent.auto
+        if awaited := [loop.tried for name, loop in self._loops.items() if auto or name != "lux"]:
+            await asyncio.wait(awaited, timeout=_FIRST_READINGS_S)
+        self._starting = False
+
+    def pace(self) -> None:
+        """Read the light often only while it is being followed."""
+        if loop := self._loops.get("lux"):
+            interval_s = _AUTO_INTERVAL_S if self._planner.intent.auto else _IDLE_INTERVAL_S
+            if interval_s != loop.interval_s:
+                loop.interval_s = interval_s
+                loop.sample()
+
+    @property
+    def fault(self) -> str | None:
+        return "; ".join([loop.fault for loop in self._loops.values() if loop.fault]) or None
+
+    @property
+    def readings(self) -> dict[str, float]:
+        """Rounded, so that noise in the last digit does not keep the bus busy."""
+        return {
+            name: float(f"{loop.value:.2g}" if name == "lux" else round(2 * loop.value) / 2)
+            for name, loop in self._loops.items()
+            if loop.value is not None and name != "night"
+        }
+
+    def distrust(self) -> None:
+        for name, loop in self._loops.items():
+            if name != "night":
+                loop.distrust()
+            loop.sample()
+
+    def close(self) -> None:
+        for loop in self._loops.values():
+            loop.close()
+
+    # A reading wakes the display only when it is urgent. The next poll takes in all the rest.
+
+    def _on_temperature(self, celsius: float | None) -> None:
+        self._planner.observe_temperature(celsius, self._now(), at_once=self._starting)
+        if self._planner.overdrive.steps:
+            self._wake()
+
+    def _on_lux(self, lux: float | None) -> None:
+        intent = self._planner.intent
+        fade = intent.fade
+        intent.observe_lux(lux, self._now(), at_once=self._starting)
+        if intent.fade is not fade:
+            self._wake()
+
+    def _on_night(self, night: float | None) -> None:
+        """Only a change of the line counts, so that SetNight can overrule it until the next."""
+        if night is not None and night != self._night:
+            self._night = night
+            self._planner.intent.set_night(bool(night), self._now())
+            self._wake()
