@@ -1,0 +1,112 @@
+"""The running daemon, as ccflctl sees it."""
+
+import argparse
+from typing import Any, Self
+
+from ccfld import names
+from ccfld.bus.address import resolve
+from ccfld.bus.client import Client
+from ccfld.bus.errors import (
+    ACCESS_DENIED,
+    NAME_HAS_NO_OWNER,
+    SERVICE_UNKNOWN,
+    UNKNOWN_INTERFACE,
+    BusError,
+    BusUnavailableError,
+)
+from ccfld.errors import CcfldError
+
+Properties = dict[str, Any]
+
+_START_IT = "start ccfld.service, or try `ccfld --simulate`"
+
+
+class NotRunningError(CcfldError):
+    """No daemon answers on the bus."""
+
+
+def add_display_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-d", "--display", metavar="NAME", help="which display, if there are several"
+    )
+
+
+class Daemon:
+    def __init__(self, bus: str | None) -> None:
+        address = resolve(bus)
+        try:
+            self.client = Client(address)
+        except BusUnavailableError as error:
+            raise NotRunningError(f"{error}\nto run ccfld, {_START_IT}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.client.close()
+
+    def call(self, path: str, interface: str, member: str, signature: str = "", *args: Any) -> Any:
+        """The reply's one value, or None."""
+        try:
+            body = self.client.call(names.BUS_NAME, path, interface, member, signature, *args)
+        except BusError as error:
+            if error.name in (SERVICE_UNKNOWN, NAME_HAS_NO_OWNER):
+                raise NotRunningError(f"ccfld is not running on this bus; {_START_IT}") from None
+            if error.name == ACCESS_DENIED:
+                raise CcfldError(f"{member} is denied; it is for root and group video") from None
+            raise
+        return body[0] if body else None
+
+    def ask(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
+        path = f"{names.DISPLAY_PATH}/{display}"
+        return self.call(path, names.DISPLAY_INTERFACE, member, signature, *args)
+
+    def objects(self) -> dict[str, dict[str, Properties]]:
+        """Each object's properties, by path and interface."""
+        found: dict[str, dict[str, Properties]] = self.call(
+            names.ROOT_PATH, "org.freedesktop.DBus.ObjectManager", "GetManagedObjects"
+        )
+        return found
+
+    def displays(self, only: str | None = None) -> list[Properties]:
+        """Each display's properties, with its controllers' in place of their paths."""
+        objects = self.objects()
+        displays = [
+            o[names.DISPLAY_INTERFACE] for o in objects.values() if names.DISPLAY_INTERFACE in o
+        ]
+        for display in displays:
+            paths = display["Controllers"]
+            display["Controllers"] = [objects[path][names.CONTROLLER_INTERFACE] for path in paths]
+        chosen = [display for display in displays if only in (None, display["Name"])]
+        if not chosen:
+            raise CcfldError(f'there is no display "{only}"; ccfld has {_listed(displays)}')
+        return chosen
+
+    def display(self, name: str | None) -> Properties:
+        """The one that is named, or the only one, or the one called main."""
+        displays = self.displays(name)
+        for display in displays:
+            if len(displays) == 1 or display["Name"] == "main":
+                return display
+        raise CcfldError(f"choose one of {_listed(displays)} with --display")
+
+    def lamps(self) -> list[tuple[str, int, float, int]] | None:
+        """Controller, channel, light and temperature of each lamp, if the board is simulated."""
+        try:
+            lamps: list[tuple[str, int, float, int]] = self.call(
+                names.ROOT_PATH,
+                "org.freedesktop.DBus.Properties",
+                "Get",
+                "ss",
+                names.SIMULATOR_INTERFACE,
+                "Lamps",
+            )
+        except BusError as error:
+            if error.name == UNKNOWN_INTERFACE:
+                return None
+            raise
+        return lamps
+
+
+def _listed(displays: list[Properties]) -> str:
+    return ", ".join(display["Name"] for display in displays)

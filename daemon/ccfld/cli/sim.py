@@ -1,0 +1,84 @@
+"""ccflctl sim."""
+
+import argparse
+from collections.abc import Callable
+
+from ccfld import names
+from ccfld.cli import arguments as kinds
+from ccfld.cli.daemon import Daemon
+from ccfld.errors import CcfldError
+
+_BREAKAGES = {
+    "open": "disconnect a lamp",
+    "no-strike": "make a lamp fail its next strikes",
+    "overvoltage": "make a lamp's voltage too high",
+    "overcurrent": "make a lamp draw too much current",
+}
+
+Call = tuple[object, ...]  # the member, its signature and its arguments
+
+
+def add_sim(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+    parser.set_defaults(run=_sim)
+
+    def action(
+        name: str, summary: str, call: Callable[[argparse.Namespace], Call] | None
+    ) -> argparse.ArgumentParser:
+        command = actions.add_parser(name, help=summary, description=summary)
+        command.add_argument("--bus", default=argparse.SUPPRESS, help="as for every command")
+        command.set_defaults(call=call, how=name)
+        return command
+
+    def on_controller(command: argparse.ArgumentParser, optional: bool = False) -> None:
+        if optional:
+            command.add_argument("controller", nargs="?", default="", help="default: all")
+        else:
+            command.add_argument("controller", help="its name")
+
+    action("lamps", "show each lamp's light and temperature", None)
+    for how, summary in _BREAKAGES.items():
+        command = action(how, summary, lambda a: ("BreakLamp", "ssu", a.controller, a.how, a.lamp))
+        on_controller(command)
+        command.add_argument("--lamp", type=kinds.count, default=0, help="its channel")
+    on_controller(action("repair", "mend the lamps", lambda a: ("Repair", "s", a.controller)), True)
+    command = action("brown-out", "dip VCC", lambda a: ("BrownOut", "su", a.controller, a.ms))
+    on_controller(command, optional=True)
+    command.add_argument("--ms", type=kinds.count, default=0, help="for how long")
+    for name, summary in ("unplug", "take a chip off the bus"), ("plug", "put it back"):
+        on_controller(
+            action(name, summary, lambda a: ("SetReachable", "sb", a.controller, a.how == "plug"))
+        )
+    command = action("supply", "set the inverter's supply", lambda a: ("SetSupply", "d", a.volts))
+    command.add_argument("volts", type=float, help="12 is nominal; it trips below 8 and above 16")
+    command = action(
+        "temperature", "set the temperature", lambda a: ("SetTemperature", "db", a.celsius, a.soak)
+    )
+    command.add_argument("celsius", type=float, help="what the sensor reads")
+    command.add_argument("--soak", action="store_true", help="bring the lamps to it at once")
+    command = action("lux", "set the ambient light", lambda a: ("SetLux", "d", a.lux))
+    command.add_argument("lux", type=float, help="what the sensor reads")
+    command = action(
+        "illumination", "set the night line", lambda a: ("SetIllumination", "b", a.state == "on")
+    )
+    command.add_argument("state", choices=("on", "off"), help="the vehicle's lights")
+    command = action(
+        "sensor",
+        "break or mend a sensor",
+        lambda a: ("SetSensorWorking", "sb", a.quantity, a.state == "ok"),
+    )
+    command.add_argument("quantity", choices=("temperature", "light"), help="which")
+    command.add_argument("state", choices=("fail", "ok"), help="how it answers")
+
+
+def _sim(arguments: argparse.Namespace) -> int:
+    with Daemon(arguments.bus) as daemon:
+        lamps = daemon.lamps()
+        if lamps is None:
+            raise CcfldError("this ccfld drives real hardware; `sim` needs `ccfld --simulate`")
+        if arguments.call:
+            daemon.call(names.ROOT_PATH, names.SIMULATOR_INTERFACE, *arguments.call(arguments))
+            return 0
+    for controller, channel, light, celsius in lamps:
+        print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
+    return 0

@@ -1,0 +1,120 @@
+"""The commands that report: status, faults and lamps."""
+
+import argparse
+import json
+import re
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from ccfld.cli import words
+from ccfld.cli.arguments import percent
+from ccfld.cli.daemon import Daemon, Properties, add_display_option
+from ccfld.text import printable
+
+# The names of the members of each property that is a list of structs.
+_DISPLAY_STRUCTS = {"Faults": ("controller", "kind"), "Holds": ("reason", "min", "max")}
+_CONTROLLER_STRUCTS = {"Faults": ("kind", "detail"), "FaultHistory": ("time", "kind")}
+_LIFE = ("name", "display", "hours_lit", "hours_overdrive", "strikes", "cold_strikes")
+
+
+def _plain(properties: Properties, structs: Mapping[str, tuple[str, ...]]) -> dict[str, Any]:
+    return {
+        re.sub(r"(?<!^)([A-Z])", r"_\1", name).lower(): (
+            [dict(zip(structs[name], item, strict=True)) for item in value]
+            if name in structs
+            else value
+        )
+        for name, value in properties.items()
+    }
+
+
+def display_json(display: Properties) -> dict[str, Any]:
+    """The D-Bus properties in snake case, with names for the members of structs."""
+    controllers = [_plain(controller, _CONTROLLER_STRUCTS) for controller in display["Controllers"]]
+    for controller in controllers:
+        controller["registers"] = {
+            f"{r:02X}": c for r, c in sorted(controller["registers"].items())
+        }
+    return _plain(display, _DISPLAY_STRUCTS) | {
+        "controllers": controllers,
+        "why": words.why(display),
+    }
+
+
+def _add(
+    parser: argparse.ArgumentParser,
+    as_text: Callable[[list[Properties]], Iterator[str]],
+    as_json: Callable[[list[dict[str, Any]]], object],
+) -> None:
+    def run(arguments: argparse.Namespace) -> int:
+        with Daemon(arguments.bus) as daemon:
+            displays = daemon.displays(arguments.display)
+        if arguments.json:
+            print(json.dumps(as_json([display_json(display) for display in displays]), indent=2))
+        else:
+            print("\n".join(map(printable, as_text(displays))))
+        return 0
+
+    add_display_option(parser)
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.set_defaults(run=run)
+
+
+def _status(displays: list[Properties]) -> Iterator[str]:
+    for display in displays:
+        level = "" if display["State"] == "off" else f" at {percent(display['ActualBrightness'])}"
+        yield f"{display['Name']}: {display['State']}{level}, {words.why(display)}"
+        if conditions := words.conditions(display):
+            yield f"  {', '.join(conditions)}"
+        for hold in display["Holds"]:
+            yield f"  hold {words.hold(*hold)}"
+        for controller in display["Controllers"]:
+            yield f"  {words.controller(controller)}"
+            for kind, detail in controller["Faults"]:
+                yield f"    {kind}: {detail}"
+
+
+def _faults(displays: list[Properties]) -> Iterator[str]:
+    lines = [
+        f"{c['Display']}/{c['Name']}: {kind}: {detail} [{c['State']}]"
+        for display in displays
+        for c in display["Controllers"]
+        for kind, detail in c["Faults"]
+    ]
+    yield from lines or ["no faults"]
+
+
+def _faults_json(displays: list[dict[str, Any]]) -> object:
+    return {
+        "faults": [
+            {"display": c["display"], "controller": c["name"], "state": c["state"], **fault}
+            for display in displays
+            for c in display["controllers"]
+            for fault in c["faults"]
+        ]
+    }
+
+
+def _lamps(displays: list[Properties]) -> Iterator[str]:
+    for c in (controller for display in displays for controller in display["Controllers"]):
+        yield (
+            f"{c['Display']}/{c['Name']}: {c['HoursLit']:.2f} h lit, "
+            f"{c['HoursOverdrive']:.2f} h in overdrive, "
+            f"strikes {c['Strikes']}, cold strikes {c['ColdStrikes']}"
+        )
+        for at, kind in c["FaultHistory"]:
+            yield f"  {time.strftime('%Y-%m-%d %H:%M:%S', time.localtime(min(at, 2**37)))}  {kind}"
+
+
+def _lamps_json(displays: list[dict[str, Any]]) -> object:
+    controllers = [c for display in displays for c in display["controllers"]]
+    return {
+        "controllers": [{key: c[key] for key in (*_LIFE, "fault_history")} for c in controllers]
+    }
+
+
+add_status = partial(_add, as_text=_status, as_json=lambda displays: {"displays": displays})
+add_faults = partial(_add, as_text=_faults, as_json=_faults_json)
+add_lamps = partial(_add, as_text=_lamps, as_json=_lamps_json)

@@ -1,0 +1,58 @@
+"""A display's properties, put into words."""
+
+from ccfld.cli.arguments import percent
+from ccfld.cli.daemon import Properties
+from ccfld.text import printable
+
+_CAUSES = {
+    "user": "as a user set it",
+    "restore": "as restored at start-up",
+    "ambient": "following the ambient light",
+    "night": "at the night level",
+}
+
+
+def why(display: Properties) -> str:
+    """Why the light is what it is."""
+    cause, actual, wanted = display["Cause"], display["ActualBrightness"], display["Brightness"]
+    if display["State"] == "off":
+        return "switched off" if not display["Power"] else "asleep"
+    if display["State"] == "fault":
+        return "a fault keeps the light from following"
+    if cause == "thermal":
+        return f"capped because the display is hot, though {percent(wanted)} is wanted"
+    if cause == "hold":
+        holds = display["Holds"]
+        floors = [hold for hold in holds if hold[1] and (hold[1] == actual or not display["Power"])]
+        reasons = floors or [hold for hold in holds if hold[2] == actual]
+        by = ", ".join(f'"{printable(reason)}"' for reason, _, _ in reasons) or "a client"
+        instead = f"{percent(wanted)} is wanted" if display["Power"] else "it is switched off"
+        return f"held {'up' if floors else 'down'} by {by}, though {instead}"
+    words = _CAUSES.get(cause, printable(cause))
+    return words if actual == wanted else f"fading to {percent(wanted)}, {words}"
+
+
+def conditions(display: Properties) -> list[str]:
+    """Whatever else bears on the light."""
+    sensors, words = display["Sensors"], []
+    if "temperature" in sensors:
+        words.append(f"{sensors['temperature']:g} °C")
+    if "lux" in sensors:
+        words.append(f"{sensors['lux']:g} lux")
+    words += [mode.lower() for mode in ("Auto", "Night") if display[mode]]
+    if display["OverdrivePercent"] > 100:
+        words.append(f"overdrive at {display['OverdrivePercent']}% warms the lamps")
+    if display["ThermalCap"] < display["MaxBrightness"]:
+        words.append(f"thermal cap {percent(display['ThermalCap'])}")
+    if display["FrequencyStep"]:
+        words.append(f"lamp frequency {display['FrequencyStep']:+d}%")
+    return words
+
+
+def hold(reason: str, floor: int, ceiling: int) -> str:
+    return f'"{printable(reason)}" {percent(floor)} to {percent(ceiling)}'
+
+
+def controller(properties: Properties) -> str:
+    where = f"{properties['Chip']} at {properties['Address']:#x} on {properties['Bus']}"
+    return printable(f"{properties['Name']}: {properties['State']} ({where})")
