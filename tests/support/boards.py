@@ -1,0 +1,104 @@
+"""Boards to test on, and a daemon on one of them in virtual time."""
+
+from ccfld.config.load import parse
+from ccfld.scenario.rig import Rig
+from ccfld.service.api import controller_properties, display_properties
+from ccfld.service.simulated import board_spec
+
+SR1, BPWM, BLC, CR1, CR2, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF4, 0xF5, 0xF6, 0xF7
+NAMES = ("upper", "lower", "third", "fourth")
+
+TEMPERATURE = 'temperature = { hwmon = "lm75" }'
+OVERDRIVE = f"{TEMPERATURE}\noverdrive = {{ max_percent = 150, max_seconds = 300 }}"
+LIGHT = 'ambient_light = { iio = "bh1750" }'
+ENABLE = 'enable_line = "ON"'
+FAULT = 'fault_line = "FAULT"'
+PSYNC = 'brightness = { via = "psync-pwm", chip = "/sys/class/pwm/pwmchip0" }'
+DAC = 'brightness = { via = "bright-dac", device = "dac", full_scale_v = 3.3 }'
+FILTER = 'brightness = { via = "bright-pwm", chip = "/sys/class/pwm/pwmchip0" }'
+
+
+def toml(display="", each="", chips=("DS3881", "DS3881"), lamp_hz=50000, dimming_hz=160):
+    """One display called main. `display` and `each` are extra lines for its tables."""
+    text = f"[display.main]\nlamp_frequency_hz = {lamp_hz}\n"
+    text += f"dimming_frequency_hz = {dimming_hz}\n{display}\n"
+    for index, chip in enumerate(chips):
+        per_bus = 4 if chip == "DS3881" else 2
+        text += f'[[display.main.controller]]\nname = "{NAMES[index]}"\nchip = "{chip}"\n'
+        text += f"bus = {1 + index // per_bus}\naddress = {0x50 + index % per_bus:#x}\n{each}\n"
+    return text
+
+
+def config_of(text):
+    return parse(text.encode(), "ccfld.toml")
+
+
+def cie(level):
+    """CIE 1931: the luminance whose lightness is a tenth of `level`."""
+    lightness = level / 10
+    return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
+
+
+class Bench(Rig):
+    """Calls to `Controls` are methods here, and the Display's properties are items."""
+
+    def __init__(self, text, state_dir, change_spec=lambda spec: spec, **board):
+        config = config_of(text)
+        super().__init__(config, state_dir, change_spec(board_spec(config, **board)))
+        self.signals = []
+
+    def start(self):
+        def listen(service):
+            for display in service.displays.values():
+                display.on_fault.append(lambda *signal: self.signals.append(signal))
+
+        super().start(listen)
+        self.run_for(0.01)  # for the lamps to strike
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    def __getattr__(self, name):
+        if name in ("service", "host"):
+            raise AttributeError(name)
+        method = getattr(self.controls(), name)
+        return lambda *arguments: self.call(method, *arguments)
+
+    def __getitem__(self, name):
+        return display_properties(self.controls().display)[name]
+
+    def controller(self, name):
+        displays = self.service.displays.values()
+        [health] = [h for d in displays for h in d.controllers if h.name == name]
+        return controller_properties(health)
+
+    @property
+    def light(self):
+        return self.board.light(next(iter(self.config.display)))
+
+    def lamp(self, name="upper"):
+        return self.board.lamp(name)
+
+    def peek(self, register, name="upper"):
+        return self.board.chip(name).peek(register)
+
+    def raised(self, kind):
+        return [name for name, fault, raised in self.signals if raised and fault == kind]
+
+    def writes(self):
+        return [(t.chip, t.register, t.code) for t in self.board.transfers if t.kind == "write"]
+
+    def trace(self, measure):
+        """A list that gets (time, measure()) after every write to the board."""
+        points = [(self.clock.now(), measure())]
+        self.board.on_change = lambda: points.append((self.clock.now(), measure()))
+        return points
+
+    def run_until(self, condition, seconds, step_s=0.05):
+        """Return how long it took."""
+        began = self.clock.now()
+        while not condition():
+            assert self.clock.now() - began <= seconds, f"still not so after {seconds} s"
+            self.run_for(step_s)
+        return self.clock.now() - began
