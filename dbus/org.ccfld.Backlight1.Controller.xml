@@ -1,0 +1,34 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+ "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!-- One chip, at `/org/ccfld/Backlight1/controller/NAME`. Reading it causes no I2C transfer. -->
+  <interface name="org.ccfld.Backlight1.Controller">
+    <!-- As in the configuration. -->
+    <property name="Name" type="s" access="read"/>
+    <!-- The name of its display. -->
+    <property name="Display" type="s" access="read"/>
+    <!-- `DS3881`, `DS3988` or `DS3994`. -->
+    <property name="Chip" type="s" access="read"/>
+    <!-- Its I2C bus, as configured. -->
+    <property name="Bus" type="s" access="read"/>
+    <!-- Its 7-bit address. -->
+    <property name="Address" type="y" access="read"/>
+    <!-- `lit`, `off`, `retrying`, `given-up`, `locked-out` (only `ClearFaults` strikes it again),
+         `striking` (after a fault, and not yet known to burn) or `unknown`. -->
+    <property name="State" type="s" access="read"/>
+    <!-- The kind of each active fault, and words for it. -->
+    <property name="Faults" type="a(ss)" access="read"/>
+    <!-- The codes that the daemon last read or wrote. Empty while the chip is away. -->
+    <property name="Registers" type="a{yy}" access="read"/>
+    <!-- Over its life, to 0.01 h. -->
+    <property name="HoursLit" type="d" access="read"/>
+    <!-- Over its life, to 0.01 h. -->
+    <property name="HoursOverdrive" type="d" access="read"/>
+    <!-- How often it has gone from dark to lit. -->
+    <property name="Strikes" type="t" access="read"/>
+    <!-- How many of those were below 0 °C. -->
+    <property name="ColdStrikes" type="t" access="read"/>
+    <!-- The Unix time and kind of its last 32 faults, the oldest first. -->
+    <property name="FaultHistory" type="a(ts)" access="read"/>
+  </interface>
+</node>

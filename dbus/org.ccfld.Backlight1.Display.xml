@@ -1,0 +1,104 @@
+<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
+ "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
+<node>
+  <!-- A cascade of controllers that is lit together, at `/org/ccfld/Backlight1/display/NAME`. -->
+  <interface name="org.ccfld.Backlight1.Display">
+    <!-- Replies when this level, or a newer one, is on the hardware. If that fails it is an
+         error, and the level is kept for later. -->
+    <method name="SetBrightness">
+      <arg type="u" name="level" direction="in"/>
+    </method>
+    <!-- Replies at once. A newer request takes over from where the fade is. -->
+    <method name="FadeBrightness">
+      <arg type="u" name="level" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
+    </method>
+    <!-- Relative to `Brightness`. It always moves the light, unless that is at an end. -->
+    <method name="StepBrightness">
+      <arg type="i" name="delta" direction="in"/>
+      <arg type="u" name="level" direction="out"/>
+    </method>
+    <!-- Not saved: a display always starts lit. -->
+    <method name="SetPower">
+      <arg type="b" name="on" direction="in"/>
+    </method>
+    <!-- Follow the ambient light. Switching it off returns to the day or night level. -->
+    <method name="SetAuto">
+      <arg type="b" name="auto" direction="in"/>
+    </method>
+    <!-- Day and night each remember their own level. -->
+    <method name="SetNight">
+      <arg type="b" name="night" direction="in"/>
+    </method>
+    <!-- Bounds the level until it is released or the caller leaves the bus. A `min` above 0
+         lights a display that is off. It replies once the bounds are on the hardware or, if the
+         hardware is away, once that has been tried: the hold stands either way. -->
+    <method name="Hold">
+      <arg type="s" name="reason" direction="in"/>
+      <arg type="u" name="min" direction="in"/>
+      <arg type="u" name="max" direction="in"/>
+      <arg type="u" name="cookie" direction="out"/>
+    </method>
+    <!-- Only the connection that took a hold can release it. -->
+    <method name="Release">
+      <arg type="u" name="cookie" direction="in"/>
+    </method>
+    <!-- Clears latched faults and strikes the failed lamps again. -->
+    <method name="ClearFaults"/>
+    <!-- Steps the lamp frequency so that its harmonics miss this station. 0 for none. -->
+    <method name="SetTunerFrequency">
+      <arg type="u" name="hz" direction="in"/>
+    </method>
+    <!-- From -4 to 4, for a tuner that searches for the quietest step itself. -->
+    <method name="SetFrequencyStep">
+      <arg type="i" name="percent" direction="in"/>
+    </method>
+
+    <!-- Once as each fault starts. -->
+    <signal name="FaultRaised">
+      <arg type="s" name="controller"/>
+      <arg type="s" name="kind"/>
+    </signal>
+    <!-- Once as each fault ends. -->
+    <signal name="FaultCleared">
+      <arg type="s" name="controller"/>
+      <arg type="s" name="kind"/>
+    </signal>
+
+    <!-- As in the configuration. -->
+    <property name="Name" type="s" access="read"/>
+    <!-- The source of the clocks first. -->
+    <property name="Controllers" type="ao" access="read"/>
+    <!-- 1000. Levels are perceptual, and 0 is the dimmest lit level. -->
+    <property name="MaxBrightness" type="u" access="read"/>
+    <!-- The level that the user or auto mode wants. Holds and caps never change it. -->
+    <property name="Brightness" type="u" access="read"/>
+    <!-- The level on the lamps, or 0 while they are off. -->
+    <property name="ActualBrightness" type="u" access="read"/>
+    <!-- Why: `user`, `restore`, `ambient`, `night`, `hold` or `thermal`. -->
+    <property name="Cause" type="s" access="read"/>
+    <!-- What `SetPower` last asked for. -->
+    <property name="Power" type="b" access="read"/>
+    <!-- Whether the level follows the ambient light. -->
+    <property name="Auto" type="b" access="read"/>
+    <!-- From `SetNight` or the illumination line, whichever changed last. -->
+    <property name="Night" type="b" access="read"/>
+    <!-- `off`, `lit`, `degraded` (some lamps are, or may be, dark) or `fault` (none is known to
+         be lit, or the level cannot be set). -->
+    <property name="State" type="s" access="read"/>
+    <!-- The lamp current, rounded to a whole percent. 100 when there is no overdrive. -->
+    <property name="OverdrivePercent" type="u" access="read"/>
+    <!-- The controller and kind of each active fault. -->
+    <property name="Faults" type="a(ss)" access="read"/>
+    <!-- The reason, minimum and maximum of each hold. -->
+    <property name="Holds" type="a(suu)" access="read"/>
+    <!-- The highest level that the temperature allows. -->
+    <property name="ThermalCap" type="u" access="read"/>
+    <!-- `temperature` (to 0.5 °C) and `lux` (to two digits), each only while it is known. -->
+    <property name="Sensors" type="a{sd}" access="read"/>
+    <!-- The station in Hz, or 0. -->
+    <property name="TunerFrequency" type="u" access="read"/>
+    <!-- The lamp frequency's offset in percent. -->
+    <property name="FrequencyStep" type="i" access="read"/>
+  </interface>
+</node>
