@@ -8,7 +8,7 @@ VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-stat
 	xz-utils libelf1
 
 .PHONY: deb test-vm bench-vm vm-setup
-.PHONY: demo test lint setup test-setup clean
+.PHONY: demo test bench lint setup test-setup clean
 
 demo: setup
 	scripts/demo
@@ -18,6 +18,9 @@ test: test-setup
 
 test-vm: vm-setup
 	pytest -v tests/vm
+
+bench: setup
+	python -m benchmarks $(ROWS)
 
 bench-vm: vm-setup
 	python tests/vm/bench.py

@@ -1,0 +1,119 @@
+"""What the daemon takes of the I2C bus, the CPU, the disk and the memory."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+from benchmarks.board import FakeBoard
+from benchmarks.results import Line
+from benchmarks.rig import Daemon, Rig, ask
+from ccfld.chips.registers import SR1
+
+SETTLING_S = 3  # until a first start has saved its state
+
+_GLANCE_S = 0.005
+_BURST_NS = 25_000_000  # what is this close together belongs to one wake-up
+_COUNTERS_S = 600
+_CALLS, _FAULTS, _BATCHES = 1_000_000, 10_000, 20
+_FLAT_MIB = 0.25  # less than a byte for every three calls
+
+
+def transfers(rig: Rig) -> Iterator[Line]:
+    board = rig.board()
+    changes = []
+    with rig.daemon(board), rig.connect() as client:
+        first = board.event_count()
+        for level in range(0, 1001, 5):
+            time.sleep(_GLANCE_S)
+            before, began_ns = board.brightness(), time.monotonic_ns()
+            ask(client, "main", "SetBrightness", level * 337 % 1001)
+            changed = sum(old != new for old, new in zip(before, board.brightness(), strict=True))
+            changes.append((began_ns, time.monotonic_ns(), changed))
+        time.sleep(SETTLING_S)
+        events = [event for event in board.events(first) if event.kind != b"s"]
+
+    # Only a poll reads SR1. A change that met one is left out, as their reads look alike.
+    polls_ns = [event.time_ns for event in events if event.register == SR1]
+    extra_writes, reads = [], []
+    for began_ns, ended_ns, changed in changes:
+        if not any(began_ns - _BURST_NS < at_ns < ended_ns + _BURST_NS for at_ns in polls_ns):
+            own = [event for event in events if began_ns < event.time_ns < ended_ns]
+            extra_writes.append(sum(event.kind == b"w" for event in own) - changed)
+            reads += Counter(event.address for event in own if event.kind == b"r").values()
+    yield _at_most("level change: writes beyond the changed registers", max(extra_writes), 0)
+    yield _at_most("level change: reads per DS3881", max(reads), 1)
+
+    # After a change of both BPWM and BLC, one poll reads every register. That one is not idle.
+    idle_events = [event for event in events if event.time_ns > changes[-1][1] + 0.5e9]
+    poll, per_poll = 0, Counter()
+    for previous, event in pairwise(idle_events):
+        poll += event.time_ns - previous.time_ns > _BURST_NS
+        per_poll[poll, event.address] += 1
+    yield _at_most("idle poll: transfers per DS3881", max(per_poll.values()), 2)
+
+
+def idle(rig: Rig, seconds: float) -> Iterator[Line]:
+    board = rig.board()
+    with rig.daemon(board) as daemon:
+        time.sleep(SETTLING_S)
+        # Apart from the watching, which would keep the processor warm for the daemon.
+        yield _at_most("idle: share of a core", idle_percent(daemon, 20), 0.3, "{:.2f}%")
+        wakes, causes, writes = _watch(daemon, board, seconds)
+    unexplained = [at for at in wakes if all(abs(at - cause) > _BURST_NS for cause in causes)]
+    # A write has its own line.
+    unexplained = [at for at in unexplained if all(abs(at - write) > 1e9 for write in writes)]
+    yield Line(f"idle: wake-ups in {seconds:g} s", str(_bursts(wakes, _BURST_NS)))
+    yield _at_most("idle: those with no poll or watchdog", _bursts(unexplained, _BURST_NS), 0)
+    allowed = int((seconds + 20 + SETTLING_S) // _COUNTERS_S)
+    yield _at_most(f"idle: disk writes in {seconds:g} s", _bursts(writes, 1e9), allowed)
+
+
+def idle_percent(daemon: Daemon, seconds: float) -> float:
+    before_s = daemon.cpu_s()
+    time.sleep(seconds)
+    return 100 * (daemon.cpu_s() - before_s) / seconds
+
+
+def _watch(daemon: Daemon, board: FakeBoard, seconds: float) -> list[list[int]]:
+    """When it woke, when it polled a chip or a sensor or fed the watchdog, and when it wrote."""
+    probes = (
+        daemon.context_switches,
+        board.event_count,
+        lambda: (daemon.written_bytes(), board.state_dir.stat().st_mtime_ns),  # tmpfs has no bytes
+    )
+    times_ns: list[list[int]] = [[] for _ in probes]
+    last = [probe() for probe in probes]
+    end = time.monotonic() + seconds
+    while (now_ns := time.monotonic_ns()) < end * 1e9:
+        for index, probe in enumerate(probes):
+            if (seen := probe()) != last[index]:
+                last[index] = seen
+                times_ns[index].append(now_ns)
+        if daemon.fed_watchdog():
+            times_ns[1].append(now_ns)
+        time.sleep(_GLANCE_S)
+    return times_ns
+
+
+def _bursts(times_ns: list[int], gap_ns: float) -> int:
+    return bool(times_ns) + sum(later - earlier > gap_ns for earlier, later in pairwise(times_ns))
+
+
+def memory(rig: Rig) -> Iterator[Line]:
+    board = rig.board()
+    with rig.daemon(board) as daemon:
+        resident_mib = []
+        for _ in range(1 + _BATCHES):  # the first fills the caches and the fault history
+            rig.calls_us(_CALLS // _BATCHES)
+            rig.faults_us(board, _FAULTS // _BATCHES)
+            resident_mib.append(daemon.resident_mib())
+        peak_mib = daemon.peak_mib()
+    yield _at_most("resident memory, peak", peak_mib, 40, "{:.1f} MiB")
+    growth_mib = resident_mib[-1] - resident_mib[0]
+    what = f"its growth over {_CALLS:,} calls and {_FAULTS:,} faults"
+    yield _at_most(what, growth_mib, _FLAT_MIB, "{:.2f} MiB")
+
+
+def _at_most(what: str, figure: float, limit: float, form: str = "{}") -> Line:
+    return Line(what, form.format(figure), target=form.format(limit), holds=figure <= limit)
