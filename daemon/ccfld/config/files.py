@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LONG_KEY = re.compile(r"""(?:\.\s*+(?:[\w-]++|"[^"]*+"|'[^']*+')\s*+){100}""")
 UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -50,7 +51,7 @@ def parse_toml(data: bytes, origin: str) -> dict[str, Any]:
     lines = decode_text(data).split("\n")
     for number, line in enumerate(lines, 1):
         # tomllib takes quadratic time over the parts of a dotted key.
-        if line.partition("#")[0].partition("=")[0].count(".") > 100 * MAX_DEPTH:
+        if line.count(".") > 100 * MAX_DEPTH and _LONG_KEY.search(line):
             raise FileError(f"{origin}: line {number}: nested too deeply")
     for _ in range(_MAX_REPAIRS):
         try:

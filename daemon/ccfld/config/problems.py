@@ -45,10 +45,19 @@ def fold_keys(node: Any, problems: list[Problem], named: str = "", place: Place 
     folded: dict[str, Any] = {}
     for typed, child in node.items():
         key = typed if place == (named,) else typed.strip().lower().replace("-", "_")
-        if key in folded:
-            problems.append(Problem((*place, typed), f"{key} is given twice; remove one"))
-        folded[key] = fold_keys(child, problems, named, (*place, key))
+        _merge(folded, {key: fold_keys(child, problems, named, (*place, key))}, problems, place)
     return folded
+
+
+def _merge(table: dict[str, Any], more: dict[str, Any], problems: list[Problem], at: Place) -> None:
+    """[Display.a] and [display.b] are parts of one table."""
+    for key, value in more.items():
+        if key not in table:
+            table[key] = value
+        elif isinstance(table[key], dict) and isinstance(value, dict):
+            _merge(table[key], value, problems, (*at, key))
+        else:
+            problems.append(Problem((*at, key), "it is given twice, spelt two ways; keep to one"))
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> Iterator[Problem]:

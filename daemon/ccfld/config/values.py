@@ -26,7 +26,9 @@ def show(value: object) -> str:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     options = list(choices)
-    close = get_close_matches(word, options, n=1)
+    # Two swapped characters are the likeliest slip, and difflib thinks little of them.
+    close = [option for option in options if sorted(option) == sorted(word)]
+    close += get_close_matches(word[:100], options, n=1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(options)}"
 
 
@@ -153,7 +155,11 @@ def hertz(low: float, high: float) -> BeforeValidator:
             raise ValueError(f"{hz:g} Hz is beyond these chips; use {low:g} to {high:g}")
         return hz
 
-    return BeforeValidator(check)
+    return BeforeValidator(check, json_schema_input_type=_bounded(float, low, high))
+
+
+def _bounded(kind: type, low: float, high: float) -> Any:
+    return Annotated[kind, Field(ge=low, le=high)]
 
 
 def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
@@ -165,7 +171,7 @@ def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
             raise ValueError(f"{figure:g} is out of range; use {low:g} to {high:g}")
         return figure
 
-    schema: Any = Annotated[int if integer else float, Field(ge=low, le=high)]
+    schema = _bounded(int if integer else float, low, high)
     return BeforeValidator(check, json_schema_input_type=schema)
 
 
