@@ -24,6 +24,11 @@
       <arg type="s" name="controller" direction="in"/>
       <arg type="b" name="reachable" direction="in"/>
     </method>
+    <!-- Makes each transfer to a chip take this long, as on a slow or a hung bus. -->
+    <method name="SetBusDelay">
+      <arg type="s" name="controller" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
+    </method>
     <!-- The inverter's supply. It trips below 8 V and, on a DS3881, above 16 V. -->
     <method name="SetSupply">
       <arg type="d" name="volts" direction="in"/>

@@ -49,6 +49,11 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
         on_controller(
             action(name, summary, lambda a: ("SetReachable", "sb", a.controller, a.how == "plug"))
         )
+    command = action(
+        "delay", "slow a chip's bus", lambda a: ("SetBusDelay", "su", a.controller, a.ms)
+    )
+    on_controller(command)
+    command.add_argument("ms", type=kinds.count, help="for each transfer")
     command = action("supply", "set the inverter's supply", lambda a: ("SetSupply", "d", a.volts))
     command.add_argument("volts", type=float, help="12 is nominal; it trips below 8 and above 16")
     command = action(

@@ -64,6 +64,7 @@ def export_simulator(tree: ObjectTree, board: Board) -> Callable[[], None]:
             "BrownOut", "s controller, u ms", lambda c, ms: board.brown_out(c or None, ms / 1e3)
         ),
         method("SetReachable", "s controller, b reachable", board.set_reachable),
+        method("SetBusDelay", "s controller, u ms", lambda c, ms: board.set_bus_delay(ms / 1e3, c)),
         method("SetSupply", "d volts", board.set_supply),
         method("SetTemperature", "d celsius, b soak", set_temperature),
         method("SetLux", "d lux", board.set_lux),
