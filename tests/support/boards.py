@@ -47,8 +47,9 @@ class Bench(Rig):
         super().__init__(config, state_dir, change_spec(board_spec(config, **board)))
         self.signals = []
 
-    def start(self):
+    def start(self, prepare=lambda service: None):
         def listen(service):
+            prepare(service)
             for display in service.displays.values():
                 display.on_fault.append(lambda *signal: self.signals.append(signal))
 

@@ -1,0 +1,234 @@
+import logging
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from support.boards import BLC, FAULT, toml
+
+GUARDED = f"{FAULT}\novercurrent_detection = true"
+NO_RETRY = f"{FAULT}\nauto_retry = false"
+
+
+@pytest.fixture(autouse=True)
+def _log_everything(caplog):
+    caplog.set_level(logging.INFO)
+
+
+def entries(caplog, kind):
+    return [r for r in caplog.records if getattr(r, "fields", {}).get("CCFL_FAULT") == kind]
+
+
+def restrikes(bench):
+    """When the daemon let a disabled lamp run again."""
+    blc = [t for t in bench.board.transfers if (t.kind, t.register) == ("write", BLC)]
+    return [b.time for a, b in pairwise(blc) if a.code & 0x20 and not b.code & 0x20]
+
+
+@pytest.mark.parametrize("line", ["", FAULT])
+@pytest.mark.parametrize(
+    ("how", "kind", "bit"),
+    [
+        ("open", "lamp-out", 0x10),
+        ("open", "strike-timeout", 0x04),
+        ("overvoltage", "overvoltage", 0x08),
+        ("overcurrent", "overcurrent", 0x20),
+    ],
+)
+def test_each_cause_is_told_once_as_it_starts_and_once_as_it_ends(
+    make, caplog, line, how, kind, bit
+):
+    car = make(toml(each=f"{line}\novercurrent_detection = true"))
+    car.board.break_lamp("lower", how)
+    car.run_for(200)
+    assert ("lower", kind) in car["Faults"]
+    assert car["State"] == "degraded"
+
+    car.board.repair()
+    car.clear_faults()
+    car.run_for(5)
+
+    assert [s for s in car.signals if s[1] == kind] == [
+        ("lower", kind, True),
+        ("lower", kind, False),
+    ]
+    start, _end = entries(caplog, kind)
+    assert kind in start.getMessage()
+    assert (start.fields["CCFL_DISPLAY"], start.fields["CCFL_CONTROLLER"]) == ("main", "lower")
+    assert int(start.fields["CCFL_SR1"], 16) & bit
+    assert (car["Faults"], car["State"], car.lamp("lower").lit) == ([], "lit", True)
+
+
+def test_a_fault_edge_is_followed_at_once(make):
+    car = make(toml("poll_ms = 2000", GUARDED))
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(0.002)
+
+    assert car["Faults"] == [("upper", "overcurrent")]
+
+
+def test_a_line_without_an_interrupt_is_made_up_for_by_the_poll(make):
+    car = make(toml(each=GUARDED), start=False)
+    car.board.edges = False
+    car.start()
+    car.board.break_lamp("upper", "overcurrent")
+
+    assert car.run_until(lambda: car["Faults"], 1, step_s=0.01) <= 0.25
+
+
+def test_trap_3_retrying_is_told_from_given_up(make, caplog):
+    car = make(toml("recovery = { tries = 0 }", FAULT))
+    car.board.break_lamp("upper", "open")
+    car.run_for(5)
+    assert car.controller("upper")["State"] == "retrying"
+    assert "given up" not in caplog.text
+
+    car.run_for(20)  # FAULT_L has been read by now, and is gone
+    assert car.controller("upper")["State"] == "given-up"
+    assert caplog.text.count("given up") == 1
+
+
+def test_trap_3_switching_off_does_not_lose_a_latched_cause(make):
+    car = make(toml(each="overcurrent_detection = true"))
+    car.board.break_lamp("upper", "overcurrent")
+    car.set_power(False)
+
+    assert car.raised("overcurrent") == ["upper"]
+
+
+def test_a_fault_that_the_chip_mends_between_polls_is_still_told(make):
+    car = make(toml("poll_ms = 2000"))
+    car.board.break_lamp("upper", "overvoltage")
+    car.run_for(0.01)
+    car.board.repair()
+    car.run_for(5)
+
+    assert car.signals == [("upper", "overvoltage", True), ("upper", "overvoltage", False)]
+
+
+def test_trap_6_clearing_the_sources_fault_leaves_healthy_lamps_lit(make):
+    car = make(toml(each=GUARDED))
+    light = car.lamp("lower").light
+    trace = car.trace(lambda: car.lamp("lower").light)
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(1)
+    car.board.repair()
+    car.clear_faults()
+    car.run_for(0.01)
+
+    assert {light for _, light in trace} == {light}
+    assert (car.lamp("upper").light, car["Faults"]) == (light, [])
+
+
+def test_all_lamps_failing_is_the_state_fault(car):
+    for name in "upper", "lower":
+        car.board.break_lamp(name, "open")
+    car.run_for(2)
+
+    assert car["State"] == "fault"
+
+
+def test_restrikes_have_growing_waits_and_an_end(make, caplog):
+    car = make(toml(each=NO_RETRY))
+    car.board.transfers.clear()
+    car.board.break_lamp("upper", "open")
+    began = car.clock.now()
+    car.run_for(400)
+
+    waits = [b - a for a, b in pairwise([began, *restrikes(car)])]
+    assert len(waits) == 5
+    assert waits[0] >= 1
+    assert waits == sorted(waits)
+    assert "ClearFaults" in caplog.text
+
+
+def test_a_restrike_brings_back_a_lamp_that_has_recovered(make):
+    car = make(toml(each=NO_RETRY))
+    light = car.light
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    car.board.repair()
+    car.run_for(5)
+
+    assert (car.light, car["Faults"]) == (light, [])
+
+
+@pytest.mark.parametrize("upset", ["nothing", "restart", "kill", "off and on", "sleep"])
+def test_overcurrent_is_never_retried_unasked(make, upset):
+    car = make(toml(each=GUARDED))
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(0.1)
+    car.board.repair()
+    if upset in ("restart", "kill"):
+        car.stop() if upset == "restart" else car.kill()
+        car.start()
+    elif upset == "off and on":
+        car.set_power(False)
+        car.set_power(True)
+    elif upset == "sleep":
+        car.call(car.service.sleep)
+        car.call(car.service.resume)
+    car.run_for(300)
+    assert not car.lamp().lit
+    assert car["Faults"] == [("upper", "overcurrent")]
+    assert car.controller("upper")["State"] == "locked-out"
+
+    car.clear_faults()
+    car.run_for(0.01)
+    assert car.lamp().lit
+
+
+@pytest.mark.parametrize("detection", [True, False])
+def test_a_fault_of_unknown_cause_is_retried_only_if_it_cannot_be_overcurrent(make, detection):
+    car = make(toml(each=f"{NO_RETRY}\novercurrent_detection = {str(detection).lower()}"))
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    car.kill()  # and the cause goes with it
+    car.board.repair()
+    car.start()
+    assert car["Faults"] == [("upper", "lamp-fault")]
+    car.run_for(60)
+
+    assert car.lamp().lit is not detection
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+@pytest.mark.parametrize(("volts", "kind"), [(6, "supply-low"), (18, "supply-high")])
+def test_a_supply_excursion_is_told_and_the_light_comes_back(make, volts, kind, inverted):
+    car = make(toml(each=f"supply_bits_inverted = {str(inverted).lower()}"))
+    light = car.light
+    car.board.set_supply(volts)
+    car.run_for(0.3)
+    assert (car["Faults"], car["State"]) == ([("upper", kind), ("lower", kind)], "fault")
+
+    car.board.set_supply(12)
+    car.run_for(0.3)
+    assert (car["Faults"], car.light) == ([], light)
+
+
+def test_a_flapping_fault_is_counted_and_summed_up(make, caplog):
+    car = make(toml(chips=["DS3881"]))
+    for _ in range(600):
+        for volts in 6, 12:
+            car.board.set_supply(volts)
+            car.run_for(0.25)
+    car.stop()
+
+    logged = entries(caplog, "supply-low")
+    assert len(car.raised("supply-low")) == 600
+    assert len(logged) < 20
+    assert sum(int(r.fields.get("CCFL_REPEATS", 0)) for r in logged) == 595
+
+
+def test_a_missing_fault_line_is_said_once_and_polling_carries_on(make, caplog):
+    def unwire(spec):
+        [panel] = spec.panels
+        chips = tuple(replace(chip, fault_line=None) for chip in panel.chips)
+        return replace(spec, panels=(replace(panel, chips=chips),))
+
+    car = make(toml(each=GUARDED), change_spec=unwire)
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(5)
+
+    assert caplog.text.count("polling") == 1
+    assert car["Faults"] == [("upper", "overcurrent")]

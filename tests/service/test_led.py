@@ -1,0 +1,39 @@
+from support.boards import toml
+
+LED = toml('led = "ccfl::backlight"')
+
+
+class KernelLed:
+    """Stands in for /dev/uleds, which `make test-vm` has for real."""
+
+    def open(self, name, maximum, on_request):
+        self.registered, self.request = (name, maximum), on_request
+        return self
+
+    def mirror(self, brightness):
+        self.brightness = brightness
+
+
+def test_the_led_sets_the_level_and_reads_as_the_wanted_one(make):
+    car, led = make(LED, start=False), KernelLed()
+    car.start(lambda _: setattr(car.host, "open_led", led.open))
+    assert (led.registered, led.brightness) == (("ccfl::backlight", 1000), 800)
+
+    car.call(led.request, 0)
+    car.run_for(0.01)
+    assert (car["ActualBrightness"], car.lamp().lit) == (0, True)
+
+    car.hold(":1.1", "camera", 900, 1000)
+    car.set_brightness(250)
+    car.run_for(0.01)
+    assert led.brightness == 250
+
+
+def test_a_kernel_without_uleds_is_mentioned_once(make, caplog):
+    car = make(LED)
+    for level in range(60):
+        car.set_brightness(level)
+        car.run_for(1)
+
+    assert caplog.text.count("carrying on without it") == 1
+    assert car["State"] == "lit"

@@ -1,0 +1,207 @@
+import errno
+from itertools import pairwise
+
+import pytest
+
+from ccfld.service.end_overdrive import end_overdrive_on
+from ccfld.simulator.host import Host
+from ccfld.simulator.virtual import InlineWorker
+from support.boards import LCOC, OVERDRIVE, TEMPERATURE, config_of, toml
+
+DIMMING_CYCLE_S = 1 / 160
+
+
+@pytest.fixture
+def cold(make):
+    def cold(celsius=-30, level=1000, display=OVERDRIVE, **options):
+        car = make(toml(display), start=False, **options)
+        car.board.set_temperature(celsius, soak=True)
+        car.start()
+        car.set_brightness(level)
+        return car
+
+    return cold
+
+
+def limits(percent=150, seconds=300):
+    return f"{TEMPERATURE}\noverdrive = {{ max_percent = {percent}, max_seconds = {seconds} }}"
+
+
+def burnt_s(car):
+    return car.board.chip("upper").overdrive_seconds
+
+
+def largest_jump(trace):
+    """Between the values that outlast a dimming cycle."""
+    ends = [at for at, _ in trace[1:]] + [float("inf")]
+    lasting = [v for (at, v), end in zip(trace, ends, strict=True) if end - at > DIMMING_CYCLE_S]
+    return max(abs(after / before - 1) for before, after in pairwise(lasting))
+
+
+@pytest.mark.parametrize(("celsius", "current"), [(-30, 1.5), (-5, 1.375), (4, 1.25), (6, 1)])
+def test_the_colder_the_more_current(cold, celsius, current):
+    car = cold(celsius)
+    car.run_for(10)
+
+    assert [lamp.current for lamp in car.board.lamps()] == [current, current]
+    assert car["OverdrivePercent"] == int(100 * current + 0.5)
+
+
+@pytest.mark.parametrize("level", [760, 830, 1000])
+@pytest.mark.parametrize(("percent", "seconds"), [(150, 120), (200, 30)])
+def test_it_comes_down_through_every_step_unseen(cold, readings, level, percent, seconds):
+    car = cold(level=level, display=limits(percent, seconds), readings=readings)
+    car.board.set_bus_delay(0.0004)  # 100 kHz
+    plain = car.lamp().drive
+    currents = set()
+    trace = car.trace(lambda: currents.add(car.lamp().current) or car.lamp().drive)
+    car.run_for(seconds + 60)
+
+    assert largest_jump(trace) <= 0.025
+    assert max(currents) > 1
+    assert {1 + n / 8 for n in range(round(8 * (max(currents) - 1)) + 1)} <= currents
+    assert seconds - 3 < burnt_s(car) <= seconds
+    assert (car.lamp().drive, car["OverdrivePercent"]) == (pytest.approx(plain, rel=0.005), 100)
+
+
+def test_it_warms_the_lamp_sooner(cold):
+    with_it, without = cold(-20), cold(-20, display=TEMPERATURE)
+    for car in with_it, without:
+        car.run_for(310)
+
+    assert with_it.lamp().drive == without.lamp().drive
+    assert with_it.light > 1.3 * without.light
+
+
+@pytest.mark.parametrize("reason", ["a low level", "night", "no reading", "off"])
+def test_it_does_not_start_with(make, reason):
+    car = make(toml(OVERDRIVE))
+    car.set_night(reason == "night")
+    car.set_brightness(300 if reason == "a low level" else 1000)
+    car.set_power(reason != "off")
+    if reason == "no reading":
+        car.board.fail_sensor("temperature", errno.EIO)
+    car.board.set_temperature(-30, soak=True)
+    car.run_for(60)
+
+    assert all(register != LCOC for _, register, _ in car.writes())
+
+
+def test_dimming_ends_it_with_the_same_pass(cold):
+    car = cold()
+    car.run_for(10)
+    trace = car.trace(lambda: car.lamp().drive)
+    car.set_brightness(200)
+
+    assert car.lamp().current <= 1
+    assert max(drive for _, drive in trace) == trace[0][1]
+
+
+@pytest.mark.parametrize(("seconds", "timer"), [(60, 1), (100, 2), (300, 4), (1100, 15)])
+def test_the_chips_timer_is_the_shortest_that_covers_the_plan(cold, seconds, timer):
+    car = cold(display=limits(seconds=seconds))  # a unit is 2**22 / 50 kHz = 83.9 s
+    car.run_for(5)
+
+    assert {code >> 4 for _, register, code in car.writes() if register == LCOC} == {timer}
+
+
+def test_a_killed_daemon_cannot_cook_a_lamp(cold, readings):
+    car = cold(readings=readings)
+    car.run_for(10)
+    car.kill()
+    car.run_for(3600)
+
+    assert 300 < burnt_s(car) < 10 + 4 * 83.9
+
+
+def test_the_units_stop_command_ends_it_after_a_kill(cold):
+    car = cold()
+    car.run_for(10)
+    car.kill()
+    strikes = car.lamp().strikes
+    outcomes = end_overdrive_on(Host(car.board, InlineWorker), [car.config])
+
+    assert outcomes == ["upper: overdrive ended", "lower: overdrive ended"]
+    assert (car.lamp().drive, car.lamp().strikes) == (1, strikes)
+
+
+def test_stopping_ends_it_and_leaves_the_lamps_lit(cold):
+    car = cold()
+    car.run_for(10)
+    car.stop()
+
+    assert [lamp.drive for lamp in car.board.lamps()] == [1, 1]
+
+
+@pytest.mark.parametrize("upset", ["fails", "reads hot"])
+def test_it_ends_within_5_s_when_the_sensor(cold, upset):
+    car = cold(display=limits(200))
+    car.run_for(15.01)
+    assert car.lamp().current == 2
+    trace = car.trace(lambda: car.lamp().drive)
+    if upset == "fails":
+        car.board.fail_sensor("temperature", errno.ENODATA)
+    else:
+        car.board.set_temperature(60)
+
+    assert car.run_until(lambda: car.lamp().current == 1, 10) <= 5
+    assert largest_jump(trace) <= 0.025
+    assert car["Faults"] == ([("upper", "sensor")] if upset == "fails" else [])
+
+
+@pytest.mark.parametrize("upset", ["restart", "kill", "reset"])
+def test_its_budget_survives(cold, readings, upset):
+    car = cold(display=limits(seconds=60), readings=readings)
+    for _ in range(10):
+        car.run_for(20)
+        if upset == "reset":
+            car.board.brown_out()
+        else:
+            car.stop() if upset == "restart" else car.kill()
+            car.start()
+
+    assert (19 if upset == "kill" else 55) < burnt_s(car) <= 60
+
+
+@pytest.mark.parametrize(("parked_s", "again"), [(600, False), (2000, True)])
+def test_its_budget_is_renewed_by_a_rest(cold, parked_s, again):
+    car = cold(display=limits(seconds=30))
+    car.run_for(40)
+    car.stop()
+    car.run_for(parked_s)
+    car.start()
+    car.run_for(10)
+
+    assert (car.lamp().current > 1) is again
+
+
+def test_a_lamp_that_stays_bright_is_not_overdriven_twice(cold):
+    car = cold(display=limits(seconds=30).replace("30 }", "30, rest_seconds = 60 }"))
+    car.run_for(300)
+
+    assert burnt_s(car) <= 30
+
+
+def test_it_waits_until_its_budget_can_be_saved(make):
+    car = make(toml(OVERDRIVE), start=False)
+    car.state_dir.write_text("a file where the folder should be")
+    car.board.set_temperature(-30)
+    car.start()
+    car.set_brightness(1000)
+    car.run_for(30)
+    assert (burnt_s(car), car.lamp().drive) == (0, 1)
+
+    car.state_dir.unlink()
+    car.run_for(70)
+    assert car.lamp().current == 1.5
+
+
+def test_a_reload_that_removes_it_ends_it_gently(cold):
+    car = cold()
+    car.run_for(10)
+    trace = car.trace(lambda: car.lamp().drive)
+    car.call(car.service.reload, config_of(toml(TEMPERATURE)))
+    car.run_for(3)
+
+    assert car.lamp().drive == 1
+    assert largest_jump(trace) <= 0.025

@@ -1,0 +1,65 @@
+import pytest
+
+from support.boards import CR2, DAC, ENABLE, PSYNC, toml
+
+
+def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
+    car = make(toml(chips=["DS3881"] * 3), readings=readings)
+    light = car.light
+    car.board.transfers.clear()
+    car.call(car.service.sleep)
+    assert (car.light, car["State"]) == (0, "off")
+    car.call(car.service.resume)
+    car.run_for(0.1)
+
+    pdne = [(chip, code >> 7) for chip, register, code in car.writes() if register == CR2]
+    assert pdne[:3] == [("third", 1), ("lower", 1), ("upper", 1)]
+    assert pdne[3:] == [("upper", 0), ("lower", 0), ("third", 0)]
+    assert (car.light, car.signals) == (light, [])
+
+
+@pytest.mark.parametrize("announced", [True, False], ids=["logind", "bypassed"])
+@pytest.mark.parametrize(
+    "board",
+    [
+        toml(),
+        toml(ENABLE),
+        toml(PSYNC, chips=["DS3994"]),
+        toml(f"{DAC}\n{ENABLE}", chips=["DS3988"]),
+    ],
+    ids=["car", "car with PDN", "PSYNC", "DAC"],
+)
+def test_chips_that_lost_everything_in_sleep_are_restored(make, readings, board, announced):
+    bench = make(board, readings=readings, provisioned="DS3881" not in board)
+    bench.set_brightness(222)
+    light = bench.light
+    if announced:
+        bench.call(bench.service.sleep)
+        assert bench.light == 0
+    bench.board.brown_out(seconds=3000)
+    bench.clock.suspend(3600)
+    if announced:
+        bench.call(bench.service.resume)
+    bench.run_for(0.3)
+
+    assert (bench.light, bench.signals, bench.board.eeprom_writes) == (light, [], 0)
+
+
+def test_a_display_that_was_off_stays_off_after_sleep(car):
+    car.set_power(False)
+    car.call(car.service.sleep)
+    car.board.brown_out()
+    car.call(car.service.resume)
+    car.run_for(0.1)
+
+    assert car.light == 0
+
+
+def test_a_daemon_killed_in_sleep_is_followed_by_light(make, readings):
+    car = make(readings=readings)
+    light = car.light
+    car.call(car.service.sleep)
+    car.kill()
+    car.start()
+
+    assert (car.light, car["Faults"]) == (light, [])
