@@ -8,7 +8,7 @@ VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-stat
 	xz-utils libelf1
 
 .PHONY: deb test-vm bench-vm vm-setup
-.PHONY: demo test bench lint setup test-setup clean
+.PHONY: demo reference test bench lint setup test-setup clean
 
 demo: setup
 	scripts/demo
@@ -27,6 +27,9 @@ bench-vm: vm-setup
 
 deb: setup
 	packaging/deb/build
+
+reference: setup
+	python scripts/make_reference.py
 
 lint: setup
 	ruff check .
