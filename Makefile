@@ -7,7 +7,7 @@ TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbu
 VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
 	xz-utils libelf1
 
-.PHONY: deb test-vm bench-vm vm-setup
+.PHONY: plots deb test-vm bench-vm vm-setup
 .PHONY: demo reference test bench lint setup test-setup clean
 
 demo: setup
@@ -24,6 +24,12 @@ bench: setup
 
 bench-vm: vm-setup
 	python tests/vm/bench.py
+
+plots: setup
+	for name in cold-start cranking dying-lamp reversing-camera tunnel; do \
+		ccflctl simulate $$name --plot docs/plots/$$name.png || exit; done
+	ccflctl plot curve docs/plots/curve.png --config config/car.toml
+	ccflctl plot stagger docs/plots/stagger.png --config config/tv-scanning.toml --level 600
 
 deb: setup
 	packaging/deb/build

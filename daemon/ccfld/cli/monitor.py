@@ -1,0 +1,39 @@
+"""ccflctl monitor."""
+
+import argparse
+import json
+import os
+import signal
+import sys
+from contextlib import suppress
+from datetime import datetime
+
+from ccfld.cli.daemon import add_display_option
+from ccfld.cli.monitor_events import events
+from ccfld.cli.monitor_feed import follow
+from ccfld.text import printable
+
+
+def add_monitor(parser: argparse.ArgumentParser) -> None:
+    add_display_option(parser)
+    parser.add_argument("--json", action="store_true", help="print a line of JSON for each event")
+    parser.epilog = "In a pipe it prints one line an event. It runs until it is interrupted."
+    parser.set_defaults(run=_monitor)
+
+
+def _monitor(arguments: argparse.Namespace) -> int:
+    views = follow(arguments.bus, arguments.display)
+    # These are its normal ends, and either must give the terminal back as it was.
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        if sys.stdout.isatty() and not arguments.json and os.environ.get("TERM") != "dumb":
+            from ccfld.cli.monitor_screen import show
+
+            show(views)
+        else:
+            for event in events(views):
+                now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+                line = json.dumps({"time": now, **event})
+                print(line if arguments.json else printable(f"{now} {event['text']}"), flush=True)
+    return 0

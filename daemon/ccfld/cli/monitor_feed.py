@@ -1,0 +1,122 @@
+"""Follow the daemon by its signals, through restarts of the daemon and of its bus."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from ccfld import names
+from ccfld.bus import wire
+from ccfld.bus.address import resolve
+from ccfld.bus.client import ReceivedSignal
+from ccfld.bus.errors import BusError, BusUnavailableError
+from ccfld.cli.daemon import Daemon, NotRunningError, Properties
+
+_RETRY_S = 0.25
+_GONE = (NotRunningError, BusUnavailableError, BusError)
+
+Lamp = tuple[int, float, int]  # channel, light and temperature
+
+
+class FaultNews(NamedTuple):
+    display: str
+    controller: str
+    kind: str
+    raised: bool
+
+
+class View(NamedTuple):
+    """With no displays, the daemon is away."""
+
+    displays: list[Properties]
+    lamps: dict[str, list[Lamp]]  # by controller, if the board is simulated
+    fault: FaultNews | None = None  # what brought this view about, if it was a fault
+
+
+def follow(bus: str | None, only: str | None) -> Iterator[View]:
+    """A view at once, and another at each signal, for ever. The daemon must be there at first."""
+    # Resolved once: with the private bus away, the default would be the system bus.
+    address = resolve(bus)
+    mirror = _Mirror(address)
+    with mirror:
+        mirror.load()
+        yield from mirror.views(only)
+    while True:
+        yield View([], {})
+        with _reconnect(address) as mirror:
+            yield from mirror.views(only)
+
+
+def _reconnect(address: str) -> "_Mirror":
+    while True:
+        with suppress(*_GONE):
+            mirror = _Mirror(address)
+            try:
+                mirror.wait_for_daemon()
+                mirror.load()
+            except BaseException:
+                mirror.client.close()
+                raise
+            return mirror
+        time.sleep(_RETRY_S)
+
+
+class _Mirror(Daemon):
+    """A copy of one daemon's properties, which its signals keep up to date."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__(address)
+        self.client.add_match(
+            f"type='signal',sender='{wire.BROKER}',member='NameOwnerChanged',"
+            f"arg0='{names.BUS_NAME}'"
+        )
+        self.client.add_match(f"type='signal',sender='{names.BUS_NAME}'")
+        self._objects: dict[str, dict[str, Properties]] = {}
+        self._owner = ""
+
+    def wait_for_daemon(self) -> None:
+        # A call to its name would have the bus start a daemon that somebody has just stopped.
+        while not self._ask_broker("NameHasOwner"):
+            self.client.receive()
+
+    def load(self) -> None:
+        self._objects = super().objects()
+        self._objects[names.ROOT_PATH] = {names.SIMULATOR_INTERFACE: {"Lamps": self.lamps() or []}}
+        self._owner = str(self._ask_broker("GetNameOwner"))
+
+    def objects(self) -> dict[str, dict[str, Properties]]:
+        return {
+            path: {interface: dict(properties) for interface, properties in interfaces.items()}
+            for path, interfaces in self._objects.items()
+        }
+
+    def views(self, only: str | None) -> Iterator[View]:
+        """Until this daemon or its bus goes away."""
+        yield self._view(only)
+        with suppress(BusUnavailableError):
+            while signal := self.client.receive():
+                if signal.sender == self._owner:
+                    yield self._view(only, self._take(signal))
+                elif signal.sender == wire.BROKER and signal.body[1:2] == [self._owner]:
+                    return
+
+    def _ask_broker(self, member: str) -> object:
+        return self.client.call(*wire.BROKER_OBJECT, member, "s", names.BUS_NAME)[0]
+
+    def _take(self, signal: ReceivedSignal) -> FaultNews | None:
+        if signal.member == "PropertiesChanged":
+            interface, changed, _ = signal.body
+            self._objects.get(signal.path, {}).get(interface, {}).update(changed)
+        elif signal.member in ("FaultRaised", "FaultCleared"):
+            controller, kind = signal.body
+            display = signal.path.rpartition("/")[2]
+            return FaultNews(display, controller, kind, signal.member == "FaultRaised")
+        return None
+
+    def _view(self, only: str | None, fault: FaultNews | None = None) -> View:
+        simulator = self._objects[names.ROOT_PATH][names.SIMULATOR_INTERFACE]
+        lamps: dict[str, list[Lamp]] = {}
+        for controller, channel, light, celsius in simulator["Lamps"]:
+            lamps.setdefault(controller, []).append((channel, light, celsius))
+        shown = fault if fault and only in (None, fault.display) else None
+        return View(self.displays(only), lamps, shown)

@@ -1,0 +1,159 @@
+"""ccflctl simulate and ccflctl plot."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+
+from ccfld.cli import arguments as kinds
+from ccfld.cli.daemon import add_display_option
+from ccfld.config import load as configs
+from ccfld.errors import CcfldError
+from ccfld.scenario import load as scenarios
+from ccfld.scenario.judge import judge
+from ccfld.scenario.run import run
+from ccfld.scenario.trace import Trace
+from ccfld.text import printable
+
+UNMET = 3  # the exit code; a bad file gives 1, and a bad command line 2
+
+_FORMATS = (".png", ".svg", ".pdf")
+_PROGRESS_AFTER_S = 1.0
+
+
+def add_simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help=f"a file, or one of {', '.join(scenarios.shipped())}"
+    )
+    parser.add_argument("--config", metavar="FILE", help="the board, in place of the scenario's")
+    add_display_option(parser)
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it as PNG, SVG or PDF")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="write every sample")
+    parser.epilog = f"It exits with {UNMET} if an expectation is unmet, and 1 if a file is bad."
+    parser.set_defaults(run=_simulate)
+
+
+def add_plot(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "what",
+        choices=("curve", "stagger"),
+        help="the dimming curve beside burst-only dimming, or a DS3994's stagger across one cycle",
+    )
+    parser.add_argument("file", type=Path, metavar="FILE", help="the PNG, SVG or PDF to write")
+    parser.add_argument("--config", metavar="FILE", help="the board (default: the embedded one)")
+    add_display_option(parser)
+    parser.add_argument(
+        "--level", type=kinds.level, default=500, help="for the stagger's bursts (default: 500)"
+    )
+    parser.set_defaults(run=_plot)
+
+
+def _simulate(arguments: argparse.Namespace) -> int:
+    overrides = arguments.config, arguments.display
+    scenario = scenarios.load(scenarios.find(arguments.scenario), *overrides)
+    rival = scenarios.load_rival(scenario, *overrides) if arguments.plot else None
+    if arguments.csv:
+        _check_output(arguments.csv, scenario.sources)
+    if arguments.plot:
+        _check_plot(arguments.plot)
+        _check_output(arguments.plot, [*scenario.sources, *filter(None, [arguments.csv])])
+    trace = _run(scenario)
+    met = _report(trace)
+    if arguments.csv:
+        with (
+            _writing(arguments.csv),
+            open(arguments.csv, "w", encoding="utf-8", newline="") as file,
+        ):
+            trace.write_csv(file)
+    if arguments.plot:
+        from ccfld.scenario.plot_trace import plot_trace
+
+        rival_trace = _run(rival) if rival else None
+        with _writing(arguments.plot):
+            plot_trace(arguments.plot, trace, rival_trace)
+    return 0 if met else UNMET
+
+
+def _plot(arguments: argparse.Namespace) -> int:
+    config = configs.load(arguments.config) if arguments.config else configs.load_embedded()
+    name = scenarios.choose_display(config, arguments.display)
+    _check_plot(arguments.file)
+    from ccfld.scenario.plot_board import plot_curve, plot_stagger
+
+    with _writing(arguments.file):
+        if arguments.what == "curve":
+            plot_curve(arguments.file, name, config.display[name])
+        else:
+            plot_stagger(arguments.file, name, config.display[name], arguments.level)
+    return 0
+
+
+def _run(scenario: scenarios.Scenario) -> Trace:
+    """On a terminal, a run that takes a while gets a progress bar."""
+    if not sys.stderr.isatty():
+        return run(scenario)
+    from rich.console import Console
+    from rich.progress import Progress
+
+    progress = Progress(console=Console(stderr=True), transient=True)
+    task = progress.add_task("simulating", total=scenario.duration_s)
+    show_at = time.monotonic() + _PROGRESS_AFTER_S
+
+    def advance(seconds: float) -> None:
+        progress.update(task, completed=seconds)
+        if time.monotonic() >= show_at:
+            progress.start()
+
+    try:
+        return run(scenario, advance)
+    finally:
+        if progress.live.is_started:
+            progress.stop()
+
+
+def _report(trace: Trace) -> bool:
+    scenario, last = trace.scenario, trace.samples[-1]
+    lines = [f"{scenario.title}: {scenario.duration_s:g} s on display {scenario.display_name}"]
+    lines += [f"{time_s:9.2f} s  {words}" for time_s, words in trace.log]
+    lines.append(
+        f"it ends in state {last.state} at level {last.level}, with {100 * last.light:.3g}% light "
+        f"(simulated), at {last.temperature_c:.3g} °C and {last.lux:.0f} lux"
+    )
+    verdicts = list(judge(trace))
+    for met, expected, seen in verdicts:
+        lines.append(f"{'met  ' if met else 'UNMET'}  {expected}{': ' if seen else ''}{seen}")
+    if verdicts:
+        lines.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations met")
+    print("\n".join(map(printable, lines)))
+    return all(verdict.met for verdict in verdicts)
+
+
+def _check_plot(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise CcfldError(f"{path}: a plot's name ends in one of {', '.join(_FORMATS)}")
+    try:
+        import_module("matplotlib")
+    except ImportError:
+        raise CcfldError("plots need matplotlib; run pip install 'ccfld[plot]'") from None
+
+
+def _check_output(path: Path, others: Iterable[Path]) -> None:
+    """Refuse before the run what would fail, or do harm, after it."""
+    if os.path.realpath(path) in map(os.path.realpath, others):
+        raise CcfldError(f"{path}: this run uses that file already; choose another name")
+    if os.path.isdir(path) or not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
+        raise CcfldError(f"{path}: cannot be written; name a file in a folder that you may write")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise CcfldError(f"{path}: cannot be written: {error.strerror}") from None
