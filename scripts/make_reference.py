@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Comment, Element, TreeBuilder, XMLParser, parse
@@ -54,7 +55,7 @@ def _keys(schema: Schema) -> Iterator[str]:
 
 def _commented(parent: Element) -> Iterator[tuple[Element, str]]:
     """Each child, with the comment that stands before it."""
-    for before, child in zip(parent, parent[1:], strict=False):
+    for before, child in pairwise(parent):
         if child.tag is not Comment:
             yield child, " ".join(before.text.split())
 
