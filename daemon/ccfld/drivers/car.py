@@ -45,8 +45,11 @@ class CarCascade(Cascade[Ds3881]):
     def _begin(self, orders: Orders) -> None:
         super()._begin(orders)
         self._to_restrike |= orders.restrike
+        clocks_in_doubt = self._source.absence or self._psync_blocker()
         for chip in self._chips:
             chip.checked = False
+            if clocks_in_doubt:  # a chip without clocks shows no fault, however bad its lamp
+                chip.watch.missed_some(self._clock.now())
             if orders.resumed:
                 chip.expect_reset()
             if orders.clear_faults:
@@ -72,9 +75,7 @@ class CarCascade(Cascade[Ds3881]):
             self._light_up(chips, wanted)
         else:
             self._power_down(chips, wanted)
-        for chip in chips:
-            if not chip.checked:
-                chip.check()
+        _check(chips)
 
     def _look(self, chips: list[Ds3881], poll: bool) -> None:
         for chip in chips:
@@ -116,16 +117,18 @@ class CarCascade(Cascade[Ds3881]):
             else:
                 chip.set_burst(0 if self._input else wanted.burst)  # 0 hands over to BRIGHT
         if wanted.power is Power.LIT:
-            self._drive_input(wanted)
+            self._drive_input(chips, wanted)
         for chip in chips:
             chip.set_current(*current, overdrive_s)
 
-    def _drive_input(self, wanted: Wanted) -> None:
+    def _drive_input(self, chips: list[Ds3881], wanted: Wanted) -> None:
         if self._input and not self._psync_blocker():
+            if self._input.on_psync:
+                _check(chips, thorough=True)  # a reset can turn a receiver into a source
             self._input.drive(wanted.burst)
 
     def _light_up(self, chips: list[Ds3881], wanted: Wanted) -> None:
-        self._drive_input(wanted)  # which may have had to wait for the configuration
+        self._drive_input(chips, wanted)  # which may have had to wait for the configuration
         if self._enable and self._enable.set(True):
             for chip in self._chips:
                 chip.awake = True
@@ -135,9 +138,13 @@ class CarCascade(Cascade[Ds3881]):
 
     def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
         if wanted.power is Power.ASLEEP:
+            _check(chips, thorough=True)
             for chip in reversed(chips):
-                chip.set_powered_down(True)
-        if self._enable and self._enable.set(False):
+                # A receiver that we cannot reach may be burning, on the source's clocks.
+                if chip is not self._source or len(chips) == len(self._chips):
+                    chip.set_powered_down(True)
+        # PDN clears faults and perhaps CH1D, so that releasing it could undo a lock-out.
+        if self._enable and not self._locked() and self._enable.set(False):
             for chip in self._chips:
                 chip.awake = False
                 chip.expect_reset()
@@ -167,8 +174,16 @@ class CarCascade(Cascade[Ds3881]):
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT
-        if not (self._input if lit else self._enable):
+        by_wire = self._input if lit else self._enable and not self._locked()
+        if not by_wire:
             for chip in self._chips[:1] if lit else self._chips:
                 if chip.absence:
                     return f"{chip.name}: {chip.describe_absence()}"
         return self._wire_failure() or (self._psync_blocker() if lit else None)
+
+
+def _check(chips: list[Ds3881], *, thorough: bool = False) -> None:
+    """Make sure that each has been checked for a reset in this pass."""
+    for chip in chips:
+        if not chip.checked:
+            chip.check(thorough=thorough)

@@ -78,7 +78,8 @@ class Cascade(ABC, Generic[L]):
                 chip.forget()
                 tries = setbacks[chip.name] = setbacks.get(chip.name, 0) + 1
                 slow = self._clock.now() - began_at > _SLOW_PASS_S
-                if chip.absence or slow or tries > len(_RETRY_WAITS_S):
+                as_before = chip.absence and chip.absence.fault is setback.fault
+                if as_before or slow or tries > len(_RETRY_WAITS_S):
                     chip.mark_absent(setback)
                     chips = [other for other in chips if other is not chip]
                 else:
@@ -101,6 +102,9 @@ class Cascade(ABC, Generic[L]):
 
     @abstractmethod
     def _report(self, wanted: Wanted) -> Report: ...
+
+    def _locked(self) -> bool:
+        return any(chip.watch.lock for chip in self._chips)
 
     def _psync_blocker(self) -> str | None:
         """Why the host may not drive PSYNC: a chip drives it, or may."""

@@ -5,6 +5,7 @@ A reset can strike between any two transfers. It clears SEEB and BPWM, so either
 stays intact, and where they cannot be, the next poll checks every register.
 """
 
+from contextlib import suppress
 from math import inf
 
 from ccfld.chips import formulas
@@ -16,13 +17,15 @@ from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.link import Link, SetbackError
+from ccfld.drivers.link import DPSS, Link, SetbackError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 # The fields that may change under a lit lamp. All others need it dark.
 _LIVE = {"power_down", "frequency_step", "overdrive", "overdrive_percent", "overdrive_timer_units"}
 _SUPPLY_BITS = int(Status.SVML_RT | Status.SVMH_RT)
+_PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
+_MOST_CLAIMS = 3  # a reset can spoil one
 _REPROVISION = "run `ccflctl provision --write`"
 
 
@@ -45,18 +48,21 @@ class Ds3881(Link):
         self.awake = True  # PDN is low
         self.checked = False  # for a reset, in this pass
         self._sr1 = 0
-        self._supply = 0
+        self._supply = self._supply_to_report = 0
         self._witnesses: set[int] = set()
         self._ours: dict[int, int] = {}  # what it held before the last setback
         self._expect_reset = False
-        self._probed = False
+        self._powers_up_a_receiver = False
+        self._failed_claims = 0
         self._was_reset = False
-        self._unconfirmed: tuple[int, int] | None = None
+        self._unconfirmed: int | None = None  # a register whose write may have been unguarded
         self.eeprom_damage: str | None = None
 
     def forget(self) -> None:
         if self.codes.get(r.BLC, 0) & r.SEEB:
             self._ours = self.codes
+        if not self._powers_up_a_receiver:
+            self.receives_psync = None
         super().forget()
 
     def expect_reset(self) -> None:
@@ -71,35 +77,33 @@ class Ds3881(Link):
         if self._ours and (powered_up or (self._ours[r.BPWM] and not codes[r.BPWM])):
             self._was_reset = True
         self._ours = {}
-        unconfirmed, self._unconfirmed = self._unconfirmed, None
         if powered_up:
-            self._inspect_eeprom(unconfirmed)
-            self._probed = True
+            self._inspect_eeprom()
             blc = codes[r.BLC] & ~r.LC if codes[r.LCOC] & r.LCOE else codes[r.BLC]
             if not claim_shadow(self, blc):
-                self.codes = {}
+                self.codes, self._failed_claims = {}, self._failed_claims + 1
                 raise WrongDeviceError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
-        self._expect_reset = False
+        self._expect_reset, self._unconfirmed, self._failed_claims = False, None, 0
         # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
         self._witnesses = set()
         self.misconfigured = bool(differences(DS3881, self._settings, codes))
         self.check(thorough=True)
 
-    def _inspect_eeprom(self, unconfirmed: tuple[int, int] | None) -> None:
-        """While SEEB is 0, F0-FF show the EEPROM."""
-        if unconfirmed and self.codes[unconfirmed[0]] == unconfirmed[1]:
+    def _inspect_eeprom(self) -> None:
+        """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
+        if self._unconfirmed:
             self.eeprom_damage = (
-                f"the chip reset just as {unconfirmed[0]:02X}h was written, so "
-                f"{unconfirmed[1]:02X}h may have gone into its EEPROM; {_REPROVISION}"
+                f"the chip reset just as {self._unconfirmed:02X}h was written, so the write may "
+                f"have gone into its EEPROM; {_REPROVISION}"
             )
-        elif self._expect_reset:
-            pass  # PDNE can clear SEEB and leave the shadow as it was
-        elif self.codes[r.CR2] & r.PDNE or self.codes[r.LCOC] & r.LCOE:
-            self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
+        elif not self._expect_reset:  # power-down can clear SEEB and leave the shadow as it was
+            self._powers_up_a_receiver = bool(self.read(r.CR1) & DPSS)
+            if self.read(r.CR2) & r.PDNE or self.read(r.LCOC) & r.LCOE:
+                self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 
     def _stranger_wait_s(self) -> float:
-        """What failed the test of SEEB is not written again."""
-        return inf if self._probed else super()._stranger_wait_s()
+        """What keeps failing the test of SEEB is not written again."""
+        return inf if self._failed_claims >= _MOST_CLAIMS else super()._stranger_wait_s()
 
     def check(self, *, thorough: bool = False) -> None:
         """Raise `SetbackError` if the chip has reset. With a witness it takes one read."""
@@ -134,21 +138,29 @@ class Ds3881(Link):
         if self.codes[register] == code:
             return
         self._expect(r.BLC)
-        self._unconfirmed = (register, code)
-        self.write(register, code)
+        self._unconfirmed = register
         if register == r.CR2 and code & r.PDNE:
-            # PDNE may itself clear SEEB. A chip that was writing its EEPROM would not answer.
-            self.expect_reset()
-            self.read(r.BLC)
+            self._write_pdne(code)
         else:
+            self.write(register, code)
             self._expect(r.BLC)
         self._unconfirmed = None
+
+    def _write_pdne(self, code: int) -> None:
+        """PDNE may itself clear SEEB, so the proof that the EEPROM is idle is a prompt answer."""
+        began_at = self._clock.now()
+        with suppress(SetbackError):  # the read tells whether it landed
+            self.write(r.CR2, code)
+        self.expect_reset()
+        if self.read(r.CR2) != code or self._clock.now() - began_at > _PROMPT_S:
+            raise SetbackError(self, "it does not confirm its power-down")
 
     def read_status(self) -> None:
         self._sr1 = self.read(r.SR1)
         running = self.awake and not self.codes[r.CR2] & r.PDNE
         inverted = _SUPPLY_BITS if self.config.supply_bits_inverted else 0
         self._supply = (self._sr1 ^ inverted) & _SUPPLY_BITS if running else 0
+        self._supply_to_report |= self._supply
         driven = running and self.enabled and not self._supply
         self.watch.observe(self._sr1, self._clock.now(), driven=driven)
 
@@ -212,9 +224,10 @@ class Ds3881(Link):
 
     def take_faults(self) -> dict[Fault, str]:
         faults = super().take_faults()
-        if self._supply and self._supply & Status.SVML_RT:
+        supply, self._supply_to_report = self._supply_to_report | self._supply, 0
+        if supply and supply & Status.SVML_RT:
             faults[Fault.SUPPLY_LOW] = "the inverter's supply is below the SVML trip point"
-        if self._supply and self._supply & Status.SVMH_RT:
+        if supply and supply & Status.SVMH_RT:
             faults[Fault.SUPPLY_HIGH] = "the inverter's supply is above the SVMH trip point"
         if self._was_reset:
             faults[Fault.CONTROLLER_RESET] = "the chip lost its registers, as it does if VCC dips"

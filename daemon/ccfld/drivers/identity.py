@@ -61,7 +61,7 @@ def identify(device: Device, chip: str) -> dict[int, int]:
     if chip == "DS3881":
         if len(sram) < 2:
             device.read(r.CR1)  # if this fails too, the bus is to blame and not the device
-            raise SilentRegisterError("it has no BPWM and BLC, so it may be a DS3988 or a DS3994")
+            raise WrongDeviceError("it has no BPWM and BLC, so it may be a DS3988 or a DS3994")
         codes |= sram
     elif len(set(sram.values())) > 1:
         raise WrongDeviceError("it has a BPWM and a BLC, so it may be a DS3881")
@@ -77,10 +77,6 @@ def identify(device: Device, chip: str) -> dict[int, int]:
 def breaks_reserved_bits(chip: str, register: int, code: int) -> bool:
     mask, expected = _RESERVED[chip].get(register, (0, 0))
     return code & mask != expected
-
-
-class SilentRegisterError(WrongDeviceError):
-    """A sign of the wrong device that a glitch on the bus gives too, so it bears repeating."""
 
 
 def claim_shadow(device: Device, blc: int) -> bool:

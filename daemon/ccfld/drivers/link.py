@@ -13,7 +13,7 @@ from ccfld.hardware.ports import ClaimedError, Device, Platform
 
 _AWAY_S = 0.45  # a chip that is silent for less than this, as when cranking, is not reported
 _RECHECK_STRANGER_S = 5
-_DPSS = 0x08
+DPSS = 0x08
 
 
 class SetbackError(OSError):
@@ -42,7 +42,7 @@ class Link(ABC):
         self._clock = platform.clock
         self._settings = settings
         self._device: Device | None = None
-        self._identified = False
+        self.identified = False
         self._absent_since = -inf  # so that a chip that was never there is reported at once
         self._leave_alone_until = -inf
 
@@ -83,7 +83,7 @@ class Link(ABC):
     def _note(self, register: int, code: int) -> None:
         self.codes[register] = code
         if register == r.CR1:
-            self.receives_psync = bool(code & _DPSS)
+            self.receives_psync = bool(code & DPSS)
 
     def close(self) -> None:
         if self._device is not None:
@@ -101,7 +101,7 @@ class Link(ABC):
         except WrongDeviceError as error:
             reason = f"this is not a {self.config.chip}: {error}; check the bus and the address"
             raise SetbackError(self, reason, Fault.WRONG_DEVICE) from None
-        self._identified = True
+        self.identified = True
         self.watch.missed_some(self._clock.now())
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Link(ABC):
         now = self._clock.now()
         self.absence = setback.with_traceback(None)
         self._absent_since = min(self._absent_since, now)
-        if setback.fault is Fault.WRONG_DEVICE and not self._identified:
+        if setback.fault is Fault.WRONG_DEVICE and not self.identified:
             self.receives_psync = None
             self._leave_alone_until = now + self._stranger_wait_s()
 

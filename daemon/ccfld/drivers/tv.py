@@ -17,7 +17,6 @@ from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 _SVM_PULSE_S = 0.05  # long enough for a filter capacitor on SVM
-_DS3988_STRIKE_CYCLES = 768
 _MOST_ATTEMPTS = 16
 _GAVE_UP = int(Status.FAULT_RT | Status.FAULT_L)  # all that an active FAULT pin says
 
@@ -27,7 +26,7 @@ class TvChip(Link):
         config, hz = display.controller[index], display.lamp_frequency_hz
         settings = chip_settings(display, index)
         if config.part is DS3988:
-            attempt_s = _DS3988_STRIKE_CYCLES / hz
+            attempt_s = formulas.DS3988_STRIKE_CYCLES / hz
         else:
             units, low = settings["strike_timeout_units"], settings["low_frequency_range"]
             attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))
@@ -52,6 +51,10 @@ class TvChip(Link):
     def gates_wrong(self) -> bool:
         stated = self.config.gate_inversion
         return stated is not None and self.found["gate_inversion"] != stated
+
+    @property
+    def gates_unread(self) -> bool:
+        return self.config.gate_inversion is not None and not self.identified
 
     @property
     def one_fault_darkens_all(self) -> bool:
@@ -94,8 +97,8 @@ class TvCascade(Cascade[TvChip]):
         if orders.poll or not lit:
             self._read_fault_lines(driven=lit)
         self._drive_input(wanted, lit)
-        if self._enable is None:
-            return
+        if self._enable is None or (lit and self._unread_gates()):
+            return  # the line stays as it is: an earlier daemon may have dropped it with reason
         if orders.clear_faults or orders.restrike:
             self._restrike(by_request=orders.clear_faults)
         # Dropping the line would undo a lock-out, so where PSYNC can darken the lamps, it does.
@@ -130,15 +133,13 @@ class TvCascade(Cascade[TvChip]):
                 watch.clear()
 
     def _read_fault_lines(self, driven: bool) -> None:
+        driven = driven and not self._psync_blocker()
         for ref, line in self._fault_lines.items():
             if (active := line.use(lambda port: port.is_active())) is None:
                 continue
             for chip in self._chips:
                 if chip.config.fault_ref == ref:
                     chip.watch.observe(_GAVE_UP if active else 0, self._clock.now(), driven=driven)
-
-    def _locked(self) -> bool:
-        return any(chip.watch.lock for chip in self._chips)
 
     def _psync_is_ours(self) -> bool:
         return bool(self._input and self._input.on_psync and not self._psync_blocker())
@@ -149,11 +150,19 @@ class TvCascade(Cascade[TvChip]):
                 return f"{chip.name}'s gate inversion is wrong, which can destroy its MOSFETs"
         return None
 
+    def _unread_gates(self) -> str | None:
+        for chip in self._chips if self._enable else ():
+            if chip.gates_unread:
+                return f"the enable line waits until {chip.name}'s gate inversion has been read"
+        return None
+
     def _report(self, wanted: Wanted) -> Report:
         lit = wanted.power is Power.LIT
         failure = self._wire_failure()
         if lit or self._enable is None:
-            failure = failure or self._psync_blocker() or (self._gate_hazard() if lit else None)
+            failure = failure or self._psync_blocker()
+        if lit:
+            failure = failure or self._gate_hazard() or self._unread_gates()
         return Report(tuple(self._reading(chip, lit) for chip in self._chips), failure)
 
     def _reading(self, chip: TvChip, lit: bool) -> Reading:

@@ -3,6 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ccfld.service.controls import Controls
 from ccfld.service.core import Service
 from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board
-from ccfld.simulator.host import Host
+from ccfld.simulator.host import Host, Killed
 from ccfld.simulator.spec import BoardSpec
 from ccfld.simulator.virtual import InlineWorker, VirtualClock, VirtualLoop
 
@@ -25,10 +26,12 @@ class Rig:
     def __init__(self, config: Config, state_dir: Path, spec: BoardSpec | None = None) -> None:
         self.config = config
         self.state_dir = state_dir
+        self.source = b""  # the file that `config` came from, which first light compares
         self.clock = VirtualClock()
         self.board = Board(spec or board_spec(config), self.clock)
         self._loop: VirtualLoop | None = None
         self._slips: list[BaseException] = []
+        self._call: asyncio.Task[Any] | None = None
 
     @property
     def running(self) -> bool:
@@ -38,12 +41,16 @@ class Rig:
         """Those of the named display, or of the first."""
         return self.service.controls[display or next(iter(self.config.display))]
 
+    def make_host(self) -> Host:
+        """A new process on the board."""
+        return Host(self.board, InlineWorker)
+
     def start(self, prepare: Callable[[Service], None] = lambda _: None) -> None:
         """Start a daemon. `prepare` may listen to it before it first touches the hardware."""
         self._loop = VirtualLoop(self.clock)
         self._loop.set_exception_handler(self._on_slip)
-        self.host = Host(self.board, InlineWorker)
-        self.service = self.call(Service, self.host, self.config, self.state_dir)
+        self.host = self.make_host()
+        self.service = self.call(Service, self.host, self.config, self.state_dir, self.source)
         prepare(self.service)
         self.call(self.service.start)
 
@@ -64,6 +71,13 @@ class Rig:
             loop.run_until_complete(asyncio.wait(tasks))
         loop.close()
 
+    def interrupt(self) -> None:
+        """SIGKILL from a hook that the daemon's own code has reached: `call` raises `Killed`."""
+        self.host.kill()
+        if self._call:
+            self._call.cancel()
+            self._call = None
+
     def run_for(self, seconds: float) -> None:
         if self._loop is None:
             self.clock.advance(seconds)
@@ -79,10 +93,15 @@ class Rig:
 
         if self._loop is None:
             raise RuntimeError("no daemon is running")
-        result = self._loop.run_until_complete(run())
+        call = self._call = self._loop.create_task(run())
+        with suppress(asyncio.CancelledError):
+            self._loop.run_until_complete(call)
         if self._slips:
             raise self._slips.pop(0)
-        return result
+        if self._call is None:
+            self.kill()
+            raise Killed
+        return call.result()
 
     def _on_slip(self, _: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         self._slips.append(context.get("exception") or RuntimeError(context["message"]))

@@ -53,7 +53,8 @@ def end_overdrive_on(platform: Platform, configs: list[Config]) -> list[str]:
 def _end(chip: Ds3881, platform: Platform) -> str | None:
     for _ in range(_TRIES):
         try:
-            if not chip.read(LCOC) & LCOE:
+            # After a write that went wrong, adopting it again shows where that write went.
+            if not (chip.identified or chip.read(LCOC) & LCOE):
                 return None
             chip.adopt()
             chip.set_current(0, 0, 0)
@@ -62,4 +63,4 @@ def _end(chip: Ds3881, platform: Platform) -> str | None:
             platform.clock.sleep(EEPROM_WRITE_S)
         else:
             return chip.eeprom_damage or "overdrive ended"
-    return f"cannot check for overdrive: {failure}"
+    return chip.eeprom_damage or f"cannot check for overdrive: {failure}"
