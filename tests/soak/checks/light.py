@@ -1,0 +1,86 @@
+"""What the lamps must be doing once nothing interferes."""
+
+from collections import Counter
+from math import isclose
+
+from soak.checks.base import Check
+from soak.facts import BLC, CH1D, CR2, EMIC, FAULT_RT, SR1
+
+_NEAREST = 0.035  # half the widest step between two lights, and a little
+_DAC_STEP = 3.3 / 4096 / 1.5
+_LEAST_CURRENT = 0.35
+_CAPS = {25: 1000, 70: 1000, 85: 600, 95: 300}  # the default table, at the soak's temperatures
+
+
+class Light(Check):
+    def __init__(self, facts):
+        super().__init__(facts)
+        self._failures = Counter()
+        self._failing = set()
+
+    def read(self, chip, register, code):
+        if register == SR1:
+            self.sensed(chip, code & FAULT_RT)
+
+    def wrote(self, chip, register, code):
+        if register == BLC and code & CH1D:
+            self.sensed(chip, False)
+
+    def sensed(self, chip, active):
+        if not active:
+            self._failing.discard(chip)
+        elif chip not in self._failing:
+            self._failing.add(chip)
+            self._failures[chip] += 1
+
+    def may_await_a_person(self, display):
+        """Whether a lamp has failed in a way that the daemon must not, or cannot, undo."""
+        config = display.config
+        if not any(chip.was_broken for chip in display.chips):
+            return False
+        if any(self._failures[chip] > config.recovery.tries for chip in display.chips):
+            return True
+        if display.is_ds3881:
+            return any(c.was_broken and c.config.overcurrent_detection for c in display.chips)
+        wired = config.enable_line and config.controller[0].fault_line
+        return not wired or any(chip.config.overcurrent_detection for chip in display.chips)
+
+    def complaint(self, display, brightness):
+        """What is wrong with its light, or None. `brightness` is the property of that name."""
+        wishes, config = display.wishes, display.config
+        if wishes.level not in (None, brightness):
+            return f"{display.name}: Brightness is {brightness}, and {wishes.level} was asked for"
+        level = min(wishes.bounded(brightness), self._cap(config))
+        low = high = _light(config, level) if wishes.lit else 0.0
+        if config.overdrive and self.facts.celsius < 8 and level > config.overdrive.min_level:
+            high *= config.overdrive.max_percent / 100
+        slack = _DAC_STEP if config.brightness.via == "bright-dac" and wishes.lit else 0.0
+        for chip in display.chips:
+            for lamp in chip.lamps:
+                if not low * (1 - _NEAREST) - slack <= lamp.drive <= high * (1 + _NEAREST) + slack:
+                    return f"{chip.name}: drive is {lamp.drive:.4f}, and should be {low:.4f}"
+            if chip.is_ds3881 and (wrong := _wrong_setting(chip)):
+                return f"{chip.name}: {wrong}"
+        return None
+
+    def _cap(self, config):
+        return _CAPS.get(self.facts.celsius, 1000) if config.temperature else 1000
+
+
+def _light(config, level):
+    """CIE 1931 lightness, from the dimmest that the chips give up to 1."""
+    lightness = level / 10
+    share = ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
+    dimmest = _LEAST_CURRENT / 127 if config.is_ds3881 else 0.1
+    return dimmest + (1 - dimmest) * share
+
+
+def _wrong_setting(chip):
+    for register in range(0xF0, (EMIC if chip.config.spread_percent else CR2) + 1):
+        if chip.probe.peek(register) != chip.provisioned[register]:
+            return f"{register:02X}h is not as configured"
+    wishes, hz = chip.display.wishes, chip.display.config.lamp_frequency_hz
+    stepped = wishes.lit and wishes.step_percent is not None
+    if stepped and not isclose(chip.probe.lamp_hz, hz * (1 + wishes.step_percent / 100)):
+        return f"the lamp runs at {chip.probe.lamp_hz:.0f} Hz"
+    return None

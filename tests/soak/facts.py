@@ -1,0 +1,133 @@
+"""What the soak knows without asking the daemon: what it did to the board, and what it asked for."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from math import inf
+
+from ccfld.service.simulated import board_spec
+
+# From the DS3881's datasheet, so that a wrong constant in the daemon cannot excuse itself.
+SR1, BPWM, BLC, CR1, CR2, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF4, 0xF5, 0xF6, 0xF7
+FAULT_RT, LOC_L = 0x01, 0x20
+SEEB, CH1D, LC = 0x80, 0x20, 0x1F
+DPSS, LOCE = 0x08, 0x01
+PDNE = 0x80
+TO, LCOE, LCO = 0xF0, 0x08, 0x07
+
+LAMP_FAULTS = {"strike-timeout", "overvoltage", "lamp-out", "overcurrent", "lamp-fault"}
+
+
+class ViolationError(BaseException):
+    """Not an Exception, so that nothing in the daemon or in asyncio can swallow it unseen."""
+
+
+class Chip:
+    def __init__(self, board, spec, config, display, provisioned):
+        self.name = spec.name
+        self.spec = spec
+        self.config = config
+        self.display = display
+        self.probe = board.chip(spec.name)
+        self.lamps = board.lamps(spec.name)
+        self.is_ds3881 = spec.part == "DS3881"
+        self.provisioned = provisioned  # its EEPROM, had it been set up for this board
+        self.unprovisioned_tv = not self.is_ds3881 and self.probe.eeprom != provisioned
+        self.outages = Counter()  # those that keep it off the bus right now
+        self.upset_at = -inf
+        self.reset_in_job = None
+        self.reset_since_transfer = False
+        self.was_broken = False
+        self.reported = set()  # the faults that this daemon has raised and not cleared
+        self.raised = Counter()
+        self.may_report = set()  # the faults that it has been given cause for
+        if self.unprovisioned_tv:
+            self.may_report |= {"needs-provisioning"}
+
+    def shares_fault_line_with(self, other):
+        return self.spec.fault_line is not None and self.spec.fault_line == other.spec.fault_line
+
+    @property
+    def powered_down(self):
+        return not self.display.line_is_active() or bool(self.probe.peek(CR2) & PDNE)
+
+
+class Display:
+    def __init__(self, board, panel, config, images):
+        self.name = panel.name
+        self.config = config
+        self.is_ds3881 = config.is_ds3881
+        self.chips = [
+            Chip(board, spec, controller, self, board.chip(spec.name).eeprom | images[spec.name])
+            for spec, controller in zip(panel.chips, config.controller, strict=True)
+        ]
+        self.wishes = Wishes()
+        self.acted_at = -inf  # when the host last switched a lamp on or off
+        self.jobs_to_clear = 0
+        self.asked_off = False  # at any time since its last pass
+        # The daemon may not configure a TV chip, so it cannot promise a fresh one's light.
+        self.can_work = not any(chip.unprovisioned_tv for chip in self.chips)
+        for chip in self.chips if not self.can_work else ():
+            chip.may_report |= LAMP_FAULTS  # from channels that have no lamp
+        self.line_is_active = lambda: panel.enable_line not in board.circuit.world.disabled_lines
+
+
+@dataclass
+class Wishes:
+    """What clients have asked of this daemon."""
+
+    level: int | None = None  # None where saved state, night mode or a sensor decides
+    power: bool = True
+    step_percent: int | None = 0
+    holds: dict = field(default_factory=dict)  # the floor and the ceiling, by owner
+
+    @property
+    def floor(self):
+        return max((floor for floor, _ in self.holds.values()), default=0)
+
+    @property
+    def ceiling(self):
+        return min((ceiling for _, ceiling in self.holds.values()), default=1000)
+
+    def bounded(self, level):
+        return max(self.floor, min(level, self.ceiling))
+
+    @property
+    def lit(self):
+        return self.power or self.floor > 0
+
+
+class Facts:
+    def __init__(self, board, config, trace):
+        self.board = board
+        self.now = board.clock.now
+        images = {c.name: c.eeprom for panel in board_spec(config).panels for c in panel.chips}
+        self.displays = {
+            panel.name: Display(board, panel, config.display[panel.name], images)
+            for panel in board.spec.panels
+        }
+        self.chips = {chip.name: chip for d in self.displays.values() for chip in d.chips}
+        self.trace = trace  # a function that takes a line, or None
+        self.job = 0
+        self.watched_since = inf  # when a daemon last started or woke; inf while none is awake
+        self.asleep = False
+        self.idle_at = 0.0  # when the daemon was last seen with nothing left to do
+        self.stalled_until = 0.0  # in virtual time, a slow bus holds up the whole daemon
+        self.celsius = 25.0
+        self.supply = None  # the fault that the inverter's supply amounts to
+        self.supply_since = -inf
+        self.blind_since = inf  # when the temperature sensor failed
+        self.violation = None
+
+    def calm_s(self, chip):
+        """For how long a waking daemon has had this chip to itself."""
+        if chip.outages.total():
+            return 0.0
+        return max(0.0, self.now() - max(chip.upset_at, self.watched_since, self.stalled_until))
+
+    def say(self, words):
+        if self.trace:
+            self.trace(f"{self.now():9.4f}  {words}")
+
+    def fail(self, words):
+        self.violation = self.violation or words
+        raise ViolationError(words)

@@ -1,0 +1,240 @@
+"""One seed: a storm of calls and faults, then calm, then one reset on its own."""
+
+import logging
+import os
+import random
+import tempfile
+from collections import Counter
+from contextlib import contextmanager
+from math import inf
+from pathlib import Path
+
+from ccfld.service.api import display_properties
+from soak.clients import Clients
+from soak.facts import LAMP_FAULTS, ViolationError
+from soak.stage import Stage
+
+_EVENTS = 30
+_GAPS_S = (0, 0, 0.001, 0.03, 0.1, 0.3, 0.3, 1.3)
+_CELSIUS = (-30, -30, -20, -5, 4, 25, 70, 85, 95)
+_SETTLED_S = 1.7  # a fade, or a sensor's next reading and the thermal ramp
+_CONVERGES_S = 6
+_RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
+_RESTORED_S = 0.5
+
+
+class SeedError(Exception):
+    """A promise was broken."""
+
+
+def run_seed(seed, trace=None):
+    """Return counts of what happened, or raise `SeedError`. `trace` is given each line."""
+    with _state_folder() as folder, _no_log():
+        story = _Story(random.Random(seed), folder, trace)
+        try:
+            story.tell()
+        except (ViolationError, Exception) as error:
+            why = story.facts.violation or f"the daemon let slip {error!r}"
+            raise SeedError(f"seed {seed} at {story.facts.now():.4f} s: {why}") from error
+        finally:
+            story.stage.kill()
+        return story.counts()
+
+
+@contextmanager
+def _state_folder():
+    """On tmpfs where there is one, since the daemon syncs every write."""
+    parent = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="ccfld-soak-", dir=parent) as folder:
+        yield Path(folder)
+
+
+@contextmanager
+def _no_log():
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+class _Story:
+    def __init__(self, rng, folder, trace):
+        self._rng = rng
+        self.stage = Stage(rng, folder, trace)
+        self.facts = self.stage.facts
+        self._clients = Clients(rng, self.facts, self.stage.lockout)
+        self._displays = [d for d in self.facts.displays.values() if d.can_work]
+        self._tally = Counter()
+
+    def tell(self):
+        self._storm()
+        self._calm()
+        self._lone_reset()
+
+    def counts(self):
+        stage, chips = self.stage, self.facts.chips.values()
+        return Counter(
+            {
+                **{f"fault: {kind}": n for kind, n in stage.upsets.counts.items()},
+                **{f"excused: {why}": n for why, n in stage.misuse.excused.items()},
+                **{f"chips: {p}": n for p, n in Counter(c.spec.part for c in chips).items()},
+                **self._tally,
+                "calls": self._clients.calls,
+                "transfers": stage.transfers,
+                "seconds": round(stage.clock.now()),
+                "seconds of overdrive": round(sum(c.probe.overdrive_seconds for c in chips)),
+            }
+        )
+
+    # The storm
+
+    def _storm(self):
+        rng, stage = self._rng, self.stage
+        self._set_temperature(rng.choice(_CELSIUS[:6]))
+        events = {
+            self._call: 12,
+            stage.upsets.now: 5,
+            self._weather: 1.5,
+            self._sleep: 1.5,
+            self._restart: 1,
+            lambda: stage.wait(rng.choice((3, 3, 12))): 0.4,
+        }
+        for _ in range(rng.randrange(3)):
+            stage.upsets.now()
+        for event in rng.choices(list(events), list(events.values()), k=_EVENTS):
+            while rng.random() < 0.3:
+                stage.upsets.soon()
+            self._ensure_daemon()
+            event()
+            stage.look()
+            stage.wait(rng.choice(_GAPS_S))
+
+    def _ensure_daemon(self):
+        """As systemd does, if not always at once or with its ExecStopPost."""
+        while not self.stage.running:
+            if self._tally["daemons"]:
+                if self._rng.random() < 0.6:
+                    self.stage.stop_post()
+                self.stage.wait(self._rng.choice((0.01, 0.1, 0.1, 2, 400)))
+            self._tally["daemons"] += 1
+            self.stage.start_daemon()
+
+    def _call(self):
+        self.stage.act(self._clients.call_at_random, self.stage.service)
+
+    def _weather(self):
+        self._set_temperature(self._rng.choice(_CELSIUS))
+        self.stage.board.set_lux(self._rng.choice((0, 30, 500, 20_000)))
+        self.stage.board.set_night(self._rng.random() < 0.3)
+
+    def _set_temperature(self, celsius):
+        self.facts.say(f"it is {celsius} C")
+        self.facts.celsius = celsius
+        self.stage.board.set_temperature(celsius)
+
+    def _sleep(self):
+        rng, stage, facts = self._rng, self.stage, self.facts
+        announced = rng.random() < 0.75
+        facts.say("SLEEP" if announced else "SLEEP, behind logind's back")
+        self._tally["sleeps"] += 1
+        stage.look()
+        facts.watched_since, facts.asleep = inf, announced
+        if announced:
+            stage.act(stage.service.sleep)
+            stage.wait(rng.choice((0, 0.01, 0.5)))
+        if rng.random() < 0.85:  # or else it is called off
+            if rng.random() < 0.5:
+                for chip in facts.chips.values():
+                    stage.upsets.brown_out(chip, 0)
+            stage.clock.suspend(rng.choice((2, 70, 3600)))
+            stage.upsets.end_due()
+            stage.look()
+        facts.asleep = False
+        if stage.running:
+            facts.say("RESUME")
+            facts.watched_since = facts.now()
+            if announced:
+                stage.act(stage.service.resume)
+
+    def _restart(self):
+        if self._rng.random() < 0.5:
+            self.stage.stop_daemon()
+        else:
+            self.stage.upsets.counts["kill"] += 1
+            self.stage.kill_daemon()
+
+    # After it
+
+    def _calm(self):
+        stage = self.stage
+        self.facts.say("CALM")
+        stage.upsets.stop()
+        self._ensure_daemon()
+        while stage.upsets.next_end_at < inf:
+            stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
+        ambient = any(display.config.ambient_light for display in self._displays)
+        stage.wait(_SETTLED_S + 3 * ambient)
+        for display in self._displays:
+            self._converge(display)
+        self._wait_until(self._stale_fault, _RECOVERS_S)
+
+    def _converge(self, display):
+        """No call is made, unless a lamp has failed in a way that is left for a person."""
+        broken = any(chip.was_broken for chip in display.chips)
+
+        def complaint():
+            if broken and self.stage.light.may_await_a_person(display):
+                return None
+            return self._complaint(display)
+
+        self._wait_until(complaint, _RECOVERS_S if broken else _CONVERGES_S)
+        if self.stage.light.may_await_a_person(display):
+            self._tally["displays left for ClearFaults"] += bool(self._complaint(display))
+            if display.is_ds3881 or display.config.enable_line:
+                self.stage.act(self._clients.call, self.stage.service, display, "clear_faults")
+            else:
+                for chip in display.chips:
+                    self.stage.upsets.brown_out(chip, 0)
+            self.stage.wait(0.6)
+            self._wait_until(lambda: self._complaint(display), _CONVERGES_S)
+
+    def _complaint(self, display):
+        brightness = display_properties(self.stage.service.displays[display.name])["Brightness"]
+        return self.stage.light.complaint(display, brightness)
+
+    def _stale_fault(self):
+        """A dark lamp cannot show that it has recovered, and an EEPROM does not mend itself."""
+        for display in self._displays:
+            for chip in display.chips:
+                stale = chip.reported - {"needs-provisioning"}
+                if stale := stale if display.wishes.lit else stale - LAMP_FAULTS:
+                    return f"{chip.name}: {min(stale)} is still reported"
+        return None
+
+    def _wait_until(self, complaint, seconds):
+        deadline = self.facts.now() + seconds
+        while words := complaint():
+            if self.facts.now() > deadline:
+                self.facts.fail(f"{seconds} s after the faults stopped, {words}")
+            self.stage.wait(0.5)
+
+    def _lone_reset(self):
+        if not (displays := [display for display in self._displays if display.is_ds3881]):
+            return
+        rng, stage = self._rng, self.stage
+        display = rng.choice(displays)
+        chips = display.chips if rng.random() < 0.5 else [rng.choice(display.chips)]
+        seconds = rng.choice((0, 0.01, 0.3))
+        stage.wait(rng.uniform(0, 0.4))
+        for chip in chips:
+            chip.raised.clear()
+            stage.upsets.brown_out(chip, seconds)
+        self._tally["lone resets"] += 1
+        stage.wait(seconds + _RESTORED_S)
+        if words := self._complaint(display):
+            self.facts.fail(f"500 ms after a reset, {words}")
+        stage.wait(0.5)
+        for chip in chips:
+            if (times := chip.raised["controller-reset"]) != 1:
+                self.facts.fail(f"{chip.name}: one reset is reported {times} times")

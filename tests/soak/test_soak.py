@@ -1,0 +1,79 @@
+"""A short, fixed share of the soak, and the proof that it can fail."""
+
+import inspect
+import os
+import subprocess
+import sys
+import textwrap
+from dataclasses import fields
+from pathlib import Path
+from random import Random
+
+import pytest
+
+from ccfld.drivers.ds3881 import Ds3881
+from soak.boards import random_board
+from soak.story import SeedError, run_seed
+
+SEEDS = range(40)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_promise_holds(seed):
+    assert run_seed(seed)["transfers"] > 0
+
+
+def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
+    boards = [random_board(Random(seed)) for seed in SEEDS]
+    displays = [display for _, config, _ in boards for display in config.display.values()]
+    chips = [chip for *_, spec in boards for panel in spec.panels for chip in panel.chips]
+
+    assert {chip.part for chip in chips} == {"DS3881", "DS3988", "DS3994"}
+    assert len({display.brightness.via for display in displays}) == 4
+    assert len({(bool(d.enable_line), bool(d.controller[0].fault_line)) for d in displays}) == 4
+    assert {bool(chip.eeprom) for chip in chips} == {False, True}
+    assert {chip.supply_bits_inverted for chip in chips} == {False, True}
+    assert len(displays) > len(boards)
+    for field in fields(boards[0][2].readings):
+        values = {getattr(spec.readings, field.name) for *_, spec in boards}
+        assert len(values) == (3 if field.name == "unmapped_reads" else 2)
+
+
+def test_a_seed_replays_exactly_in_another_process():
+    lines = []
+    run_seed(3, lines.append)
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONHASHSEED": "1"}
+    command = [sys.executable, "-m", "soak", "--replay", "3"]
+    replay = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+
+    assert len(lines) > 100
+    assert replay.stdout == "".join(f"{line}\n" for line in lines)
+
+
+def mutate(monkeypatch, method, old, new):
+    """Give the real driver a method that is compiled from its own source, with one edit."""
+    source = textwrap.dedent(inspect.getsource(method))
+    assert source.count(old) == 1, "the driver has changed, and this mutation has to follow"
+    edited = {}
+    exec(source.replace(old, new), method.__globals__, edited)
+    monkeypatch.setattr(Ds3881, method.__name__, edited[method.__name__])
+
+
+def first_failure():
+    with pytest.raises(SeedError) as failure:
+        list(map(run_seed, SEEDS))
+    return str(failure.value)
+
+
+def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
+    guard = "    self._expect(r.BLC)\n    self._unconfirmed = register"
+    mutate(monkeypatch, Ds3881._set_shadow, guard, "    self._unconfirmed = register")
+
+    assert "went into the EEPROM" in first_failure()
+
+
+def test_a_driver_without_the_overdrive_timer_is_caught(monkeypatch):
+    code = "r.overdrive_code(overdrive_steps, timer)"
+    mutate(monkeypatch, Ds3881.set_current, code, f"{code} & 0x0F")
+
+    assert "lacks the timer" in first_failure()
