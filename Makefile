@@ -8,13 +8,18 @@ VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-stat
 	xz-utils libelf1
 
 .PHONY: plots deb test-vm bench-vm vm-setup
-.PHONY: demo reference test bench lint setup test-setup clean
+.PHONY: demo reference test soak bench lint setup test-setup clean
 
 demo: setup
 	scripts/demo
 
 test: test-setup
 	pytest -q -n auto
+
+soak: setup
+	@PYTHONPATH=tests python -m soak $(if $(REPLAY),--replay $(REPLAY)) \
+		$(if $(FIRST),--first $(FIRST)) $(if $(SEEDS),--seeds $(SEEDS)) \
+		$(if $(MINUTES),--minutes $(MINUTES))
 
 test-vm: vm-setup
 	pytest -v tests/vm
