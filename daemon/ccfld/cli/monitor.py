@@ -22,7 +22,6 @@ def add_monitor(parser: argparse.ArgumentParser) -> None:
 
 
 def _monitor(arguments: argparse.Namespace) -> int:
-    views = follow(arguments.bus, arguments.display)
     # These are its normal ends, and either must give the terminal back as it was.
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)
@@ -30,9 +29,9 @@ def _monitor(arguments: argparse.Namespace) -> int:
         if sys.stdout.isatty() and not arguments.json and os.environ.get("TERM") != "dumb":
             from ccfld.cli.monitor_screen import show
 
-            show(views)
+            show(follow(arguments.bus, arguments.display, gather=True))
         else:
-            for event in events(views):
+            for event in events(follow(arguments.bus, arguments.display)):
                 now = datetime.now().astimezone().isoformat(timespec="milliseconds")
                 line = json.dumps({"time": now, **event})
                 print(line if arguments.json else printable(f"{now} {event['text']}"), flush=True)

@@ -54,7 +54,8 @@ def _facts(display: Properties, view: View) -> Iterator[Event]:
     text = f"{display['State']}{level}, {words.why(display)}"
     if display["State"] in ("off", "fault"):
         text += f"; {percent(display['Brightness'])} is wanted"
-    yield _event("level", name, None, text, **{key: plain[key] for key in _LEVEL})
+    if display["Holds"] or display["Cause"] != "hold":  # a release is announced before its effect
+        yield _event("level", name, None, text, **{key: plain[key] for key in _LEVEL})
     text = ", ".join(words.conditions(display)) or "no sensor readings or modes"
     yield _event("conditions", name, None, text, **{key: plain[key] for key in _CONDITIONS})
     text = ", ".join(f"hold {words.hold(*hold)}" for hold in display["Holds"]) or "no holds"

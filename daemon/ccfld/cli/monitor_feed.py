@@ -33,18 +33,21 @@ class View(NamedTuple):
     fault: FaultNews | None = None  # what brought this view about, if it was a fault
 
 
-def follow(bus: str | None, only: str | None) -> Iterator[View]:
-    """A view at once, and another at each signal, for ever. The daemon must be there at first."""
+def follow(bus: str | None, only: str | None, *, gather: bool = False) -> Iterator[View]:
+    """A view at once, and another at each signal, for ever. The daemon must be there at first.
+
+    With `gather`, signals that wait together give one view, so a slow reader never falls behind.
+    """
     # Resolved once: with the private bus away, the default would be the system bus.
     address = resolve(bus)
     mirror = _Mirror(address)
     with mirror:
         mirror.load()
-        yield from mirror.views(only)
+        yield from mirror.views(only, gather)
     while True:
         yield View([], {})
         with _reconnect(address) as mirror:
-            yield from mirror.views(only)
+            yield from mirror.views(only, gather)
 
 
 def _reconnect(address: str) -> "_Mirror":
@@ -90,13 +93,20 @@ class _Mirror(Daemon):
             for path, interfaces in self._objects.items()
         }
 
-    def views(self, only: str | None) -> Iterator[View]:
+    def views(self, only: str | None, gather: bool) -> Iterator[View]:
         """Until this daemon or its bus goes away."""
         yield self._view(only)
         with suppress(BusUnavailableError):
-            while signal := self.client.receive():
-                if signal.sender == self._owner:
-                    yield self._view(only, self._take(signal))
+            unshown = False
+            while True:
+                signal = self.client.receive(0 if unshown else None)
+                if signal is None:
+                    unshown = False
+                    yield self._view(only)
+                elif signal.sender == self._owner:
+                    fault, unshown = self._take(signal), gather
+                    if not gather:
+                        yield self._view(only, fault)
                 elif signal.sender == wire.BROKER and signal.body[1:2] == [self._owner]:
                     return
 

@@ -1,11 +1,13 @@
 """The monitor on a terminal. All of it is rich's `Text`, in which brackets are never markup."""
 
+import signal
 import time
 from collections.abc import Iterable, Iterator
 
 from rich.console import Console, ConsoleOptions, Group, RenderableType
 from rich.live import Live
 from rich.padding import Padding
+from rich.segment import SegmentLines
 from rich.text import Text
 
 from ccfld.cli import words
@@ -23,21 +25,32 @@ _COLOURS = {"lit": "green", "off": "dim", "degraded": "yellow", "striking": "yel
 
 def show(views: Iterator[View]) -> None:
     screen = _Screen(next(views))  # before the screen is taken, in case it fails
-    # Drawing at a steady rate gathers a fade's signals into frames, and follows a resize.
-    with Live(screen, screen=True, refresh_per_second=10):
-        for view in views:
-            screen.view = view
+    with Live(screen, screen=True, auto_refresh=False) as live:
+        signal.signal(signal.SIGWINCH, lambda *_: live.refresh())
+        try:
+            live.refresh()
+            for view in views:
+                screen.view = view
+                live.refresh()
+        finally:
+            signal.signal(signal.SIGWINCH, signal.SIG_DFL)
 
 
 class _Screen:
     def __init__(self, view: View) -> None:
         self.view = view
 
-    def __rich_console__(self, _: Console, options: ConsoleOptions) -> Iterable[RenderableType]:
-        yield render(self.view, options.ascii_only)
+    def __rich_console__(
+        self, console: Console, options: ConsoleOptions
+    ) -> Iterable[RenderableType]:
+        lines = console.render_lines(_render(self.view, options.ascii_only), options.reset_height())
+        hidden = len(lines) - console.height
+        yield SegmentLines(lines[: console.height - 1] if hidden > 0 else lines, new_lines=True)
+        if hidden > 0:
+            yield _line((f"{hidden + 1} more lines: enlarge the window, or use --display", "bold"))
 
 
-def render(view: View, ascii_only: bool = False) -> Group:
+def _render(view: View, ascii_only: bool) -> Group:
     title = Text.assemble(("ccfld", "bold"), " on a simulated board" if view.lamps else "")
     title.append("   Ctrl-C quits", "dim")
     if not view.displays:

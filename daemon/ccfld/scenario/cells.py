@@ -10,6 +10,8 @@ from ccfld.config.values import show
 DAY_S = 86_400
 
 _FIGURE = re.compile(r"([+-]?)([\d.,]*\d[.,]?)(e[+-]?\d{1,2})?\s*(\D*)")
+_PLAIN = re.compile(r"-?\d+(\.\d{1,2})?")  # most cells, and beyond doubt
+_GROUPING_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _CLOCK = re.compile(
     r"(?:(?P<date>.*\d),?[ t]+)?(?P<parts>\d{1,2}(?::[0-5]\d){1,2})(?P<fraction>[.,]\d+)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?(?:\s*(?:z|utc))?"
@@ -18,7 +20,7 @@ _CLOCK = re.compile(
 
 def _tidy(cell: str) -> str:
     cell = cell.lower().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").lstrip("'")
-    return re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", cell)
+    return _GROUPING_SPACE.sub("", cell)
 
 
 def _own_mark(digits: str) -> str | None:
@@ -33,12 +35,14 @@ def _own_mark(digits: str) -> str | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """Those that these cells are seen to use."""
-    figures = (_FIGURE.fullmatch(_tidy(cell)) for cell in cells)
+    figures = (_FIGURE.fullmatch(_tidy(cell)) for cell in set(cells))
     return {mark for found in figures if found and (mark := _own_mark(found[2]))}
 
 
 def figure(cell: str, decimal: str | None) -> tuple[float, str]:
     """A number, and the unit after it. `decimal` settles a number such as 1,234."""
+    if _PLAIN.fullmatch(cell):
+        return float(cell), ""
     if found := _FIGURE.fullmatch(_tidy(cell)):
         sign, digits, exponent, unit = found.groups("")
         mark = _own_mark(digits) or decimal

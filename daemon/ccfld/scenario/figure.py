@@ -45,7 +45,6 @@ def panels(path: Path, title: str, note: str, heights_in: Sequence[float]) -> It
             len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in
         )
         yield list(grid[:, 0])
-        figure.align_ylabels()
         figure.savefig(path)
 
 

@@ -36,6 +36,7 @@ class Scenario:
     display_name: str
     duration_s: float
     tracks: dict[str, Track]  # one for each of INPUTS
+    logged: tuple[str, ...]  # those that came from the log
     sources: tuple[Path, ...]  # every file that it was read from
 
     @property
@@ -99,7 +100,7 @@ def load(path: Path, config_path: str | None = None, display: str | None = None)
         plain = config.display[name].model_copy(update={"overdrive": None})
         config = config.model_copy(update={"display": config.display | {name: plain}})
     tracks = {key: logged.get(key) or _track(script.event, key) for key in INPUTS}
-    return Scenario(path, script, config, name, duration_s, tracks, tuple(sources))
+    return Scenario(path, script, config, name, duration_s, tracks, tuple(logged), tuple(sources))
 
 
 def load_rival(scenario: Scenario, config_path: str | None, display: str | None) -> Scenario | None:
@@ -123,7 +124,7 @@ def _parse(path: Path) -> tuple[Script, list[Problem]]:
     except ValidationError as error:
         problems += explain(error, Script)
     for key, *rest in (problem.place for problem in problems):
-        if rest and isinstance(rest[0], int) and key in _BLANKS:
+        if rest and isinstance(rest[0], int) and key in _BLANKS.keys() & document.keys():
             document[key][rest[0]] = _BLANKS[key]
         else:
             document.pop(key, None)

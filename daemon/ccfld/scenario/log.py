@@ -34,7 +34,7 @@ class _Quantity(NamedTuple):
 _QUANTITIES = {
     "time": _Quantity(
         "time_column",
-        r"^t\b|\b(time|timestamp|datetime|elapsed|seconds?|secs?|zeit|uhrzeit|temps)\b",
+        r"^t( m?s| min)?$|\b(time|timestamp|datetime|elapsed|seconds?|secs?|zeit|uhrzeit|temps)\b",
         {
             "s|secs?|seconds?": float,
             "ms|msec|millis|milliseconds?": lambda ms: ms / 1000,
@@ -50,7 +50,7 @@ _QUANTITIES = {
     ),
     "temperature_c": _Quantity(
         "temperature_column",
-        r"\b(temp|temperature?|celsius|fahrenheit)\b",
+        r"\b(temp|temperature?|celsius|fahrenheit)\b|^t (c|f|degc|degf)$",
         {
             "c|degc|celsius": float,
             "f|degf|fahrenheit": lambda f: (f - 32) / 1.8,
@@ -129,8 +129,9 @@ class _Sheet:
         tracks: dict[str, Track] = {key: [] for key in self._columns if key != "time"}
         times_s: list[float] = []
         problems = []
+        width = self._filled()[-1] + 1
         for line, row in self._rows:
-            if any(row[self._filled()[-1] + 1 :]):
+            if any(row[width:]):
                 text = "it has more cells than there are headings; quote numbers that hold a comma"
                 problems.append(Problem((), f"line {line}: {text}"))
                 continue
@@ -151,6 +152,8 @@ class _Sheet:
                 raise ValueError(f"there is no reading under {self._headings[self._columns[key]]}")
         if 30_000 < times_s[0] < 80_000 and 0 < times_s[-1] - times_s[0] < 1:
             raise ValueError("the times look like a spreadsheet's days; format them as hh:mm:ss")
+        if times_s[0] > 1e11:
+            raise ValueError("the times are too large for seconds; head the column like time (ms)")
         return tracks
 
     def _time_s(self, cell: str, earlier_s: list[float]) -> float:

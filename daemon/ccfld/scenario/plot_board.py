@@ -33,7 +33,7 @@ def plot_curve(path: Path, name: str, display: Display) -> None:
             words += f", the largest {max(jumps.values(), default=0):.3g}%"
             light.step(_LEVELS, percents, where="post", color=colour, label=words)
             jump.plot(list(jumps), list(jumps.values()), ".", color=colour, markersize=4)
-        for axes, words in (light, "light (%)"), (jump, "step from the light below (%)"):
+        for axes, words in (light, "light (%)"), (jump, "size of each step (%)"):
             log_scale(axes)
             axes.set_ylabel(words)
         legend(light)

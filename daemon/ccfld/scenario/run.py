@@ -20,6 +20,8 @@ from ccfld.scenario.rig import Rig
 from ccfld.scenario.trace import Sample, Trace
 
 SAMPLES_PER_S = 10
+# As fine as a sensor. Each change costs the board a pass over all its chips.
+_DECIMALS = {"temperature_c": 1, "lux": 2, "supply_v": 2}
 _BOOT_S = 0.125  # the chips light their lamps before the daemon starts
 
 
@@ -68,6 +70,7 @@ class _Player:
             "supply_v": board.set_supply,
         }
         self._inputs: dict[str, float] = {}
+        self._shown: object = None
         self._events = defaultdict(list)
         for index, event in in_order(scenario.script.event):
             self._events[event.at_s].append((index, event))
@@ -88,7 +91,7 @@ class _Player:
 
     async def play(self, on_progress: Callable[[float], None]) -> None:
         display = self._controls.display
-        display.on_change.append(self._sample)
+        display.on_change.append(self._on_change)
         loop = asyncio.get_running_loop()
         for count, time_s in enumerate(self._moments_s()):
             await asyncio.sleep(_BOOT_S + time_s - loop.time())
@@ -105,7 +108,6 @@ class _Player:
             if count % SAMPLES_PER_S == 0:
                 on_progress(time_s)
         await asyncio.sleep(1e-7)  # for the hardware to follow a call at the very end
-        display.on_change.remove(self._sample)
         self.trace.misuse += self._board.misuse
 
     def _moments_s(self) -> list[float]:
@@ -118,7 +120,8 @@ class _Player:
 
     def _set_inputs(self, time_s: float) -> None:
         for key, track in self._scenario.tracks.items():
-            if (value := interpolate(track, time_s)) != self._inputs.get(key):
+            value = round(interpolate(track, time_s), _DECIMALS[key])
+            if value != self._inputs.get(key):
                 self._inputs[key] = value
                 self._setters[key](value)
 
@@ -168,6 +171,14 @@ class _Player:
             if argument is not None and isinstance(reply := call(argument), asyncio.Future):
                 # Hardware that cannot follow is part of the story, and shows as a fault.
                 reply.add_done_callback(asyncio.Future.exception)
+
+    def _on_change(self) -> None:
+        """What the daemon does between two samples gets one of its own."""
+        display = self._controls.display
+        shown = display.outcome, display.state, display.faults, display.overdrive_steps
+        if shown != self._shown:
+            self._shown = shown
+            self._sample()
 
     def _sample(self) -> None:
         display, lamp, peek = self._controls.display, self._lamp, self._chip.peek

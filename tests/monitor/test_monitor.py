@@ -1,0 +1,160 @@
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+import termios
+from contextlib import ExitStack, contextmanager, suppress
+
+import pytest
+
+from ccfld import names
+from ccfld.bus.client import Client
+from ccfld.bus.private import PrivateBus
+from support.daemon import BIN, DEADLINE_S, ROOT, DaemonProcess, run, wait_for
+
+COLOUR = re.compile(r"\x1b\[(\d+;)*(3|9)\d[;m]")
+
+
+@pytest.fixture
+def socket(tmp_path_factory):
+    return tmp_path_factory.mktemp("bus") / "socket"
+
+
+@contextmanager
+def board(socket, folder, name="car"):
+    options = "--simulate", "--config", ROOT / f"config/{name}.toml"
+    with PrivateBus(socket) as bus, DaemonProcess(bus.address, folder, *options) as daemon:
+        yield daemon
+
+
+class Monitor:
+    """In a pipe or, given `rows`, on a terminal of 80 columns."""
+
+    def __init__(self, address, *options, rows=None, **env):
+        self._fd, theirs = pty.openpty() if rows else os.pipe()
+        if rows:
+            termios.tcsetwinsize(theirs, (rows, 80))
+        os.set_blocking(self._fd, False)
+        self._data = b""
+        self.process = subprocess.Popen(
+            [BIN / "ccflctl", "monitor", "--bus", address, *options],
+            stdin=subprocess.DEVNULL,
+            stdout=theirs,
+            stderr=theirs,
+            env={"TERM": "xterm", "LC_ALL": "C.UTF-8"} | env,
+        )
+        os.close(theirs)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        os.close(self._fd)
+
+    @property
+    def output(self):
+        with suppress(OSError):
+            while more := os.read(self._fd, 65536):
+                self._data += more
+        return self._data.decode(errors="replace")
+
+    def see(self, words, times=1):
+        wait_for(lambda: self.output.count(words) >= times, words)
+
+    def screen(self, *words):
+        """The first whole frame, from the latest on, that shows all these words."""
+
+        def frame():
+            text = re.sub(r"\x1b\[[\d;?]*[A-Za-z]", "", self.output.rpartition("\x1b[H")[2])
+            return all(word in text for word in words) and text
+
+        return wait_for(frame, words).splitlines()
+
+    def end(self, number):
+        self.process.send_signal(number)
+        wait_for(lambda: self.output and self.process.poll() is not None, "the monitor to end")
+        return self.process.wait(DEADLINE_S)
+
+
+@contextmanager
+def holding(daemon, reason):
+    with Client(daemon.address) as client:
+        where = names.BUS_NAME, f"{names.DISPLAY_PATH}/main", names.DISPLAY_INTERFACE
+        client.call(*where, "Hold", "suu", reason, 900, 1000)
+        yield
+
+
+def test_json_lines_tell_of_levels_holds_lamps_and_faults(socket, tmp_path):
+    with board(socket, tmp_path) as daemon, Monitor(daemon.address, "--json") as monitor:
+        monitor.see("simulated light")
+        with holding(daemon, "camera"):
+            monitor.see("held up")
+        daemon.simulate("BreakLamp", "ssu", "lower", "overcurrent", 0)
+        monitor.see("locked-out")
+        daemon.simulate("Repair", "s", "")
+        daemon.call("ClearFaults")
+        monitor.see("fault-cleared")
+        assert monitor.end(signal.SIGINT) == 0
+        events = [json.loads(line) for line in monitor.output.splitlines()]
+
+    def count(**fields):
+        return sum(fields.items() <= event.items() for event in events)
+
+    assert events[0]["event"] == "connected"
+    assert count(event="level", brightness=800, actual_brightness=900, cause="hold") == 1
+    assert count(event="holds", holds=[{"reason": "camera", "min": 900, "max": 1000}]) == 1
+    assert count(event="conditions", sensors={"temperature": 25, "lux": 500}) == 1
+    assert count(event="lamps", controller="lower", lamps=[{"channel": 1, "light": 0}]) >= 1
+    assert count(event="fault-raised", controller="lower", kind="overcurrent") == 1
+    assert count(event="fault-cleared", controller="lower", kind="overcurrent") == 1
+
+
+def test_it_outlives_a_daemon_and_then_a_bus(socket, tmp_path):
+    with ExitStack() as stack:
+        with board(socket, tmp_path) as daemon:
+            monitor = stack.enter_context(Monitor(daemon.address))
+            monitor.see("main/upper: lit")
+            daemon.stop()
+            monitor.see("ccfld has gone")
+            with DaemonProcess(daemon.address, tmp_path) as again:
+                monitor.see("ccfld is running", times=2)
+                again.call("SetBrightness", "u", 123)
+                monitor.see("main: lit at 12.3%")
+        with board(socket, tmp_path, "one-lamp"):
+            monitor.see("main/lamp: lit")
+
+        assert "\x1b" not in monitor.output
+
+
+def test_sixteen_lamps_fit_a_terminal_where_text_stays_text(socket, tmp_path):
+    with board(socket, tmp_path, "tv-16-lamp") as daemon, Monitor(daemon.address, rows=24) as tty:
+        daemon.simulate("BreakLamp", "ssu", "right", "open", 8)
+        with holding(daemon, "[red]x[/]\x1b[2J"):
+            lines = tty.screen(r'hold "[red]x[/]\x1b[2J"', "8:0.0%", "main/right: lamp-fault")
+
+        assert max(map(len, lines)) <= 80
+        assert len(re.findall(r" \d:[\d.]+%", "".join(lines))) == 16
+        assert COLOUR.search(tty.output)
+        assert tty.end(signal.SIGTERM) == 0
+        assert "\x1b[?1049l" in tty.output  # the screen is given back
+
+
+def test_several_displays_on_a_short_plain_terminal(socket, tmp_path):
+    with board(socket, tmp_path, "cluster-and-centre") as daemon:
+        with Monitor(daemon.address, rows=12, NO_COLOR="1") as tty:
+            assert len(tty.screen("cluster: lit", "centre: lit", "use --display")) == 12
+            assert not COLOUR.search(tty.output)
+        with Monitor(daemon.address, "--display", "centre", rows=24) as tty:
+            assert "cluster" not in "".join(tty.screen("centre_bottom: lit", "recent faults"))
+
+
+def test_with_no_daemon_at_the_start_it_says_so(socket):
+    with PrivateBus(socket) as bus:
+        done = run(BIN / "ccflctl", "monitor", "--bus", bus.address)
+
+    assert done.returncode == 1
+    assert "ccfld is not running" in done.stderr
