@@ -91,7 +91,11 @@ def test_a_write_to_the_eeprom_is_owned_up_to_even_if_a_second_reset_cuts_it_sho
 
     def reset_now_and_at_the_next_read():
         car.board.brown_out()
-        once_before(car, "read", CR2, car.board.brown_out)
+        car.board.before_transfer = reset_again
+
+    def reset_again(*_):
+        car.board.brown_out()
+        car.board.before_transfer = None
 
     once_before(car, "write", CR2, reset_now_and_at_the_next_read)
     car.call(car.service.sleep)

@@ -21,7 +21,7 @@ def main():
     if options.replay is not None:
         run_seed(options.replay, print)
         return 0
-    if min(options.seeds or 1, options.minutes or 1) <= 0 or 0 in (options.seeds, options.minutes):
+    if any(amount is not None and amount <= 0 for amount in (options.seeds, options.minutes)):
         parser.error("--seeds and --minutes must be above 0")
     return _soak(options.first, options.seeds, options.minutes)
 

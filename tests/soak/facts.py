@@ -1,4 +1,4 @@
-"""What the soak knows without asking the daemon: what it did to the board, and what it asked for."""
+"""What the soak knows without asking the daemon: what it did to the board, and asked for."""
 
 from collections import Counter
 from dataclasses import dataclass, field
