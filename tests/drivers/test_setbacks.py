@@ -122,6 +122,20 @@ def test_a_power_down_that_fails_but_lands_raises_nothing(make):
     assert (car.light, car.signals) == (0, [])
 
 
+def test_one_write_that_takes_a_second_to_time_out_is_retried(make):
+    car = make(toml())
+    car.start()
+
+    def time_out():
+        car.clock.advance(1.01)
+        car.board.fail_transfers(1, errno.ETIMEDOUT)
+
+    once_before(car, "write", BPWM, time_out)
+    car.set_brightness(1000)
+
+    assert (car.light, car.signals) == (pytest.approx(1), [])
+
+
 def test_exec_stop_post_owns_up_to_a_write_to_the_eeprom(make):
     car = make(toml(OVERDRIVE, chips=["DS3881"]))
     car.board.set_temperature(-30)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from math import inf
 from typing import Any, Generic, TypeVar
 
 from ccfld.chips.registers import EEPROM_WRITE_S
@@ -17,7 +18,7 @@ L = TypeVar("L", bound=Link)
 
 # The waits before a chip's second and third try. The last outlasts an EEPROM write.
 _RETRY_WAITS_S = (0.002, EEPROM_WRITE_S + 0.005)
-_SLOW_PASS_S = 1.0  # on a hung bus, more tries would only delay the bad news
+_RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 
 
 class Cascade(ABC, Generic[L]):
@@ -66,7 +67,7 @@ class Cascade(ABC, Generic[L]):
     def sync(self, wanted: Wanted, orders: Orders) -> Report:
         """Make the hardware match `wanted`, writing only what differs."""
         self._begin(orders)
-        began_at = self._clock.now()
+        first_setback_at = inf
         chips = [chip for chip in self._chips if chip.may_try()]
         setbacks: dict[str, int] = {}
         while True:
@@ -77,7 +78,8 @@ class Cascade(ABC, Generic[L]):
                 chip = setback.link
                 chip.forget()
                 tries = setbacks[chip.name] = setbacks.get(chip.name, 0) + 1
-                slow = self._clock.now() - began_at > _SLOW_PASS_S
+                first_setback_at = min(first_setback_at, self._clock.now())
+                slow = self._clock.now() - first_setback_at > _RETRYING_S
                 as_before = chip.absence and chip.absence.fault is setback.fault
                 if as_before or slow or tries > len(_RETRY_WAITS_S):
                     chip.mark_absent(setback)
