@@ -16,7 +16,7 @@ _DIMMING = {
 
 def random_board(rng):
     """Returns the file's bytes, the configuration and the board's spec."""
-    names = "abc"[: rng.choices((1, 2, 3), (16, 3, 1))[0]]
+    names = "abc"[: rng.choices((1, 2, 3), (22, 2, 1))[0]]
     source = "".join(_display(rng, name, 2 * n) for n, name in enumerate(names)).encode()
     config = parse(source, "ccfld.toml")
     readings = Readings(
@@ -60,7 +60,7 @@ def _display(rng, name, first_bus):
         "enable_line": f'"ON_{name}"' if _odds(rng, 0.4 if car else 0.7) else None,
         "night_line": '"NIGHT"' if _odds(rng, 0.1) else None,
         "default_level": rng.choice((500, 800, 1000)),
-        "poll_ms": rng.choices((100, 250, 400), (1, 8, 3))[0],
+        "poll_ms": rng.choices((100, 250, 400), (1, 12, 8))[0],
         "recovery": f"{{ tries = {rng.randrange(4)}, first_wait_s = 1 }}",
     }
     if _odds(rng, 0.55):
@@ -77,7 +77,7 @@ def _display(rng, name, first_bus):
     text = _table(f"[display.{name}]", keys)
 
     fault_lines = rng.choice(("none", "shared", "own"))
-    for index in range(rng.choices((1, 2, 3, 4), (5, 5, 1, 1))[0]):
+    for index in range(rng.choices((1, 2, 3, 4), (8, 7, 1, 1))[0]):
         part = "DS3881" if car else rng.choice(("DS3988", "DS3994"))
         line = {"none": None, "shared": f'"FAULT_{name}"', "own": f'"FAULT_{name}{index}"'}
         keys = {

@@ -24,8 +24,9 @@ _CALLS = {
 class Clients:
     """It keeps each display's `wishes` in step with the calls that were accepted."""
 
-    def __init__(self, rng, facts, lockout):
+    def __init__(self, rng, facts, lockout, bright):
         self.calls = 0
+        self._bright = bright  # they mostly want a level that calls for overdrive
         self._rng = rng
         self._facts = facts
         self._lockout = lockout
@@ -39,6 +40,8 @@ class Clients:
     def _arguments(self, method, display):
         rng = self._rng
         level = rng.choice((0, 1000, 1000, 900, rng.randrange(120), rng.randrange(1001)))
+        if self._bright and rng.random() < 0.8:
+            level = rng.randint(800, 1000)
         match method:
             case "set_brightness":
                 return (level,)

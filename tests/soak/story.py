@@ -16,7 +16,7 @@ from soak.stage import Stage
 
 _EVENTS = 30
 _GAPS_S = (0, 0, 0.001, 0.03, 0.1, 0.3, 0.3, 1.3)
-_CELSIUS = (-30, -30, -20, -5, 4, 25, 70, 85, 95)
+_CELSIUS = (-30, -20, -5, 4, 25, 25, 70, 85, 95)
 _SETTLED_S = 1.7  # a fade, or a sensor's next reading and the thermal ramp
 _CONVERGES_S = 6
 _RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
@@ -63,7 +63,10 @@ class _Story:
         self._rng = rng
         self.stage = Stage(rng, folder, trace)
         self.facts = self.stage.facts
-        self._clients = Clients(rng, self.facts, self.stage.lockout)
+        # Overdrive needs cold and a high level together, which chance alone seldom keeps up.
+        can_overdrive = any(display.overdrive for display in self.stage.config.display.values())
+        self._winter = can_overdrive and rng.random() < 0.4
+        self._clients = Clients(rng, self.facts, self.stage.lockout, bright=self._winter)
         self._displays = [d for d in self.facts.displays.values() if d.can_work]
         self._tally = Counter()
 
@@ -91,7 +94,7 @@ class _Story:
 
     def _storm(self):
         rng, stage = self._rng, self.stage
-        self._set_temperature(rng.choice(_CELSIUS[:6]))
+        self._set_temperature(-30 if self._winter else rng.choice(_CELSIUS))
         events = {
             self._call: 12,
             stage.upsets.now: 5,
@@ -119,12 +122,19 @@ class _Story:
                 self.stage.wait(self._rng.choice((0.01, 0.1, 0.1, 2, 400)))
             self._tally["daemons"] += 1
             self.stage.start_daemon()
+            for display in self.facts.displays.values() if self._winter else ():
+                self._ask(display, "set_brightness", 1000)
+
+    def _ask(self, display, method, *arguments):
+        if self.stage.running:
+            self.stage.act(self._clients.call, self.stage.service, display, method, *arguments)
 
     def _call(self):
         self.stage.act(self._clients.call_at_random, self.stage.service)
 
     def _weather(self):
-        self._set_temperature(self._rng.choice(_CELSIUS))
+        stays_cold = self._winter and self._rng.random() < 0.7
+        self._set_temperature(self._rng.choice(_CELSIUS[:3] if stays_cold else _CELSIUS))
         self.stage.board.set_lux(self._rng.choice((0, 30, 500, 20_000)))
         self.stage.board.set_night(self._rng.random() < 0.3)
 
@@ -192,7 +202,7 @@ class _Story:
         if self.stage.light.may_await_a_person(display):
             self._tally["displays left for ClearFaults"] += bool(self._complaint(display))
             if display.is_ds3881 or display.config.enable_line:
-                self.stage.act(self._clients.call, self.stage.service, display, "clear_faults")
+                self._ask(display, "clear_faults")
             else:
                 for chip in display.chips:
                     self.stage.upsets.brown_out(chip, 0)
