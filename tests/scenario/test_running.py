@@ -1,8 +1,11 @@
+import os
+
 import pytest
 
 from ccfld.resources import resource
 from ccfld.scenario.load import shipped
 from support.boards import cie, toml
+from support.daemon import BIN, ROOT, run
 
 CONFIG = resource("config")
 
@@ -13,6 +16,20 @@ def test_a_shipped_scenario_meets_its_expectations_by_its_bare_name(ccflctl, nam
 
     assert (done.code, done.err) == (0, ""), done.out
     assert done.out.count("\nmet ") == shipped()[name].read_text().count("[[expect]]") > 0
+
+
+def test_the_manual_s_example_meets_its_expectations(simulate):
+    example = (ROOT / "docs/scenarios.md").read_text().split("```toml")[1].split("```")[0]
+
+    assert "2 of 2 expectations met" in simulate(example).out
+
+
+def test_the_report_survives_a_terminal_that_has_only_ascii():
+    done = run(
+        BIN / "ccflctl", "simulate", "cranking", env=os.environ | {"PYTHONIOENCODING": "ascii"}
+    )
+
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 HALF_THEN_FULL = """

@@ -1,6 +1,7 @@
 """ccflctl's entry point. Only the command that is asked for is imported, to keep it quick."""
 
 import argparse
+import io
 import os
 import sys
 from importlib import import_module
@@ -58,6 +59,8 @@ def build_parser(only: list[str] | None = None) -> argparse.ArgumentParser:
 def main(argv: list[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     arguments = build_parser([word for word in words if word in COMMANDS][:1]).parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has a degree sign
     try:
         code: int = arguments.run(arguments)
         sys.stdout.flush()
