@@ -5,7 +5,10 @@ hangs.
 """
 
 import asyncio
+import os
 import threading
+import weakref
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
@@ -28,6 +31,12 @@ class ThreadWorker:
         self._loop = asyncio.get_running_loop()
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None]] | None]
         self._jobs = SimpleQueue()
+        self._results: deque[tuple[Callable[[Any], None], Any]] = deque()
+        # It counts the results. Every call and poll comes back this way, which takes half the time
+        # of `post`.
+        self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_SEMAPHORE)
+        weakref.finalize(self, os.close, self._bell).atexit = False
+        self._loop.add_reader(self._bell, self._deliver)
         threading.Thread(target=self._run, name=name, daemon=True).start()
 
     def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
@@ -42,6 +51,16 @@ class ThreadWorker:
                 result = job()
             except Exception as error:
                 context = {"message": f"a job of worker {self._name} failed", "exception": error}
-                post(self._loop, self._loop.call_exception_handler, context)
+                self._hand_back(self._loop.call_exception_handler, context)
             else:
-                post(self._loop, done, result)
+                self._hand_back(done, result)
+        self._hand_back(self._loop.remove_reader, self._bell)
+
+    def _hand_back(self, done: Callable[[T], Any], result: T) -> None:
+        self._results.append((done, result))
+        os.eventfd_write(self._bell, 1)
+
+    def _deliver(self) -> None:
+        os.eventfd_read(self._bell)
+        done, result = self._results.popleft()
+        done(result)
