@@ -35,6 +35,24 @@ class BugLog:
             log.error("bug in %s", place, exc_info=error)
 
 
+class PromptFuture(asyncio.Future[None]):
+    """A handler's future whose success is sent at once, not a turn of the event loop later."""
+
+    _answer: Callable[[asyncio.Future[None]], None] | None = None
+
+    def answer_with(self, answer: Callable[[asyncio.Future[None]], None]) -> None:
+        self._answer = answer
+        self.add_done_callback(answer)
+
+    def set_result(self, result: None, /) -> None:
+        answer, self._answer = self._answer, None
+        if answer:
+            self.remove_done_callback(answer)
+        super().set_result(result)
+        if answer:
+            answer(self)
+
+
 class Dispatcher:
     """Serves one connection. `find` gives a header's method, or raises BusError."""
 
@@ -86,7 +104,10 @@ class Dispatcher:
         waiters = self._waiters.get(future)
         if waiters is None:
             waiters = self._waiters[future] = []
-            future.add_done_callback(self._on_done)
+            if isinstance(future, PromptFuture):
+                future.answer_with(self._on_done)
+            else:
+                future.add_done_callback(self._on_done)
         if not call.flags & wire.NO_REPLY_EXPECTED:
             waiters.append((call.header.sender, call.serial, method))
             self._waiting_calls += 1

@@ -56,3 +56,7 @@ class Report(NamedTuple):
     failure: str | None  # why the wanted light is not on the lamps
     overdrive_steps: int = 0
     warning: str | None = None  # something is amiss that costs no light
+
+    @property
+    def has_faults(self) -> bool:
+        return any(reading.faults for reading in self.readings)

@@ -9,6 +9,7 @@ from functools import partial
 from math import inf
 from typing import Any, Protocol, TypeVar
 
+from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.state import Orders, Power, Report, Wanted
@@ -92,7 +93,7 @@ class DisplayLoop:
         self._clear_faults |= clear_faults
         self._resumed |= resumed
         if self._next is None:
-            self._next = self._loop.create_future()
+            self._next = PromptFuture(loop=self._loop)
         future = self._next
         self.wake()
         return future
@@ -150,13 +151,16 @@ class DisplayLoop:
         self._frame_timer = None if seconds == inf else self._loop.call_later(seconds, self.wake)
 
     def _finish(self, outcome: Outcome, wanted: Wanted, report: Report) -> None:
+        # Callers need not wait for the book-keeping, but they hear of faults before the reply.
+        if self._last and not (self._last[1].has_faults or report.has_faults):
+            _settle(self._current, report.failure)
         self._last = wanted, report
         self._turned_at = self._clock.now()
-        _settle(self._current, report.failure)
         try:
             self._owner.on_report(outcome, report)
         finally:
             self._busy = False
+            _settle(self._current, report.failure)
         if self._again:
             self.wake()
 
