@@ -153,24 +153,16 @@ class CarCascade(Cascade[Ds3881]):
         self._darken(chips, lit=False)
 
     def _report(self, wanted: Wanted) -> Report:
-        chips = self._chips
-        readings = tuple(
-            Reading(
-                Lamp.UNKNOWN if chip.absence else chip.watch.state,
-                self._take_faults(chip),
-                chip.dark,
-                chip.registers(),
-                chip.watch.lock,
-            )
-            for chip in chips
-        )
-        warning = next((line.failure for line in self._fault_lines.values() if line.failure), None)
-        return Report(
-            readings,
-            self._failure(wanted),
-            max(chip.overdrive_steps for chip in chips),
-            warning and f"{warning}; faults are found by polling alone",
-        )
+        readings, steps, warning = [], 0, None
+        for chip in self._chips:
+            lamp = Lamp.UNKNOWN if chip.absence else chip.watch.state
+            faults = self._take_faults(chip)
+            readings.append(Reading(lamp, faults, chip.dark, chip.registers(), chip.watch.lock))
+            steps = max(steps, chip.overdrive_steps)
+        for line in self._fault_lines.values():
+            if line.failure and not warning:
+                warning = f"{line.failure}; faults are found by polling alone"
+        return Report(tuple(readings), self._failure(wanted), steps, warning)
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT

@@ -122,7 +122,10 @@ class Cascade(ABC, Generic[L]):
             self._input.let_go()
 
     def _wire_failure(self) -> str | None:
-        return next((wire.failure for wire in self._outputs if wire.failure), None)
+        for wire in self._outputs:
+            if wire.failure:
+                return wire.failure
+        return None
 
     def _take_faults(self, chip: L) -> dict[Fault, str]:
         """A broken output counts against the first controller, which it is wired to."""

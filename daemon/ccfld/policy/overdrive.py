@@ -71,6 +71,9 @@ class OverdrivePlan:
         elapsed_s, self._updated_at = now - self._updated_at, now
         self.let_pass(elapsed_s)
         limit, target = self._bounds(conditions)
+        if self.boost == target == 1:  # as nearly always
+            self.next_change_s = inf
+            return
         # A late update must not make up for lost time in one jump.
         frame_s = min(elapsed_s, FRAME_S)
         lowest, highest = (self.boost * (1 + r * frame_s) for r in (-_FALL_PER_S, _RISE_PER_S))
@@ -89,6 +92,9 @@ class OverdrivePlan:
         if (settings := self.settings) is None:
             return (self.boost if conditions.lit else 1.0), 1.0
         by_temperature = self._by_temperature(settings, conditions.celsius)
+        if by_temperature == self.boost == 1:
+            self._renew()
+            return 1.0, 1.0
         by_level = (conditions.level - settings.min_level) / _FULL_ABOVE_LEVELS
         by_time = (self.remaining_s - _MARGIN_S) / self._taper_s(settings)
         share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0

@@ -84,6 +84,10 @@ class Chip(ABC):
         self._store(time_s, register, code)
         return True
 
+    def reaches_wires(self, register: int) -> bool:
+        """Whether a write to this register can change what the other chips are given."""
+        return True
+
     def misuse(self, what: str) -> None:
         self.world.misuse.append(f"{self.spec.name}: {what}")
 

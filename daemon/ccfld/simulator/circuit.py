@@ -49,8 +49,9 @@ class Circuit:
 
     def level(self, line: LineRef) -> bool:
         """Whether a FAULT or night line is active."""
-        if any(chip.fault_pin and chip.spec.fault_line == line for chip in self.chips):
-            return True
+        for chip in self.chips:
+            if chip.fault_pin and chip.spec.fault_line == line:
+                return True
         return self.world.night and any(panel.spec.night_line == line for panel in self.panels)
 
     def _run_events(self) -> None:

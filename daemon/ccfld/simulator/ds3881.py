@@ -65,6 +65,9 @@ class Ds3881(Chip):
             self._latches = 0
         return code
 
+    def reaches_wires(self, register: int) -> bool:
+        return register != BLC
+
     def _reaches_eeprom(self, register: int) -> bool:
         return register in ADDRESSES and not self.registers[BLC] & SEEB
 

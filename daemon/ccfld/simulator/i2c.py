@@ -96,5 +96,9 @@ class Buses:
             return False
         if was_awake and not link.chip.awake:
             link.panel.check_power_down(link.chip)
-        self._circuit.settle((link.panel,), by_host=True)
+        if link.chip.reaches_wires(register):
+            self._circuit.settle((link.panel,), by_host=True)
+        else:
+            link.panel.follow(time_s, link.chip, by_host=True)
+            self._circuit.settle(())
         return True

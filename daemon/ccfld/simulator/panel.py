@@ -20,6 +20,7 @@ class Panel:
         self._world = world
         self._psync_source: Chip | None = None
         self._lsync_source: Chip | None = None
+        self._clocks: dict[Chip, tuple[float, Pulses | None]] = {}  # lamp frequency and bursts
         self.settle(time_s)
 
     def settle(self, time_s: float, by_host: bool = False) -> None:
@@ -48,14 +49,21 @@ class Panel:
         if spec.external_lamp_clock:
             self._lsync_source = None
         lamp_hz = spec.lamp_hz if spec.external_lamp_clock or self._lsync_source else 0.0
-        next_s = inf
+        self.next_event_s = inf
         for chip in self.chips:
             if chip.awake:
                 bursts = generated[chip] if chip in generated else chip.receive(psync)
-                next_s = min(next_s, chip.run(time_s, lamp_hz, bursts, by_host))
+                self._clocks[chip] = lamp_hz, bursts
             else:
-                next_s = min(next_s, chip.run(time_s, 0.0, None, by_host))
-        self.next_event_s = next_s
+                self._clocks[chip] = 0.0, None
+            self.follow(time_s, chip, by_host)
+
+    def follow(self, time_s: float, chip: Chip, by_host: bool) -> None:
+        """Carry a change to one chip's lamps, with the wires as they were."""
+        lamp_hz, bursts = self._clocks[chip]
+        next_s = chip.run(time_s, lamp_hz, bursts, by_host)
+        if next_s < self.next_event_s:
+            self.next_event_s = next_s
 
     def check_power_down(self, source: Chip) -> None:
         """Judge a write that has just put `source` to sleep, before the wires settle."""
