@@ -1,11 +1,18 @@
 """ccfld's entry point. The order of its imports is what gets the light on early."""
 
+import gc
+import os
 import signal
 import sys
+from argparse import Namespace
+from collections.abc import Callable
 
 from ccfld import options as command_line
 
 _HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+
+# asyncio and hashlib manage without these. OpenSSL would cost megabytes, and we never use it.
+_UNWANTED_MODULES = ("ssl", "_hashlib")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -23,9 +30,21 @@ def main(argv: list[str] | None = None) -> int:
 
         first_light.restore(options.config, options.state_dir, open_device)
 
+    return _import_daemon()(options)
+
+
+def _import_daemon() -> Callable[[Namespace], int]:
+    for name in _UNWANTED_MODULES:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
+    # Or pydantic would look for them in every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # What the imports create lives for good, so no collection need ever look at it.
+    gc.disable()
     from ccfld.service.daemon import run
 
-    return run(options)
+    gc.freeze()
+    gc.enable()
+    return run
 
 
 if __name__ == "__main__":
