@@ -68,7 +68,18 @@ def test_a_reset_during_the_test_of_seeb_does_not_make_a_late_chip_a_stranger(ma
     car.start()
     car.board.set_reachable("upper", True)
     once_before(car, "read", BLC, car.board.brown_out, skip=1)
-    car.run_for(0.5)
+    car.run_for(0.6)
+
+    assert (car.raised("wrong-device"), car["State"]) == ([], "lit")
+
+
+def test_glitches_on_bpwm_and_blc_do_not_make_a_late_chip_a_stranger(make):
+    car = make(toml(chips=["DS3881"]))
+    car.board.set_reachable("upper", False)
+    car.start()
+    car.board.set_reachable("upper", True)
+    once_before(car, "read", BPWM, lambda: car.board.fail_transfers(4, errno.EIO))
+    car.run_for(0.6)
 
     assert (car.raised("wrong-device"), car["State"]) == ([], "lit")
 

@@ -18,6 +18,7 @@ L = TypeVar("L", bound=Link)
 
 # The waits before a chip's second and third try. The last outlasts an EEPROM write.
 _RETRY_WAITS_S = (0.002, EEPROM_WRITE_S + 0.005)
+_REFRESH_INPUT_S = 1.0
 _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 
 
@@ -37,6 +38,7 @@ class Cascade(ABC, Generic[L]):
         }
         self._enable: EnableLine | None = None
         self._input: BurstInput | None = None
+        self._refresh_input_at = -inf
         self._outputs: list[Output[Any]] = []
         if ref := config.enable_ref:
             self._enable = EnableLine(f"the enable line {ref}", partial(platform.open_output, ref))
@@ -80,8 +82,7 @@ class Cascade(ABC, Generic[L]):
                 tries = setbacks[chip.name] = setbacks.get(chip.name, 0) + 1
                 first_setback_at = min(first_setback_at, self._clock.now())
                 slow = self._clock.now() - first_setback_at > _RETRYING_S
-                as_before = chip.absence and chip.absence.fault is setback.fault
-                if as_before or slow or tries > len(_RETRY_WAITS_S):
+                if chip.absence or slow or tries > len(_RETRY_WAITS_S):
                     chip.mark_absent(setback)
                     chips = [other for other in chips if other is not chip]
                 else:
@@ -93,6 +94,11 @@ class Cascade(ABC, Generic[L]):
     def _begin(self, orders: Orders) -> None:
         if orders.resumed:
             for output in self._outputs:
+                output.forget()
+        elif orders.poll and self._input and self._clock.now() >= self._refresh_input_at:
+            # A rebound PWM or a DAC that lost power shows no sign of it, so they are set anew.
+            self._refresh_input_at = self._clock.now() + _REFRESH_INPUT_S
+            for output in self._input.wires:
                 output.forget()
         if orders.resumed or orders.clear_faults:
             for chip in self._chips:

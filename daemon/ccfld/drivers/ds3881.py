@@ -17,7 +17,7 @@ from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.link import DPSS, Link, SetbackError
+from ccfld.drivers.link import DPSS, WRONG_LOOKS, Link, SetbackError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
@@ -25,7 +25,6 @@ from ccfld.hardware.ports import Platform
 _LIVE = {"power_down", "frequency_step", "overdrive", "overdrive_percent", "overdrive_timer_units"}
 _SUPPLY_BITS = int(Status.SVML_RT | Status.SVMH_RT)
 _PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
-_MOST_CLAIMS = 3  # a reset can spoil one
 _REPROVISION = "run `ccflctl provision --write`"
 
 
@@ -44,6 +43,7 @@ class Ds3881(Link):
         )
         self._emic = encode(DS3881, settings)[r.EMIC]
         self._fastest_hz = display.fastest_lamp_hz
+        self._slowest_hz = 2 * display.lamp_frequency_hz - self._fastest_hz
         self.misconfigured = False
         self.awake = True  # PDN is low
         self.checked = False  # for a reset, in this pass
@@ -55,12 +55,18 @@ class Ds3881(Link):
         self._powers_up_a_receiver = False
         self._failed_claims = 0
         self._was_reset = False
+        self._lcoc_left = 0  # when we lost sight of it
+        self._timer_ends_at = -inf
         self._unconfirmed: int | None = None  # a register whose write may have been unguarded
         self.eeprom_damage: str | None = None
 
     def forget(self) -> None:
         if self.codes.get(r.BLC, 0) & r.SEEB:
             self._ours = self.codes
+        if self.codes and self.overdrive_steps:
+            self._lcoc_left = self.codes[r.LCOC]
+            timer_s = formulas.overdrive_timer_s(self._lcoc_left >> 4, self._slowest_hz)
+            self._timer_ends_at = self._clock.now() + timer_s
         if not self._powers_up_a_receiver:
             self.receives_psync = None
         super().forget()
@@ -76,7 +82,7 @@ class Ds3881(Link):
         powered_up = not codes[r.BLC] & r.SEEB
         if self._ours and (powered_up or (self._ours[r.BPWM] and not codes[r.BPWM])):
             self._was_reset = True
-        self._ours = {}
+        self._ours, self._lcoc_left = {}, 0
         if powered_up:
             self._inspect_eeprom()
             blc = codes[r.BLC] & ~r.LC if codes[r.LCOC] & r.LCOE else codes[r.BLC]
@@ -103,7 +109,7 @@ class Ds3881(Link):
 
     def _stranger_wait_s(self) -> float:
         """What keeps failing the test of SEEB is not written again."""
-        return inf if self._failed_claims >= _MOST_CLAIMS else super()._stranger_wait_s()
+        return inf if self._failed_claims >= WRONG_LOOKS else super()._stranger_wait_s()
 
     def check(self, *, thorough: bool = False) -> None:
         """Raise `SetbackError` if the chip has reset. With a witness it takes one read."""
@@ -204,8 +210,11 @@ class Ds3881(Link):
 
     @property
     def overdrive_steps(self) -> int:
-        lcoc = self.codes.get(r.LCOC, 0)
-        return (lcoc & 7) + 1 if lcoc & r.LCOE else 0
+        """A chip that is away is taken to keep its overdrive until its timer must have run out."""
+        lcoc = self.codes.get(r.LCOC, self._lcoc_left)
+        if not lcoc & r.LCOE or (not self.codes and self._clock.now() > self._timer_ends_at):
+            return 0
+        return (lcoc & 7) + 1
 
     def current_would_fall(self, lc: int, overdrive_steps: int) -> bool:
         return (overdrive_steps, -lc) < (self.overdrive_steps, -(self.codes[r.BLC] & r.LC))

@@ -13,6 +13,7 @@ from ccfld.hardware.ports import ClaimedError, Device, Platform
 
 _AWAY_S = 0.45  # a chip that is silent for less than this, as when cranking, is not reported
 _RECHECK_STRANGER_S = 5
+WRONG_LOOKS = 3  # before it is a stranger: a reset or a glitch can make our chip look like one
 DPSS = 0x08
 
 
@@ -43,6 +44,7 @@ class Link(ABC):
         self._settings = settings
         self._device: Device | None = None
         self.identified = False
+        self._wrong_looks = 0
         self._absent_since = -inf  # so that a chip that was never there is reported at once
         self._leave_alone_until = -inf
 
@@ -100,8 +102,11 @@ class Link(ABC):
             self._take_over()
         except WrongDeviceError as error:
             reason = f"this is not a {self.config.chip}: {error}; check the bus and the address"
-            raise SetbackError(self, reason, Fault.WRONG_DEVICE) from None
-        self.identified = True
+            self._wrong_looks += 1
+            sure = self._wrong_looks >= WRONG_LOOKS
+            fault = Fault.WRONG_DEVICE if sure else Fault.UNREACHABLE
+            raise SetbackError(self, reason, fault) from None
+        self.identified, self._wrong_looks = True, 0
         self.watch.missed_some(self._clock.now())
 
     @abstractmethod

@@ -1,7 +1,7 @@
 """Once the daemon has read an overcurrent, it never strikes that lamp until ClearFaults."""
 
 from soak.checks.base import Check
-from soak.facts import BLC, CH1D, CR1, LOC_L, LOCE, SR1
+from soak.facts import BLC, CH1D, CR1, CR2, LOC_L, LOCE, SR1
 
 
 class Lockout(Check):
@@ -31,6 +31,8 @@ class Lockout(Check):
         self._held = [chip for chip in self._barred if chip.display is display and _is_held(chip)]
 
     def wrote(self, chip, register, code):
+        if register == CR2 and chip.reset_since_transfer and chip in self._held:
+            self._held.remove(chip)  # a reset inside the guard cleared CH1D under this write
         self._judge()
 
     def drove(self, display, verb):

@@ -1,7 +1,7 @@
 """Every fault that was read, or that lasts, is reported; and none is reported without a cause."""
 
 from soak.checks.base import Check
-from soak.facts import FAULT_RT, LAMP_FAULTS, SR1
+from soak.facts import CR2, FAULT_RT, LAMP_FAULTS, PDNE, SR1
 
 _LATCHES = {0x04: "strike-timeout", 0x08: "overvoltage", 0x10: "lamp-out", 0x20: "overcurrent"}
 _SUPPLY = {0x40: "supply-low", 0x80: "supply-high"}
@@ -13,9 +13,12 @@ class Reports(Check):
     def __init__(self, facts):
         super().__init__(facts)
         self._seen = []  # in this pass: a chip, and the kinds of which one must be reported
+        self._seen_down = {}  # PDNE, as it last crossed the bus
         self._lasting = {}
 
     def read(self, chip, register, code):
+        if register == CR2:
+            self.wrote(chip, register, code)
         if register != SR1:
             return
         if chip.spec.supply_bits_inverted:
@@ -23,11 +26,15 @@ class Reports(Check):
         if not code:
             return
         # In power-down all circuitry but I2C is off, so the comparators' bits mean nothing.
-        bits = _LATCHES if chip.powered_down else _LATCHES | _SUPPLY
+        bits = _LATCHES if chip.powered_down or self._seen_down.get(chip) else _LATCHES | _SUPPLY
         for bit, kind in bits.items():
             if code & bit:
                 self._saw(chip, {kind})
         self.sensed(chip, code & FAULT_RT)
+
+    def wrote(self, chip, register, code):
+        if register == CR2:
+            self._seen_down[chip] = code & PDNE
 
     def sensed(self, chip, active):
         if active:
