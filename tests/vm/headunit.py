@@ -122,8 +122,9 @@ class HeadUnit:
 
     def mark_journal(self):
         """`journal` gives only what comes after this."""
-        last = self.run("journalctl --sync; journalctl --lines=1 --output=json")
-        self._cursor = f"--after-cursor='{json.loads(last)['__CURSOR']}'"
+        # Not --after-cursor, with which systemd 252 skips the first entry that a filter matches.
+        mark = self.run("logger -t test mark; journalctl --sync; journalctl -t test -n 1 -o json")
+        self._cursor = f"--cursor='{json.loads(mark)['__CURSOR']}'"
 
     def journal(self, options="--unit=ccfld"):
         return self.run(f"journalctl --quiet {self._cursor} {options}")

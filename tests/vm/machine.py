@@ -34,14 +34,14 @@ class Result(NamedTuple):
 
 def eventually(check, patience_s=PATIENCE_S / 2):
     """Call `check` until its assertions hold, and return what it returns."""
-    deadline = time.monotonic() + patience_s
+    start = time.monotonic()
     while True:
         try:
             return check()
         except AssertionError:
-            if time.monotonic() > deadline:
+            if (waited_s := time.monotonic() - start) > patience_s:
                 raise
-        time.sleep(0.2)
+        time.sleep(min(0.1 + waited_s / 4, 2))  # asking takes the guest's only processor
 
 
 class Machine:
@@ -98,10 +98,19 @@ class Machine:
     def write(self, path, text):
         self.run(f"install -D -m 644 /dev/stdin {path}", text)
 
-    def reboot(self):
+    def reboot(self, while_down):
+        def resets():
+            return self._console.read_bytes().count(b"reboot: Restarting system")
+
+        def has_reset():
+            assert resets() > before, "the guest does not shut down"
+
+        before = resets()
         # The agent may be stopped before it answers, so only its next greeting is waited for.
         request = {"id": None, "command": "systemctl reboot", "input": ""}
         self._agent.sendall(json.dumps(request).encode() + b"\n")
+        eventually(has_reset, PATIENCE_S)
+        while_down()
         self.wait_for_boot()
 
     def close(self):

@@ -29,15 +29,19 @@ def test_a_fault_edge_reaches_the_journal_with_its_fields_and_advice(car):
     def interrupts():
         return int(car.run("grep 'simboard.*ccfld' /proc/interrupts").split()[1])
 
+    def has_interrupted():
+        assert interrupts() > before
+
     before = interrupts()
 
-    car.board.break_lamp("lower", "open")
+    car.board.break_lamp("lower", "overcurrent")  # never retried, so FAULT falls at once
 
-    match = "CCFL_FAULT=lamp-out _SYSTEMD_UNIT=ccfld.service"
-    entry = json.loads(car.wait_for_journal("lamp-out", f"--output=json {match}").splitlines()[0])
-    assert interrupts() > before
+    match = "CCFL_FAULT=overcurrent _SYSTEMD_UNIT=ccfld.service"
+    entries = car.wait_for_journal("overcurrent", f"--output=json {match}")
+    entry = json.loads(entries.splitlines()[0])
+    eventually(has_interrupted)
     assert (entry["CCFL_DISPLAY"], entry["CCFL_CONTROLLER"]) == ("main", "lower")
-    assert int(entry["CCFL_SR1"], 16) & 0x10  # LOUT_L
+    assert int(entry["CCFL_SR1"], 16) & 0x20  # LOC_L
     explained = car.journal(f"--catalog MESSAGE_ID={entry['MESSAGE_ID']} {match}")
     assert "Subject:" in explained
     assert not re.search(r"@[A-Z_]+@", explained), "the catalog names a field that is not sent"
@@ -99,3 +103,10 @@ def test_a_second_daemon_is_refused_the_chips(car):
     assert code not in (0, 124)
     assert "in use by another ccfld" in output
     assert car.get("State") == "lit"
+
+
+def test_the_doctor_finds_nothing_wrong_with_a_healthy_board(car):
+    report = car.run("ccflctl doctor")
+
+    assert "ccfld may use /dev/i2c-1" in report
+    assert "the daemon answers" in report

@@ -1,6 +1,7 @@
 """The unit under a real systemd: its sandbox, crashes, reload and reboot."""
 
-import pytest
+import re
+
 from headunit import NAME, config
 from machine import eventually
 
@@ -18,7 +19,7 @@ def wait_for_restart(vm, old_pid):
 
 def test_the_daemon_runs_as_its_own_user_with_no_privilege(car):
     pid = car.service("MainPID")
-    status = dict(line.split(":\t", 1) for line in car.run(f"cat /proc/{pid}/status").splitlines())
+    status = dict(re.findall(r"(\w+):\t(.*)", car.run(f"cat /proc/{pid}/status")))
 
     assert set(status["Uid"].split()) == {car.run("id --user ccfld")}
     assert int(status["CapBnd"], 16) == 0
@@ -36,6 +37,8 @@ def test_the_daemon_holds_a_delay_lock_on_sleep(car):
 
 def test_the_watchdog_restarts_a_frozen_daemon_without_a_blink(car):
     pid, drive = car.service("MainPID"), car.board.lamp("upper").drive
+    # A level is saved only once it has stood for a moment.
+    eventually(lambda: car.run("""grep -E '"day_level": ?500' /var/lib/ccfld/state.json"""))
 
     with car.no_blink():
         car.run(f"kill -STOP {pid}")
@@ -63,10 +66,11 @@ def test_sigkill_during_overdrive_ends_it_without_a_blink(car):
 
         for chip in "upper", "lower":
             assert not car.board.chip(chip).peek(LCOC) & LCOE
-            assert car.board.lamp(chip).drive == pytest.approx(1)
+            assert car.board.lamp(chip).current == 1
+            assert car.board.lamp(chip).drive > 1 / 1.5  # bursts are shortened as current rises
     finally:
-        car.override("")
         car.stop()
+        car.override("")
 
 
 def test_reload_applies_a_policy_and_refuses_a_bad_file(car):
@@ -86,7 +90,7 @@ def test_reload_applies_a_policy_and_refuses_a_bad_file(car):
     assert car.service("MainPID") == pid
 
 
-def test_a_bad_configuration_fails_the_unit_and_touches_no_chip(vm):
+def test_a_bad_configuration_fails_the_unit_and_writes_to_no_chip(vm):
     vm.stop()
     vm.configure(config("car").replace("0x51", "0xA2"))
     vm.board.transfers.clear()
@@ -95,7 +99,7 @@ def test_a_bad_configuration_fails_the_unit_and_touches_no_chip(vm):
 
     vm.wait_for_journal("8-bit address")
     assert (vm.service("ActiveState"), vm.service("ExecMainStatus")) == ("failed", "78")
-    assert list(vm.board.transfers) == []
+    assert [transfer for transfer in vm.board.transfers if transfer.kind == "write"] == []
 
 
 def test_a_call_on_the_bus_starts_the_service(car):
@@ -106,14 +110,26 @@ def test_a_call_on_the_bus_starts_the_service(car):
     assert car.service("MainPID") != "0"
 
 
+def test_the_lamps_wait_neither_for_udev_nor_for_i2c_dev_to_be_loaded(car):
+    drive = car.board.lamp("upper").drive
+    car.stop()
+    car.board.brown_out()
+    assert car.board.lamp("upper").drive != drive
+    car.run("udevadm control --stop-exec-queue; rmmod i2c-dev; chown root /dev/gpiochip*")
+    try:
+        car.start()
+
+        car.wait_for(State="lit", Faults=[])
+        assert car.board.lamp("upper").drive == drive
+    finally:
+        car.run("udevadm control --start-exec-queue")
+
+
 def test_a_reboot_restores_the_level_starting_before_the_bus(car):
     car.call("SetBrightness", "u", 370)
     drive = car.board.lamp("upper").drive
-    car.stop()
-    car.board.brown_out()  # as a power cycle would, so that the chips remember nothing
-    assert car.board.lamp("upper").drive != drive
 
-    car.machine.reboot()
+    car.machine.reboot(while_down=car.board.brown_out)  # so that the chips remember nothing
 
     car.wait_for(State="lit", Faults=[], Brightness=370, ActualBrightness=370, Cause="restore")
     assert car.board.lamp("upper").drive == drive

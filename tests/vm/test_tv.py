@@ -14,10 +14,12 @@ def provisioned(booted):
     before = booted.get("Faults", "tv")
     booted.stop()
     booted.board.provisioning = True
+    booted.board.set_supply(0)
     try:
         booted.run("ccflctl provision --config /etc/ccfld/ccfld.toml --write --inverter-off")
     finally:
         booted.board.provisioning = False
+        booted.board.set_supply(12)
     return before
 
 

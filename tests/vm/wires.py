@@ -121,11 +121,11 @@ class Pca9685:
 
     def transfer(self, written, read_bytes):
         register, *codes = written
-        if codes:
-            self._registers[register] = codes[0]
-            if register in (self.MODE1, self.OFF + 1):
-                self._update()
-        return bytes([self._registers.get(register, 0)])
+        changes = dict(enumerate(codes, start=register))
+        self._registers |= changes
+        if changes.keys() & {self.MODE1, self.OFF + 1}:
+            self._update()
+        return bytes(self._registers.get(register + n, 0) for n in range(read_bytes))
 
     def _update(self):
         on, off = (
