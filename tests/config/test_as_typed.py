@@ -71,6 +71,8 @@ def test_every_clear_spelling_gives_the_same_board(clean, typed):
         ('"lower"', '"low er"', 'write "low_er"'),
         ("50000", "50", "lamp_frequency_hz: 50 looks like kHz, and this key is in Hz; write 50000"),
         ("50000", "nan", "lamp_frequency_hz: nan is not a usable number"),
+        pytest.param("50000", "0x" + "f" * 5000, "a huge number", id="huge"),
+        pytest.param('"DS3881"', "0x" + "f" * 5000, "a huge number", id="huge chip"),
         ("50000", "true", "true is not a number"),
         ("50000", "30000", "the DS3881 runs at 40000 to 100000 Hz"),
         ("50000", "50 kHz", "line 3: "),

@@ -90,12 +90,11 @@ def test_a_bad_configuration_exits_before_anything_is_touched(tmp_path):
     )
 
 
-def test_on_linux_a_missing_bus_and_a_hung_sensor_are_faults_and_nothing_is_simulated(
+def test_on_linux_a_missing_bus_and_a_missing_sensor_are_faults_and_nothing_is_simulated(
     bus, tmp_path
 ):
-    os.mkfifo(tmp_path / "hung")
     (tmp_path / "lux").write_text("1200\n")
-    sensors = f'temperature = {{ path = "{tmp_path}/hung" }}\n'
+    sensors = f'temperature = {{ path = "{tmp_path}/none" }}\n'
     sensors += f'ambient_light = {{ path = "{tmp_path}/lux" }}'
     path = tmp_path / "ccfld.toml"
     path.write_text(toml(sensors, chips=["DS3881"]).replace("bus = 1", f'bus = "{tmp_path}/i2c"'))
@@ -107,8 +106,27 @@ def test_on_linux_a_missing_bus_and_a_hung_sensor_are_faults_and_nothing_is_simu
         assert "real hardware" in daemon.ccflctl("sim", "lamps", check=False).stderr
         assert daemon.stop() == 0
 
+
+def test_on_linux_the_record_serves_first_light_and_the_end_of_overdrive(bus, tmp_path):
+    path = tmp_path / "ccfld.toml"
+    path.write_text(toml(chips=["DS3881"]).replace("bus = 1", f'bus = "{tmp_path}/i2c"'))
+    telling = (
+        "import sys, ccfld.__main__\n"
+        "def tell(event, args):\n"
+        "    if event == 'open' and str(args[0]).endswith('/i2c'):\n"
+        "        print('slow imports done:', 'pydantic' in sys.modules, file=sys.stderr)\n"
+        "sys.addaudithook(tell)\n"
+        "ccfld.__main__.main()"
+    )
+    for first_touch in "True", "False":
+        launcher = sys.executable, "-c", telling
+        with DaemonProcess(bus.address, tmp_path, "--config", path, launcher=launcher) as daemon:
+            assert daemon.log.startswith(f"slow imports done: {first_touch}")
+            daemon.stop()
+
+    path.write_text("edited into nonsense")
     ended = run(BIN / "ccfld", "--end-overdrive", "--config", path, "--state-dir", daemon.state_dir)
-    assert (ended.returncode, "cannot check" in ended.stderr) == (0, True)
+    assert (ended.returncode, "upper: cannot check" in ended.stderr) == (0, True)
 
 
 def test_systemd_hears_of_readiness_faults_and_reloads(bus, tmp_path, systemd):

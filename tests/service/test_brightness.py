@@ -157,5 +157,7 @@ def test_a_first_start_adopts_the_bootloaders_brightness(make):
         device.write(BPWM, 64)
     bootloader.kill()
     car.start()
+    assert car.light == pytest.approx(64 / 127)
 
+    car.restart()
     assert car.light == pytest.approx(64 / 127)

@@ -232,3 +232,31 @@ def test_a_missing_fault_line_is_said_once_and_polling_carries_on(make, caplog):
 
     assert caplog.text.count("polling") == 1
     assert car["Faults"] == [("upper", "overcurrent")]
+
+
+def test_another_faults_flapping_does_not_repeat_that_a_lamp_is_given_up(make, caplog):
+    car = make(toml(each=GUARDED))
+    car.board.break_lamp("upper", "overcurrent")
+    for _ in range(10):
+        for reachable in False, True:
+            car.board.set_reachable("upper", reachable)
+            car.run_for(1)
+
+    assert caplog.text.count("given up") == 1
+
+
+@pytest.mark.parametrize("amends", ["a minute of burning", "ClearFaults"])
+def test_a_lamp_gets_its_tries_back_by(make, amends):
+    car = make(toml("recovery.tries = 1", NO_RETRY))
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    car.board.repair()
+    car.run_for(70 if amends == "a minute of burning" else 5)
+    if amends == "ClearFaults":
+        car.clear_faults()
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    car.board.repair()
+    car.run_for(5)
+
+    assert car.lamp().lit

@@ -179,7 +179,7 @@ def test_a_lamp_that_stays_bright_is_not_overdriven_twice(cold):
     car = cold(display=limits(seconds=30).replace("30 }", "30, rest_seconds = 60 }"))
     car.run_for(300)
 
-    assert burnt_s(car) <= 30
+    assert 25 < burnt_s(car) <= 30
 
 
 def test_it_waits_until_its_budget_can_be_saved(make):
@@ -205,3 +205,121 @@ def test_a_reload_that_removes_it_ends_it_gently(cold):
 
     assert car.lamp().drive == 1
     assert largest_jump(trace) <= 0.025
+
+
+@pytest.mark.parametrize(("percent", "seconds", "timer"), [(125, 300, 4), (200, 600, 8)])
+def test_a_reload_of_its_limits_comes_down_and_starts_a_new_timer(cold, percent, seconds, timer):
+    car = cold(display=limits(200, 100))
+    car.run_for(15)
+    trace = car.trace(lambda: car.lamp().drive)
+    car.call(car.service.reload, config_of(toml(limits(percent, seconds))))
+    car.run_for(15)
+
+    assert largest_jump(trace) <= 0.025
+    assert (car.lamp().current, car.peek(LCOC) >> 4) == (percent / 100, timer)
+
+
+def test_it_ends_within_5_s_on_a_slow_bus_too(cold):
+    car = cold()
+    car.run_for(10)
+    car.board.set_bus_delay(0.3, "lower")
+    car.board.set_temperature(60)
+    before_s = burnt_s(car)
+    car.run_for(30)
+
+    assert burnt_s(car) - before_s <= 5
+
+
+def test_it_ends_within_5_s_when_the_sensor_hangs(make):
+    hung = []
+
+    class Hanging(InlineWorker):
+        def submit(self, job, done):
+            if not hung:
+                super().submit(job, done)
+
+    car = make(toml(limits(200)), start=False)
+    car.make_worker = lambda name: Hanging() if name == "sensor" else InlineWorker()
+    car.board.set_temperature(-30)
+    car.start()
+    car.run_for(15)
+    assert car.lamp().current == 2
+    hung.append(True)
+
+    assert car.run_until(lambda: car.lamp().current <= 1, 10) <= 5
+    assert car["Faults"] == [("upper", "sensor")]
+
+
+def test_a_temperature_that_wobbles_at_the_threshold_does_not_stop_it(cold):
+    car = cold(4)
+    car.run_for(5)
+    car.board.set_temperature(7)
+    car.run_for(5)
+    assert car.lamp().current == 1.125
+
+    car.board.set_temperature(8)
+    car.run_for(3)
+    assert car.lamp().current == 1
+
+
+def test_a_chip_that_is_away_in_overdrive_goes_on_spending_the_budget(cold):
+    car = cold(display=limits(seconds=60))
+    car.run_for(10)
+    for name in "upper", "lower":
+        car.board.set_reachable(name, False)
+    car.fade_brightness(100, 0)
+    car.run_for(60)
+    assert car["OverdrivePercent"] == 150
+
+    for name in "upper", "lower":
+        car.board.set_reachable(name, True)
+    car.run_for(1)
+    before_s = burnt_s(car)
+    car.set_brightness(1000)
+    car.run_for(30)
+    assert burnt_s(car) == before_s
+
+
+@pytest.mark.parametrize(("asleep_s", "again"), [(100, False), (8 * 3600, True)])
+def test_an_unannounced_sleep_spends_the_budget_and_then_rests(cold, asleep_s, again):
+    car = cold(display=limits(seconds=60))
+    car.run_for(10)
+    car.clock.suspend(asleep_s)
+    car.run_for(10)
+
+    assert (car.lamp().current > 1) is again
+
+
+@pytest.mark.parametrize(("boot", "again"), [("first", False), ("second", True)])
+def test_the_wall_clock_renews_the_budget_only_across_a_boot(cold, boot, again):
+    car = cold(display=limits(seconds=30))
+    car.run_for(40)
+    car.stop()
+    car.clock.set_wall(car.clock.wall() + 86_400)
+    car.clock.boot_name = boot
+    car.start()
+    car.run_for(10)
+
+    assert (car.lamp().current > 1) is again
+
+
+def test_it_does_not_start_while_a_refund_is_on_its_way_to_the_disk(make):
+    held = []
+
+    class SlowDisk(InlineWorker):
+        def submit(self, job, done):
+            held.append((job, done)) if held else super().submit(job, done)
+
+    car = make(toml(OVERDRIVE), start=False)
+    car.make_worker = lambda name: SlowDisk() if name == "state" else InlineWorker()
+    car.board.set_temperature(-30)
+    car.start()
+    car.run_for(5)
+    car.set_brightness(100)
+    car.run_for(5)
+    held.append("from now on")
+    car.run_for(10)
+    car.set_brightness(1000)
+    car.run_for(5)
+
+    assert (len(held), car.lamp().current) == (2, 1)

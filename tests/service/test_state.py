@@ -10,6 +10,7 @@ from ccfld.errors import CcfldError
 from support.boards import FAULT, LIGHT, OVERDRIVE, TEMPERATURE, config_of, toml
 
 COPIES = ("state.json", "state.copy.json")
+BAD_LOCK = b'{"version": 1, "displays": {}, "controllers": {"upper": {"lock": "sensor"}}}'
 
 
 def count_saves(car, seconds, each_tick=lambda tick: None):
@@ -85,8 +86,16 @@ def test_format_1_opens_whole(make):
 @pytest.mark.parametrize("copy", COPIES)
 @pytest.mark.parametrize(
     "damage",
-    [b"", b'{"version": 1, "displ', b"\0" * 300, b"[]", b"[" * 100_000, b'{"version": 1}'],
-    ids=range(6),
+    [
+        b"",
+        b'{"version": 1, "displ',
+        b"\0" * 300,
+        b"[]",
+        b"[" * 100_000,
+        b'{"version": 1}',
+        BAD_LOCK,
+    ],
+    ids=range(7),
 )
 def test_a_damaged_file_is_set_aside_and_the_last_good_state_stands(car, copy, damage):
     car.set_brightness(432)
@@ -132,6 +141,7 @@ def test_a_full_disk_stops_no_light_and_loses_no_state(car, caplog):
 def test_a_reload_applies_policies_without_a_blink(make):
     car = make(toml(TEMPERATURE))
     strikes = car.lamp().strikes
+    car.set_brightness(800)
     car.board.transfers.clear()
     car.call(car.service.reload, config_of(toml(f"{TEMPERATURE}\ndefault_level = 100")))
     car.run_for(2)
@@ -150,3 +160,78 @@ def test_a_reload_with_new_wiring_applies_nothing_and_asks_for_a_restart(car):
     car.set_night(True)
 
     assert car["ActualBrightness"] == 300
+
+
+def test_a_reload_moves_a_level_that_no_user_has_chosen(make):
+    car = make(toml(f"{LIGHT}\nambient.auto = true"))
+    announced = []
+    car.controls().display.on_change.append(lambda: announced.append(car["Auto"]))
+    car.call(car.service.reload, config_of(toml(f"{LIGHT}\ndefault_level = 1000")))
+    car.run_for(1.1)
+
+    assert (car.light, car["Cause"], announced[-1]) == (pytest.approx(1), "user", False)
+
+
+def test_a_reload_of_the_measured_frequency_chooses_the_step_again(make):
+    car = make(toml("measured_lamp_frequency_hz = 50000"))
+    car.set_tuner_frequency(1_020_000)
+    assert car["FrequencyStep"] == 0
+    car.call(car.service.reload, config_of(toml("measured_lamp_frequency_hz = 51000")))
+
+    assert car["FrequencyStep"] != 0
+
+
+def test_a_boot_and_a_cold_resume_are_strikes_and_a_restart_is_not(make):
+    car = make(toml(TEMPERATURE))
+    car.restart()
+    car.stop()
+    car.clock.boot_name = "second"
+    car.start()
+    car.call(car.service.sleep)
+    car.board.set_temperature(-30)
+    car.call(car.service.resume)
+    car.run_for(3)
+
+    assert (car.controller("upper")["Strikes"], car.controller("upper")["ColdStrikes"]) == (3, 1)
+
+
+def test_a_fault_survives_a_power_cut_and_restarts_do_not_repeat_it(make):
+    car = make(toml(each="overcurrent_detection = true"))
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(1)
+    car.board.brown_out("lower")
+    car.run_for(3)
+    car.kill()
+    car.start()
+    car.restart()
+
+    histories = [car.controller(name)["FaultHistory"] for name in ("upper", "lower")]
+    assert [[kind for _, kind in h] for h in histories] == [["overcurrent"], ["controller-reset"]]
+
+
+def test_the_state_is_saved_before_sleep(car):
+    car.set_brightness(432)
+    car.call(car.service.sleep)
+    car.kill()
+    car.start()
+
+    assert car["Brightness"] == 432
+
+
+def test_a_slider_at_overdrives_threshold_does_not_wear_the_flash(make):
+    car = make(toml(OVERDRIVE))
+    car.board.set_temperature(-30)
+
+    assert count_saves(car, 30, lambda tick: car.set_brightness(740 + 30 * (tick % 2))) <= 5
+
+
+def test_every_controllers_hours_are_announced(make):
+    car = make(toml("recovery.tries = 0\npoll_ms = 2000"))
+    car.board.break_lamp("upper", "open")
+    hours = []
+    car.controls().display.on_change.append(
+        lambda: hours.append(car.controller("lower")["HoursLit"])
+    )
+    car.run_for(360)
+
+    assert hours[-1] == 0.1

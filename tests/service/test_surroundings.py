@@ -75,6 +75,16 @@ class TestHeat:
 
         assert (car.writes(), car["Brightness"]) == ([], 1000)
 
+    def test_the_cap_of_before_a_sleep_does_not_dim_the_next_drive(self, car):
+        car.board.set_temperature(95)
+        car.run_for(80)
+        car.call(car.service.sleep)
+        car.board.set_temperature(15)
+        car.call(car.service.resume)
+        car.run_for(1.5)
+
+        assert car["ActualBrightness"] == 1000
+
 
 class TestAmbientLight:
     @pytest.fixture
@@ -165,8 +175,29 @@ class TestAmbientLight:
         car.set_auto(False)
         assert car["ActualBrightness"] == 800
 
-    def test_a_restart_does_not_blink(self, auto):
+    def test_a_change_made_before_the_light_is_followed_is_learned_at_the_new_lux(self, auto):
+        car = auto(10)
+        self.drive(car, [(30_000, 2)])
+        car.set_brightness(900)
+        self.drive(car, [(30_000, 10)])
+        assert car["ActualBrightness"] == 900
+
+        self.drive(car, [(10, 2)])
+        assert car["ActualBrightness"] == 200
+
+    def test_a_change_that_contradicts_an_earlier_one_replaces_it(self, auto):
+        car = auto(10)
+        car.set_brightness(900)
+        self.drive(car, [(3000, 8)])
+        car.set_brightness(300)
+        levels = self.settled_levels(car)
+
+        assert (levels, levels[7]) == (sorted(levels), 300)
+
+    @pytest.mark.parametrize("sensor_error", [None, errno.EIO])
+    def test_a_restart_does_not_blink(self, auto, sensor_error):
         car = auto(100)
+        car.board.fail_sensor("light", sensor_error)
         car.board.transfers.clear()
         car.restart()
         car.run_for(1)

@@ -211,3 +211,17 @@ def test_the_light_still_follows_when_i2c_is_lost(make):
     assert (board.light, board["State"]) == (pytest.approx(1), "degraded")
     assert board["Faults"] == [("upper", "unreachable")]
     assert board.peek(CR1) & 0x08
+
+
+@pytest.mark.parametrize("wiring", [PSYNC, DAC])
+def test_a_pwm_or_dac_that_lost_its_setting_is_set_again(make, wiring):
+    board = make(tv(wiring))
+    light, wired = board.light, board.config.display["main"].brightness
+    if wired.pwm:
+        board.host.open_pwm(wired.pwm).disable()
+    else:
+        board.host.open_dac(wired.dac).drive(0)
+    assert board.light < light
+    board.run_for(1.3)
+
+    assert board.light == light

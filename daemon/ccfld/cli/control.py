@@ -4,8 +4,10 @@ import argparse
 import re
 from functools import partial
 
+from ccfld.bus.errors import BusError
 from ccfld.cli import arguments as kinds
 from ccfld.cli.daemon import Daemon, add_display_option
+from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
 
 
@@ -73,10 +75,15 @@ def add_clear_faults(parser: argparse.ArgumentParser) -> None:
 def _clear_faults(arguments: argparse.Namespace) -> int:
     with Daemon(arguments.bus) as daemon:
         displays = daemon.displays(arguments.display)
+        refusals = []
         # Clearing can blink a TV, so of several displays the healthy ones are left alone.
-        for display in displays:
-            if display["Faults"] or len(displays) == 1:
-                daemon.ask(display["Name"], "ClearFaults")
+        for name in (d["Name"] for d in displays if d["Faults"] or len(displays) == 1):
+            try:
+                daemon.ask(name, "ClearFaults")
+            except BusError as error:
+                refusals.append(f"{name}: {error}")
+    if refusals:
+        raise CcfldError("\n".join(refusals))
     return 0
 
 

@@ -10,7 +10,7 @@ from ccfld.chips.registers import BURST_CODES
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Overdrive, Radio, Recovery, Thermal
 from ccfld.config.table import Table
-from ccfld.config.values import Level, Name, Text, between, choice, hertz
+from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
 from ccfld.hardware.ports import LineRef, SensorRef
 
@@ -157,17 +157,10 @@ class Display(Table):
 class Config(Table):
     """A ccfld board."""
 
-    version: Annotated[int, between(1, 1_000_000, integer=True)] = Field(
+    version: Annotated[int, known_format(FORMAT_VERSION)] = Field(
         FORMAT_VERSION, description="The version of this file's format."
     )
     display: dict[Name, Display] = Field(description="Each display, by name.")
-
-    @field_validator("version")
-    @classmethod
-    def _known(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
-            raise ValueError(f"this ccfld reads format {FORMAT_VERSION}; install a newer one")
-        return version
 
     @field_validator("display")
     @classmethod

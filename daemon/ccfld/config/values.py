@@ -20,6 +20,8 @@ def show(value: object) -> str:
     """A value as the file spells it, cut to a length that suits a message."""
     if isinstance(value, dict | list):
         return "a table" if isinstance(value, dict) else "a list"
+    if isinstance(value, int) and abs(value) > 1e59:
+        return "a huge number"  # too long even for str()
     text = f'"{value}"' if isinstance(value, str) else str(value).lower()
     return text if len(text) <= 60 else text[:57] + "..."
 
@@ -57,7 +59,7 @@ def one_of(*options: str | float) -> Callable[[object], str | float]:
         try:
             word = f"{number(value):g}"
         except ValueError:
-            word = str(value).strip().lower().replace("_", "-")
+            word = value.strip().lower().replace("_", "-") if isinstance(value, str) else ""
         if word in spelt:
             return spelt[word]
         listed = ", ".join(show(option) for option in options)
@@ -74,7 +76,7 @@ def choice(*options: str | float) -> BeforeValidator:
 
 def chip_name(value: object) -> str:
     """A part, by its name or by a full ordering number such as DS3881E+T&R."""
-    word = re.sub(r"[\s-]", "", str(value).upper())
+    word = re.sub(r"[\s-]", "", value.upper() if isinstance(value, str) else show(value))
     found = re.fullmatch(r"(DS\d{4})(?:[A-Z+/][A-Z+&/]*)?", word)
     if found and found[1] in PARTS:
         return found[1]
@@ -173,6 +175,17 @@ def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
 
     schema = _bounded(int if integer else float, low, high)
     return BeforeValidator(check, json_schema_input_type=schema)
+
+
+def known_format(newest: int) -> BeforeValidator:
+    def check(value: object) -> int:
+        if (version := whole(value)) > newest:
+            raise ValueError(f"this ccfld reads format {newest}; install a newer one")
+        if version < 1:
+            raise ValueError(f"there is no format {version}; write {newest}")
+        return version
+
+    return BeforeValidator(check, json_schema_input_type=_bounded(int, 1, newest))
 
 
 Level = Annotated[int, between(0, MAX_LEVEL, integer=True)]

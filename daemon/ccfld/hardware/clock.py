@@ -18,5 +18,13 @@ class SystemClock:
             if time.monotonic() - before < 0.001:
                 return max(0.0, since_boot - before)
 
+    def boot(self) -> str:
+        try:
+            with open("/proc/sys/kernel/random/boot_id") as file:
+                return file.read().strip()
+        except OSError:
+            # The minute at which it began, which serves until the wall clock is stepped.
+            return str(round((time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)) / 60))
+
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)

@@ -140,6 +140,9 @@ class Clock(Protocol):
     def suspended(self) -> float:
         """The seconds spent in suspend since boot."""
 
+    def boot(self) -> str:
+        """A name for this boot, which no other has."""
+
     def sleep(self, seconds: float) -> None:
         """Block the calling worker."""
 

@@ -65,9 +65,10 @@ class LuxFilter:
                 return spanning
         return []
 
-    def believe_latest(self) -> None:
-        if self._readings:
-            self.lux = self._readings[-1][1]
+    def believe_latest(self) -> float:
+        """Only while `lux` is known."""
+        self.lux = self._readings[-1][1]
+        return self.lux
 
     def forget(self) -> None:
         self.lux = None

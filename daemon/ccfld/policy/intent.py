@@ -7,6 +7,8 @@ from ccfld.policy.ambient import LuxCurve, LuxFilter, LuxPoint
 from ccfld.policy.fade import Fade
 from ccfld.policy.precedence import Cause
 
+_RELOAD_FADE_S = 1
+
 
 class Choices(NamedTuple):
     """What a user has chosen, which outlives the daemon. None leaves it to the configuration."""
@@ -47,7 +49,8 @@ class Intent:
 
     def choose(self, level: int, now: float, fade_s: float = 0) -> None:
         if self.auto and self._filter.lux is not None:
-            self._curve.learn(self._filter.lux, level)
+            # A driver reaches for the knob just when the light has changed, before we follow.
+            self._curve.learn(self._filter.believe_latest(), level)
             self.choices = self.choices._replace(learned=tuple(self._curve.learned))
         elif self.choices.night:
             self.choices = self.choices._replace(night_level=level)
@@ -56,8 +59,13 @@ class Intent:
         self._go(level, Cause.USER, now, fade_s)
 
     def adopt(self, level: int) -> None:
-        """Start from the level that was found on the lamp, without taking it for a choice."""
-        if self.cause is Cause.RESTORE:
+        """Start from the level that was found on the lamp."""
+        self.choices = self.choices._replace(day_level=level)
+        self.fade = Fade.steady(level)
+
+    def keep_until_lux(self, level: int) -> None:
+        """In auto mode without a reading yet, the level on the lamp is the best guess there is."""
+        if self.auto and self._filter.lux is None:
             self.fade = Fade.steady(level)
 
     def set_night(self, night: bool, now: float) -> None:
@@ -69,7 +77,7 @@ class Intent:
     def set_auto(self, auto: bool, now: float) -> None:
         was_auto = self.auto
         self.choices = self.choices._replace(auto=auto)
-        if auto and not was_auto:
+        if auto and not was_auto and self._filter.lux is not None:
             self._filter.believe_latest()
             self._follow_light(now, 0)
         elif was_auto and not auto:
@@ -83,17 +91,20 @@ class Intent:
             self._follow_light(now, 0 if at_once else fade_s)
 
     def reconfigure(self, config: Display, now: float) -> None:
+        before = self.auto, self.manual_level
         old, self._config = self._config, config
-        if config.ambient != old.ambient:
-            self._follow_light(now, 1)
+        if self.auto and config.ambient != old.ambient:
+            self._follow_light(now, _RELOAD_FADE_S)
+        elif not self.auto and before != (False, self.manual_level):
+            self._go_manual(now, _RELOAD_FADE_S)
 
     def _follow_light(self, now: float, fade_s: float) -> None:
         if self.auto and self._filter.lux is not None:
             level = self._curve.level(self._config.ambient, self._filter.lux)
             self._go(level, Cause.AMBIENT, now, fade_s)
 
-    def _go_manual(self, now: float) -> None:
-        self._go(self.manual_level, Cause.NIGHT if self.choices.night else Cause.USER, now, 0)
+    def _go_manual(self, now: float, fade_s: float = 0) -> None:
+        self._go(self.manual_level, Cause.NIGHT if self.choices.night else Cause.USER, now, fade_s)
 
     def _go(self, level: int, cause: Cause, now: float, fade_s: float) -> None:
         self.fade = self.fade.towards(level, now, fade_s)

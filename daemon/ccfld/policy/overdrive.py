@@ -41,7 +41,9 @@ class OverdrivePlan:
         self.settings = settings
         self.boost = 1.0
         self.called_for = False
+        self.on_a_chip = False  # as the driver last reported; one that is away keeps its overdrive
         self.next_change_s = inf
+        self._next_settings = settings
         self._spent_s, self._rested_s = budget
         self._updated_at = now
         self._cold = False
@@ -60,8 +62,24 @@ class OverdrivePlan:
         """The chip's current, in steps of 12.5% above nominal."""
         return ceil((self.boost - 1) / OVERDRIVE_STEP - 1e-9)
 
-    def let_pass(self, seconds: float) -> None:
-        if self.steps:
+    @property
+    def running(self) -> bool:
+        return self.boost > 1 or self.on_a_chip
+
+    def reconfigure(self, settings: Overdrive | None) -> None:
+        """The chip's timer was set for the old limits, so overdrive first comes down under them."""
+        self._next_settings = settings
+
+    def sleep_through(self, seconds: float) -> None:
+        """In a sleep that gave no warning, the chip ran on until its timer ended overdrive."""
+        burnt_s = min(seconds, self.remaining_s) if self.running else 0.0
+        self._let_pass(burnt_s)
+        self._rested_s += seconds - burnt_s
+        self.boost = 1.0
+        self._renew()
+
+    def _let_pass(self, seconds: float) -> None:
+        if self.running:
             self._spent_s += seconds
             self._rested_s = 0.0
         else:
@@ -69,14 +87,18 @@ class OverdrivePlan:
 
     def update(self, now: float, conditions: Conditions) -> None:
         elapsed_s, self._updated_at = now - self._updated_at, now
-        self.let_pass(elapsed_s)
+        self._let_pass(elapsed_s)
+        if not self.running:
+            self.settings = self._next_settings
         limit, target = self._bounds(conditions)
         if self.boost == target == 1:  # as nearly always
             self.next_change_s = inf
             return
-        # A late update must not make up for lost time in one jump.
+        # A late update makes up for lost time in one jump only when overdrive has to end.
         frame_s = min(elapsed_s, FRAME_S)
-        lowest, highest = (self.boost * (1 + r * frame_s) for r in (-_FALL_PER_S, _RISE_PER_S))
+        late_s = 0 if self.called_for else max(0.0, elapsed_s - self.next_change_s)
+        lowest = self.boost * (1 - _FALL_PER_S * (frame_s + late_s))
+        highest = self.boost * (1 + _RISE_PER_S * frame_s)
         self.boost = min(max(lowest, min(target, highest)), limit)
         if self.boost != target:
             self.next_change_s = FRAME_S
@@ -90,7 +112,7 @@ class OverdrivePlan:
         """The boost that must hold at once, and the one to move towards."""
         self.called_for = False
         if (settings := self.settings) is None:
-            return (self.boost if conditions.lit else 1.0), 1.0
+            return 1.0, 1.0
         by_temperature = self._by_temperature(settings, conditions.celsius)
         if by_temperature == self.boost == 1:
             self._renew()
@@ -100,7 +122,7 @@ class OverdrivePlan:
         share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0
         limit = 1 + (settings.max_percent / 100 - 1) * share
         if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
-            self.called_for = by_time > 0
+            self.called_for = by_time > 0 and settings == self._next_settings
         else:
             # Never while it is still asked for: a lamp that stayed bright has long been warm.
             self._renew()

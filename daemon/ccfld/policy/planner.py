@@ -9,6 +9,7 @@ from ccfld.policy.holds import Holds
 from ccfld.policy.intent import Choices, Intent
 from ccfld.policy.overdrive import Budget, Conditions, OverdrivePlan
 from ccfld.policy.precedence import Outcome, settle
+from ccfld.policy.radio import choose_step
 from ccfld.policy.thermal import ThermalCap
 
 
@@ -38,7 +39,16 @@ class Planner:
     def reconfigure(self, config: Display, now: float) -> None:
         self.config = config
         self.intent.reconfigure(config, now)
-        self.overdrive.settings = config.overdrive
+        self.overdrive.reconfigure(config.overdrive)
+        if self.station_hz:
+            self.tune(self.station_hz)
+
+    def tune(self, station_hz: int) -> None:
+        lamp_hz, clear_hz = self.config.true_lamp_hz, self.config.radio.clear_hz
+        self.station_hz = station_hz
+        self.frequency_step = (
+            choose_step(lamp_hz, station_hz, self.frequency_step, clear_hz) if lamp_hz else 0
+        )
 
     def observe_temperature(self, celsius: float | None, now: float, *, at_once: bool) -> None:
         self.celsius = celsius

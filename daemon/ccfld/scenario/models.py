@@ -2,12 +2,12 @@
 
 from typing import Annotated, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import model_validator
 
 from ccfld.chips.formulas import MAX_STEP_PERCENT
 from ccfld.config.policies import Lux
 from ccfld.config.table import Table
-from ccfld.config.values import Celsius, Level, Name, Text, between, choice
+from ccfld.config.values import Celsius, Level, Name, Text, between, choice, known_format
 from ccfld.faults import Fault
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.precedence import Cause
@@ -125,7 +125,7 @@ class Log(Table):
 
 
 class Script(Table):
-    version: Annotated[int, between(1, 1_000_000, integer=True)] = FORMAT_VERSION
+    version: Annotated[int, known_format(FORMAT_VERSION)] = FORMAT_VERSION
     title: Text | None = None
     config: Text | None = None
     display: Name | None = None
@@ -135,10 +135,3 @@ class Script(Table):
     log: Log | None = None
     event: tuple[Event, ...] = ()
     expect: tuple[Expectation, ...] = ()
-
-    @field_validator("version")
-    @classmethod
-    def _known(cls, version: int) -> int:
-        if version > FORMAT_VERSION:
-            raise ValueError(f"this ccfld reads format {FORMAT_VERSION}; install a newer one")
-        return version

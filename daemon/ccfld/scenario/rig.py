@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ccfld.config.models import Config
+from ccfld.hardware.ports import Worker
 from ccfld.service.controls import Controls
 from ccfld.service.core import Service
 from ccfld.service.simulated import board_spec
@@ -29,6 +30,7 @@ class Rig:
         self.source = b""  # the file that `config` came from, which first light compares
         self.clock = VirtualClock()
         self.board = Board(spec or board_spec(config), self.clock)
+        self.make_worker: Callable[[str], Worker] = InlineWorker
         self._loop: VirtualLoop | None = None
         self._slips: list[BaseException] = []
         self._call: asyncio.Task[Any] | None = None
@@ -43,7 +45,7 @@ class Rig:
 
     def make_host(self) -> Host:
         """A new process on the board."""
-        return Host(self.board, InlineWorker)
+        return Host(self.board, self.make_worker)
 
     def start(self, prepare: Callable[[Service], None] = lambda _: None) -> None:
         """Start a daemon. `prepare` may listen to it before it first touches the hardware."""

@@ -70,6 +70,7 @@ def display_properties(display: Display) -> dict[str, object]:
 
 
 def controller_properties(health: Health) -> dict[str, object]:
+    hours_lit, hours_overdrive, strikes, cold_strikes = health.life.figures
     return {
         "Name": health.name,
         "Display": health.display,
@@ -79,10 +80,10 @@ def controller_properties(health: Health) -> dict[str, object]:
         "State": health.reading.lamp.value,
         "Faults": [(fault.value, words) for fault, words in health.faults.items()],
         "Registers": health.reading.registers,
-        "HoursLit": round(health.life.lit_s / 3600, 2),
-        "HoursOverdrive": round(health.life.overdrive_s / 3600, 2),
-        "Strikes": health.life.strikes,
-        "ColdStrikes": health.life.cold_strikes,
+        "HoursLit": hours_lit,
+        "HoursOverdrive": hours_overdrive,
+        "Strikes": strikes,
+        "ColdStrikes": cold_strikes,
         "FaultHistory": [(at, fault.value) for at, fault in health.history],
     }
 

@@ -122,19 +122,14 @@ class Controls:
         return self._apply(clear_faults=True)
 
     def set_tuner_frequency(self, station_hz: int) -> Done:
-        config, planner = self.display.config, self._planner
-        step = 0
         if station_hz:
             self._require_steps()
             require_support(
-                config.true_lamp_hz,
+                self.display.config.true_lamp_hz,
                 "the lamp frequency is known only to ±5%, which cannot place its harmonics: set "
                 'measured_lamp_frequency_hz or lamp_clock = "external", or use SetFrequencyStep',
             )
-            step = radio.choose_step(
-                config.true_lamp_hz or 0, station_hz, planner.frequency_step, config.radio.clear_hz
-            )
-        planner.station_hz, planner.frequency_step = station_hz, step
+        self._planner.tune(station_hz)
         return self._apply()
 
     def set_frequency_step(self, percent: int) -> Done:

@@ -47,6 +47,7 @@ class Service:
             raise CcfldError(error.strerror) from None
         self._store.start(self._snapshot, self._on_saved)
         self._starts = await _in_time(display.start() for display in self.displays.values())
+        self._store.save_now()  # first light's record must match this configuration
         self._leds = [
             LedBridge(self._platform, display.config.led, self.controls[name])
             for name, display in self.displays.items()

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from enum import StrEnum
+from math import inf
 
 from ccfld import first_light
 from ccfld.config import models
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 # These cost no light by themselves.
 _HARMLESS = {Fault.SENSOR, Fault.CONTROLLER_RESET}
+_REFUND_AFTER_S = 10  # so that a slider near overdrive's level does not write at each crossing
 
 
 class DisplayState(StrEnum):
@@ -45,11 +47,11 @@ class Display:
         self._first_run = name not in state.displays
         saved = state.displays.get(name) or SavedDisplay.model_construct()
         choices = Choices(*(getattr(saved, field) for field in Choices._fields))
-        rested_s = saved.overdrive_rested_s + max(0.0, clock.wall() - saved.overdrive_as_of)
+        rested_s = saved.overdrive_rested_s + state.age_s(clock)
         self.planner = Planner(
             config, choices, Budget(saved.overdrive_spent_s, rested_s), clock.now()
         )
-        after_boot = self._first_run or clock.now() < state.uptime_s
+        after_boot = state.boot != clock.boot()
         self.controllers = [
             Health(
                 name,
@@ -76,8 +78,9 @@ class Display:
         self._published: object = None
         self._published_state: object = None
         self._warning: str | None = None
-        self._choices = choices
-        self._booking = False
+        self._booked_s = 0.0
+        self._called_for_at = -inf
+        self._news = choices, 0, self._booked_s
 
     @property
     def config(self) -> models.Display:
@@ -93,16 +96,24 @@ class Display:
 
     async def start(self) -> None:
         """Return after the first try at the hardware, whatever came of it."""
-        if self._first_run and (light := await self.loop.on_worker(self._driver.found_light)):
-            self.planner.intent.adopt(self.planner.curve.level_of(light))
+        intent = self.planner.intent
+        needed = self._first_run or intent.auto
+        light = await self.loop.on_worker(self._driver.found_light) if needed else None
+        found = None if light is None else self.planner.curve.level_of(light)
+        if found is not None and self._first_run and not intent.auto:
+            intent.adopt(found)
         await self.senses.start()
+        if found is not None:
+            intent.keep_until_lux(found)
         await asyncio.wait([self.loop.start()])
 
     async def stop(self) -> None:
         """End overdrive, and leave the lamps as they are."""
         self.planner.stopping = True
-        if self.planner.overdrive.steps or self.overdrive_steps:
+        if self.planner.overdrive.running:
             await asyncio.wait([self.loop.apply()])
+        if not self.planner.overdrive.running:
+            self._booked_s, self._called_for_at = 0, -inf
 
     def close(self) -> None:
         self.loop.close()
@@ -114,6 +125,7 @@ class Display:
         self.planner.reconfigure(config, self.clock.now())
         self.senses.pace()
         self.loop.wake()
+        self.announce()
 
     async def sleep(self) -> None:
         self.planner.asleep = True
@@ -128,7 +140,7 @@ class Display:
 
     def overdrive_booked(self) -> bool:
         settings = self.planner.overdrive.settings
-        if not (settings and self._booking):
+        if not (settings and self._booked_s):
             return False
         return self._store.guarantees(
             lambda state: state.displays[self.name].overdrive_spent_s >= settings.max_seconds
@@ -138,7 +150,7 @@ class Display:
         return frozenset([h.name for h in self.controllers if h.restrikes.take_due(now)])
 
     def on_suspended(self, seconds: float) -> None:
-        self.planner.overdrive.let_pass(seconds)
+        self.planner.overdrive.sleep_through(seconds)
         self.resume()
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
@@ -153,12 +165,13 @@ class Display:
         if report.failure is None:
             self.outcome = outcome
         self.overdrive_steps = report.overdrive_steps
+        planner.overdrive.on_a_chip = report.overdrive_steps > 0
         self.state = self._judge(outcome, report)
         if report.warning != self._warning:
             self._warning = report.warning
             if report.warning:
                 log.warning("%s: %s", self.name, report.warning)
-        self._save(urgently=locks_changed)
+        self._save(now, urgently=locks_changed)
         self._publish(report)
 
     def _judge(self, outcome: Outcome, report: Report) -> DisplayState:
@@ -172,15 +185,25 @@ class Display:
         all_dark = all(reading.dark for reading in report.readings)
         return DisplayState.FAULT if all_dark else DisplayState.DEGRADED
 
-    def _save(self, urgently: bool) -> None:
-        overdrive, choices = self.planner.overdrive, self.planner.intent.choices
-        booking = overdrive.called_for or overdrive.steps > 0 or self.overdrive_steps > 0
-        booking_changed, self._booking = booking != self._booking, booking
-        if urgently or (booking_changed and booking):
+    def _save(self, now: float, urgently: bool) -> None:
+        booked_s, self._booked_s = self._booked_s, self._overdrive_to_book_s(now)
+        # A trip often ends in a power cut, so the first fault of each kind does not wait.
+        kinds_seen = sum([len(health.kinds_seen) for health in self.controllers])
+        news = self.planner.intent.choices, kinds_seen, self._booked_s
+        if urgently or self._booked_s > booked_s:
             self._store.save_now()
-        elif booking_changed or choices is not self._choices:
+        elif news != self._news:
             self._store.save_soon()
-        self._choices = choices
+        self._news = news
+
+    def _overdrive_to_book_s(self, now: float) -> float:
+        """The budget is charged in advance, since a killed daemon leaves the chip to run it out."""
+        overdrive = self.planner.overdrive
+        if overdrive.called_for or overdrive.running:
+            self._called_for_at = now
+        elif self.planner.asleep or now - self._called_for_at > _REFUND_AFTER_S:
+            return 0
+        return overdrive.settings.max_seconds if overdrive.settings else 0
 
     def _publish(self, report: Report) -> None:
         """Tell the listeners, unless this was a poll that found nothing new."""
@@ -193,7 +216,7 @@ class Display:
             planner.thermal.ramp.level(self.clock.now()),
             self.senses.readings,
             self.senses.fault,
-            int(self.controllers[0].life.lit_s // 36),  # hours are published to two decimals
+            [health.life.figures for health in self.controllers],
         )
         if summary != self._published:
             self._published = summary
@@ -211,16 +234,13 @@ class Display:
 
     def snapshot(self) -> SavedDisplay:
         overdrive = self.planner.overdrive
-        (spent_s, rested_s), as_of = overdrive.budget, self.clock.wall()
-        if self._booking and overdrive.settings:
-            # Charged in advance, since a killed daemon leaves the chip to run the plan out.
-            spent_s, rested_s = max(spent_s, overdrive.settings.max_seconds), 0
-            as_of += overdrive.remaining_s
+        spent_s, rested_s = overdrive.budget
+        if self._booked_s:
+            spent_s, rested_s = max(spent_s, self._booked_s), -overdrive.remaining_s
         return SavedDisplay.model_construct(
             **self.planner.intent.choices._asdict(),
             overdrive_spent_s=spent_s,
             overdrive_rested_s=rested_s,
-            overdrive_as_of=as_of if spent_s else 0,
         )
 
     def first_light(self) -> list[first_light.Entry]:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from math import inf
 
 from ccfld.chips.registers import SR1
 from ccfld.config.controller import Controller
@@ -15,6 +16,7 @@ from ccfld.service.state import SavedController
 
 HISTORY_LENGTH = 32
 COLD_STRIKE_BELOW_C = 0
+_TEMPERATURE_WAIT_S = 5  # after a resume, the lamp strikes before the first reading
 
 FaultListener = Callable[[str, Fault, bool], None]  # controller, kind, raised
 
@@ -29,6 +31,7 @@ class Life:
         self.cold_strikes = saved.cold_strikes
         self._counted_at = now
         self._lit = self._overdriven = False
+        self._struck_at = -inf  # of a strike that waits for a temperature
         self._was_dark = after_boot  # a restart finds the lamp burning, and strikes nothing
 
     def count(self, now: float, lamp: Lamp, overdriven: bool, celsius: float | None) -> None:
@@ -39,9 +42,18 @@ class Life:
         self._overdriven = self._lit and overdriven
         if self._lit and self._was_dark:
             self.strikes += 1
-            self.cold_strikes += celsius is not None and celsius < COLD_STRIKE_BELOW_C
+            self._struck_at = now
+        if celsius is not None and now - self._struck_at < _TEMPERATURE_WAIT_S:
+            self.cold_strikes += celsius < COLD_STRIKE_BELOW_C
+            self._struck_at = -inf
         if lamp is not Lamp.UNKNOWN:
             self._was_dark = not self._lit
+
+    @property
+    def figures(self) -> tuple[float, float, int, int]:
+        """Hours lit and in overdrive, as published, and the strikes and cold strikes."""
+        hours = round(self.lit_s / 3600, 2), round(self.overdrive_s / 3600, 2)
+        return *hours, self.strikes, self.cold_strikes
 
     def went_dark(self) -> None:
         self._was_dark = True
@@ -67,6 +79,8 @@ class Health:
         self._clock = clock
         self._log = FaultLog(display, config.name)
         self._news: str | None = None
+        self._restored_lock = saved.lock
+        self.kinds_seen: set[Fault] = set()  # by this daemon
 
     def update(
         self, reading: Reading, sensor_fault: str | None, listeners: list[FaultListener]
@@ -83,7 +97,8 @@ class Health:
             for listener in listeners:
                 listener(self.name, fault, False)
             self._log.cleared(fault, sr1)
-            self._news = None
+            if fault in LAMP_FAULTS:
+                self._news = None
         for fault in [fault for fault in new if fault not in old]:
             for listener in listeners:
                 listener(self.name, fault, True)
@@ -95,7 +110,9 @@ class Health:
             words, self._news = f"{words}; {news}", news
         if fault is Fault.CONTROLLER_RESET:
             self.life.went_dark()
-        self.history.append((max(0, int(self._clock.wall())), fault))
+        if fault is not self._restored_lock or fault in self.kinds_seen:
+            self.history.append((max(0, int(self._clock.wall())), fault))
+        self.kinds_seen.add(fault)
         self._log.raised(fault, words, sr1)
 
     def plan_recovery(self, settings: Recovery, now: float, can_restrike: bool) -> None:

@@ -9,7 +9,7 @@ from ccfld.hardware.ports import Platform, SensorRef
 from ccfld.policy.planner import Planner
 from ccfld.service.sensors import SensorLoop
 
-_FIRST_READINGS_S = 0.5
+_FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
 _IDLE_INTERVAL_S = 1.0
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
@@ -22,7 +22,8 @@ class Senses:
         self._now = platform.clock.now
         self._planner = planner
         self._wake = wake
-        self._starting = True  # there is no light yet to move gently from
+        # Their first readings since start or resume, which act at once rather than gently.
+        self._awaited = {"temperature", "lux"}
         self._night: float | None = None
         self._loops: dict[str, SensorLoop[Any]] = {}
         config = planner.config
@@ -60,7 +61,6 @@ class Senses:
         auto = self._planner.intent.auto
         if awaited := [loop.tried for name, loop in self._loops.items() if auto or name != "lux"]:
             await asyncio.wait(awaited, timeout=_FIRST_READINGS_S)
-        self._starting = False
 
     def pace(self) -> None:
         """Read the light often only while it is being followed."""
@@ -84,6 +84,7 @@ class Senses:
         }
 
     def distrust(self) -> None:
+        self._awaited = {"temperature", "lux"}
         for name, loop in self._loops.items():
             if name != "night":
                 loop.distrust()
@@ -93,17 +94,23 @@ class Senses:
         for loop in self._loops.values():
             loop.close()
 
+    def _is_first(self, name: str, value: float | None) -> bool:
+        if first := value is not None and name in self._awaited:
+            self._awaited.remove(name)
+        return first
+
     # A reading wakes the display only when it is urgent. The next poll takes in all the rest.
 
     def _on_temperature(self, celsius: float | None) -> None:
-        self._planner.observe_temperature(celsius, self._now(), at_once=self._starting)
-        if self._planner.overdrive.steps:
+        first = self._is_first("temperature", celsius)
+        self._planner.observe_temperature(celsius, self._now(), at_once=first)
+        if first or self._planner.overdrive.steps:
             self._wake()
 
     def _on_lux(self, lux: float | None) -> None:
         intent = self._planner.intent
         fade = intent.fade
-        intent.observe_lux(lux, self._now(), at_once=self._starting)
+        intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
         if intent.fade is not fade:
             self._wake()
 

@@ -48,4 +48,6 @@ def lock_state_dir(path: Path) -> int:
             f"{path}: another ccfld is already running with this state folder; "
             "stop it, or give another --state-dir"
         ) from None
+    except OSError:
+        pass  # a file system without locks; the chips have a lock of their own
     return folder

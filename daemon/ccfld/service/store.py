@@ -132,7 +132,7 @@ class Store:
 
     def _write(self, snapshot: Snapshot, previous: Snapshot | None) -> str | None:
         state, record = snapshot
-        stamped = state.model_copy(update={"uptime_s": self._clock.now()})
+        stamped = state.stamped(self._clock)
         names = [name for name in _COPIES if name not in self._untouchable]
         if not names:
             return "its files could not be set aside"

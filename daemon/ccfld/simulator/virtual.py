@@ -17,6 +17,7 @@ class VirtualClock:
         self._now_s = now_s
         self._boot_s = wall_s - now_s
         self._suspended_s = 0.0
+        self.boot_name = "first"
 
     def now(self) -> float:
         return self._now_s
@@ -26,6 +27,13 @@ class VirtualClock:
 
     def suspended(self) -> float:
         return self._suspended_s
+
+    def boot(self) -> str:
+        return self.boot_name
+
+    def set_wall(self, wall_s: float) -> None:
+        """Step the calendar, as setting the time does."""
+        self._boot_s += wall_s - self.wall()
 
     def sleep(self, seconds: float) -> None:
         self.advance(seconds)
