@@ -160,6 +160,21 @@ def test_exec_stop_post_owns_up_to_a_write_to_the_eeprom(make):
     assert "ccflctl provision" in line
 
 
+def test_overdrive_after_a_sleep_without_warning_is_charged_to_a_killed_daemon(make):
+    car = make(toml(OVERDRIVE, chips=["DS3881"]))
+    car.board.set_temperature(-30)
+    car.start()
+    car.run_until(lambda: car.lamp().current > 1, 5)
+    car.clock.suspend(3600)
+    car.board.brown_out()
+    car.run_until(lambda: car.lamp().current > 1, 5)
+    car.kill()
+    car.start()
+    car.run_for(5)
+
+    assert car.lamp().current <= 1
+
+
 def test_the_source_stays_up_in_sleep_while_a_receiver_cannot_be_darkened(make):
     car = make(toml())
     car.start()
