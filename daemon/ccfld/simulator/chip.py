@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import inf
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from ccfld.simulator.channel import Cause, Channel, Phase, Rules
 from ccfld.simulator.memory import ADDRESSES, Eeprom
@@ -84,9 +84,9 @@ class Chip(ABC):
         self._store(time_s, register, code)
         return True
 
-    def reaches_wires(self, register: int) -> bool:
-        """Whether a write to this register can change what the other chips are given."""
-        return True
+    def dims_by(self, register: int, code: int) -> Literal["duty", "current"] | None:
+        """What this write would change, if that is the light and nothing else."""
+        return None
 
     def misuse(self, what: str) -> None:
         self.world.misuse.append(f"{self.spec.name}: {what}")
@@ -251,9 +251,14 @@ class Chip(ABC):
             runs = channel.delay_s < cycle_s and channel.number not in disabled
             channel.timer.set_rate(time_s, lamp_hz)
             channel.gate(time_s, runs, self.rules)
-            channel.tube.heat(time_s, self.world.ambient_c, self.drive(channel))
             next_s = min(next_s, channel.timer.due_s)
+        self.shine(time_s, by_host)
         return next_s
+
+    def shine(self, time_s: float, by_host: bool) -> None:
+        """Make the lamps that burn follow the duty and the current."""
+        for channel in self.channels:
+            channel.tube.heat(time_s, self.world.ambient_c, self.drive(channel))
 
     def _watch_hazard(self, present: bool, blame_host: bool, what: str) -> None:
         """Record a harmful state as it begins, unless it began through no act of the host's."""

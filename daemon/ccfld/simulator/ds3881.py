@@ -2,6 +2,7 @@
 
 from math import inf
 from types import MappingProxyType
+from typing import Literal
 
 from ccfld.simulator.channel import Cause, Channel, CycleTimer, Phase, Rules
 from ccfld.simulator.chip import ARD, CR1, CR2, LOC, UMWP, Chip
@@ -65,8 +66,10 @@ class Ds3881(Chip):
             self._latches = 0
         return code
 
-    def reaches_wires(self, register: int) -> bool:
-        return register != BLC
+    def dims_by(self, register: int, code: int) -> Literal["duty", "current"] | None:
+        if register == BLC and not (code ^ self.registers[BLC]) & CH1D:
+            return "current"
+        return "duty" if register == BPWM else None
 
     def _reaches_eeprom(self, register: int) -> bool:
         return register in ADDRESSES and not self.registers[BLC] & SEEB
@@ -163,19 +166,22 @@ class Ds3881(Chip):
                 self.registers[LCOC] &= ~LCOE
 
     def run(self, time_s: float, lamp_hz: float, bursts: Pulses | None, by_host: bool) -> float:
-        emic, blc = self.registers[EMIC], self.registers[BLC]
+        emic = self.registers[EMIC]
         if emic & STEPE and not emic & SS:
             lamp_hz = lamp_hz * (100 + STEPS_PERCENT[emic >> 5]) / 100
+        self._timer.set_rate(time_s, lamp_hz)
+        return min(super().run(time_s, lamp_hz, bursts, by_host), self._timer.due_s)
+
+    def shine(self, time_s: float, by_host: bool) -> None:
+        blc = self.registers[BLC]
         self.current = 1 - 0.65 * (blc & LC) / 31
         if self._overdriving:
             self.current *= 1.125 + 0.125 * (self.registers[LCOC] & LCO)
-        self._timer.set_rate(time_s, lamp_hz)
-        next_s = super().run(time_s, lamp_hz, bursts, by_host)
+        super().shine(time_s, by_host)
         self._overdriven_s = self.overdrive_seconds(time_s)
         self._overdriven_since_s = time_s if self.current > 1 and self.burning else None
         trimmed = self._overdriving and bool(blc & LC) and not blc & CH1D and self.awake
         self._watch_hazard(trimmed, by_host, "LC is not 0 during overdrive")
-        return min(next_s, self._timer.due_s)
 
     def _held_off(self) -> bool:
         if not self.awake or self.registers[BLC] & CH1D:

@@ -91,14 +91,17 @@ class Buses:
         return moved, error
 
     def _write(self, time_s: float, link: Link, register: int, code: int) -> bool:
-        was_awake = link.chip.awake
-        if not link.chip.write(time_s, register, code):
+        chip = link.chip
+        was_awake, dims = chip.awake, chip.dims_by(register, code)
+        if not chip.write(time_s, register, code):
             return False
-        if was_awake and not link.chip.awake:
-            link.panel.check_power_down(link.chip)
-        if link.chip.reaches_wires(register):
-            self._circuit.settle((link.panel,), by_host=True)
+        # A slider writes without pause, and these two start, stop and time nothing.
+        if dims == "current":
+            chip.shine(time_s, by_host=True)
+        elif dims == "duty":
+            link.panel.follow_duty(time_s)
         else:
-            link.panel.follow(time_s, link.chip, by_host=True)
-            self._circuit.settle(())
+            if was_awake and not chip.awake:
+                link.panel.check_power_down(chip)
+            self._circuit.settle((link.panel,), by_host=True)
         return True

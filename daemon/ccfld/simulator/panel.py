@@ -20,21 +20,33 @@ class Panel:
         self._world = world
         self._psync_source: Chip | None = None
         self._lsync_source: Chip | None = None
-        self._clocks: dict[Chip, tuple[float, Pulses | None]] = {}  # lamp frequency and bursts
         self.settle(time_s)
 
     def settle(self, time_s: float, by_host: bool = False) -> None:
         """Take the steps that are due, and carry every change along the wires to the lamps."""
+        enabled = self.spec.enable_line not in self._world.disabled_lines
+        for chip in self.chips:
+            if chip.enabled != enabled:
+                chip.set_enabled(enabled)
+            chip.elapse(time_s)
+        self.next_event_s = inf
+        for chip, lamp_hz, bursts in self._clocks():
+            self.next_event_s = min(self.next_event_s, chip.run(time_s, lamp_hz, bursts, by_host))
+
+    def follow_duty(self, time_s: float) -> None:
+        """All that `settle` would do after the host has changed nothing but a duty."""
+        for chip, _, bursts in self._clocks():
+            chip.duty = bursts.duty if bursts else 0.0
+            chip.shine(time_s, by_host=True)
+
+    def _clocks(self) -> list[tuple[Chip, float, Pulses | None]]:
+        """Find who drives the wires, and so each chip's lamp frequency and bursts."""
         spec = self.spec
-        enabled = spec.enable_line not in self._world.disabled_lines
         psync: Pulses | None = None
         generated: dict[Chip, Pulses | None] = {}
         self._psync_source = self._lsync_source = None
         # Backwards, so that where several chips drive a wire the first one prevails.
         for chip in reversed(self.chips):
-            if chip.enabled != enabled:
-                chip.set_enabled(enabled)
-            chip.elapse(time_s)
             if not chip.awake:
                 continue
             if not chip.receives_lamp_clock:
@@ -49,21 +61,12 @@ class Panel:
         if spec.external_lamp_clock:
             self._lsync_source = None
         lamp_hz = spec.lamp_hz if spec.external_lamp_clock or self._lsync_source else 0.0
-        self.next_event_s = inf
-        for chip in self.chips:
-            if chip.awake:
-                bursts = generated[chip] if chip in generated else chip.receive(psync)
-                self._clocks[chip] = lamp_hz, bursts
-            else:
-                self._clocks[chip] = 0.0, None
-            self.follow(time_s, chip, by_host)
-
-    def follow(self, time_s: float, chip: Chip, by_host: bool) -> None:
-        """Carry a change to one chip's lamps, with the wires as they were."""
-        lamp_hz, bursts = self._clocks[chip]
-        next_s = chip.run(time_s, lamp_hz, bursts, by_host)
-        if next_s < self.next_event_s:
-            self.next_event_s = next_s
+        return [
+            (chip, lamp_hz, generated[chip] if chip in generated else chip.receive(psync))
+            if chip.awake
+            else (chip, 0.0, None)
+            for chip in self.chips
+        ]
 
     def check_power_down(self, source: Chip) -> None:
         """Judge a write that has just put `source` to sleep, before the wires settle."""
