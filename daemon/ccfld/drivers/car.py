@@ -106,10 +106,10 @@ class CarCascade(Cascade[Ds3881]):
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""
-        current = wanted.current, wanted.overdrive_steps
+        lc, steps = wanted.current, wanted.overdrive_steps
         for chip in chips:
-            if chip.current_would_fall(*current):
-                chip.set_current(*current, overdrive_s)
+            if chip.current_would_fall(lc, steps):
+                chip.set_current(lc, steps, overdrive_s)
         for chip in chips:
             if chip is not self._source or (self._input and self._input.on_psync):
                 # A receiver ignores BPWM, but any code other than 0 lets it witness a reset.
@@ -119,7 +119,7 @@ class CarCascade(Cascade[Ds3881]):
         if wanted.power is Power.LIT:
             self._drive_input(chips, wanted)
         for chip in chips:
-            chip.set_current(*current, overdrive_s)
+            chip.set_current(lc, steps, overdrive_s)
 
     def _drive_input(self, chips: list[Ds3881], wanted: Wanted) -> None:
         if self._input and not self._psync_blocker():

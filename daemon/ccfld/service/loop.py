@@ -45,7 +45,7 @@ class DisplayLoop:
         self._planner = planner
         self._driver = driver
         self._owner = owner
-        self._running = self._busy = self._again = False
+        self._running = self._busy = self._again = self._has_faults = False
         self._poll = self._clear_faults = self._resumed = False
         self._next: asyncio.Future[None] | None = None
         self._current: asyncio.Future[None] | None = None
@@ -152,7 +152,8 @@ class DisplayLoop:
 
     def _finish(self, outcome: Outcome, wanted: Wanted, report: Report) -> None:
         # Callers need not wait for the book-keeping, but they hear of faults before the reply.
-        if self._last and not (self._last[1].has_faults or report.has_faults):
+        had_faults, self._has_faults = self._has_faults, report.has_faults
+        if not (had_faults or self._has_faults):
             _settle(self._current, report.failure)
         self._last = wanted, report
         self._turned_at = self._clock.now()
