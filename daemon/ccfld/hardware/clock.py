@@ -4,11 +4,9 @@ import time
 
 
 class SystemClock:
-    def now(self) -> float:
-        return time.monotonic()
-
-    def wall(self) -> float:
-        return time.time()
+    # Every transfer reads the time, so these have no method in between.
+    now = staticmethod(time.monotonic)
+    wall = staticmethod(time.time)
 
     def suspended(self) -> float:
         # Preemption between two readings would pass for a suspend, so BOOTTIME is bracketed.
@@ -16,7 +14,7 @@ class SystemClock:
             before = time.monotonic()
             since_boot = time.clock_gettime(time.CLOCK_BOOTTIME)
             if time.monotonic() - before < 0.001:
-                return max(0.0, since_boot - before)
+                return since_boot - before if since_boot > before else 0.0
 
     def boot(self) -> str:
         try:
