@@ -151,7 +151,7 @@ class Display:
 
     def on_suspended(self, seconds: float) -> None:
         self.planner.overdrive.sleep_through(seconds)
-        self._booking = False  # what is on the disk has aged, and must be booked afresh
+        self._booked_s = 0  # what is on the disk has aged, and must be booked afresh
         self.resume()
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
