@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ccfld.bus.connection import Connection
@@ -47,8 +47,9 @@ class Announcer:
         else:
             self._send(path, interface, member, signature, values)
 
-    def changed(self, path: str) -> None:
-        self._dirty[path] = None
+    def changed(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            self._dirty[path] = None
         if self._timer is None:
             when = max(self._loop.time() + _LEAD_S, self._quiet_until)
             self._timer = self._loop.call_at(when, self._on_timer)
@@ -81,7 +82,7 @@ class Announcer:
             log.warning("dropped %d signals while D-Bus was stalled", self._dropped_signals)
             self._dropped_signals = 0
         if self._dirty:
-            self.changed(next(iter(self._dirty)))
+            self.changed(())
 
     def _compare(self, path: str, *, announce: bool) -> None:
         for interface in self._objects.get(path, {}).values():

@@ -47,10 +47,10 @@ class ObjectTree:
         if self._announcer is not None:
             self._announcer.emit(path, interface_name, signal_name, signature, values)
 
-    def changed(self, path: str) -> None:
-        """Note that properties of this object may have changed. Those that did are announced."""
+    def changed(self, *paths: str) -> None:
+        """Note that properties of these objects may have changed. Those that did are announced."""
         if self._announcer is not None:
-            self._announcer.changed(path)
+            self._announcer.changed(paths)
 
     def flush(self) -> None:
         """Announce the noted changes now."""

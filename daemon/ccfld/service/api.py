@@ -117,13 +117,9 @@ def export(tree: ObjectTree, controls: Controls) -> None:
         read = partial(controller_properties, health)
         tree.add(paths[-1], Interface(names.CONTROLLER_INTERFACE, _CONTROLLER_PROPERTIES, read))
 
-    def on_change() -> None:
-        for changed in paths:
-            tree.changed(changed)
-
     def on_fault(controller: str, fault: Fault, raised: bool) -> None:
         signal = "FaultRaised" if raised else "FaultCleared"
         tree.emit(path, names.DISPLAY_INTERFACE, signal, controller, fault.value)
 
-    display.on_change.append(on_change)
+    display.on_change.append(partial(tree.changed, *paths))
     display.on_fault.append(on_fault)

@@ -52,7 +52,8 @@ class Life:
     @property
     def figures(self) -> tuple[float, float, int, int]:
         """Hours lit and in overdrive, as published, and the strikes and cold strikes."""
-        hours = round(self.lit_s / 3600, 2), round(self.overdrive_s / 3600, 2)
+        # Every pass asks, and round(hours, 2) would go by way of text.
+        hours = round(self.lit_s / 36) / 100, round(self.overdrive_s / 36) / 100
         return *hours, self.strikes, self.cold_strikes
 
     def went_dark(self) -> None:

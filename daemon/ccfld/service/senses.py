@@ -24,6 +24,7 @@ class Senses:
         self._wake = wake
         # Their first readings since start or resume, which act at once rather than gently.
         self._awaited = {"temperature", "lux"}
+        self.readings: dict[str, float] = {}
         self._night: float | None = None
         self._loops: dict[str, SensorLoop[Any]] = {}
         config = planner.config
@@ -74,10 +75,9 @@ class Senses:
     def fault(self) -> str | None:
         return "; ".join([loop.fault for loop in self._loops.values() if loop.fault]) or None
 
-    @property
-    def readings(self) -> dict[str, float]:
-        """Rounded, so that noise in the last digit does not keep the bus busy."""
-        return {
+    def _round_readings(self) -> None:
+        """So that noise in the last digit does not keep the bus busy."""
+        self.readings = {
             name: float(f"{loop.value:.2g}" if name == "lux" else round(2 * loop.value) / 2)
             for name, loop in self._loops.items()
             if loop.value is not None and name != "night"
@@ -102,12 +102,14 @@ class Senses:
     # A reading wakes the display only when it is urgent. The next poll takes in all the rest.
 
     def _on_temperature(self, celsius: float | None) -> None:
+        self._round_readings()
         first = self._is_first("temperature", celsius)
         self._planner.observe_temperature(celsius, self._now(), at_once=first)
         if first or self._planner.overdrive.steps:
             self._wake()
 
     def _on_lux(self, lux: float | None) -> None:
+        self._round_readings()
         intent = self._planner.intent
         fade = intent.fade
         intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))

@@ -178,7 +178,8 @@ class Ds3881(Chip):
         if self._overdriving:
             self.current *= 1.125 + 0.125 * (self.registers[LCOC] & LCO)
         super().shine(time_s, by_host)
-        self._overdriven_s = self.overdrive_seconds(time_s)
+        if self._overdriven_since_s is not None:
+            self._overdriven_s += time_s - self._overdriven_since_s
         self._overdriven_since_s = time_s if self.current > 1 and self.burning else None
         trimmed = self._overdriving and bool(blc & LC) and not blc & CH1D and self.awake
         self._watch_hazard(trimmed, by_host, "LC is not 0 during overdrive")
