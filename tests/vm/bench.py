@@ -15,7 +15,10 @@ from machine import HERE
 ROUNDS = 200
 WARM_UP_ROUNDS = 10
 WAYS = "ccfld SetBrightness", "logind SetBrightness", "brightnessctl set"
-SIMULATE = "[Service]\nExecStart=\nExecStart=/usr/bin/ccfld --simulate --bus system\nExecStopPost="
+SIMULATE = """[Service]
+ExecStart=
+ExecStart=/usr/bin/ccfld --simulate --bus system --state-dir /var/lib/ccfld
+"""
 
 
 def measure(unit, title):
@@ -35,13 +38,14 @@ def main(folder):
     client = folder / "bench-client"
     subprocess.run(["cc", "-O2", "-o", client, HERE / "bench-client.c", "-lsystemd"], check=True)
     with head_unit(folder, [client]) as unit:
-        unit.serve(config("car").replace("led =", "# led ="))
-        measure(unit, "Two DS3881s through i2c-dev and the bridge to the host")
-
-        unit.stop()
         unit.override(SIMULATE)
         unit.start()
         measure(unit, "Two DS3881s on the daemon's simulated board, with no wire delay")
+
+        unit.stop()
+        unit.override("")
+        unit.serve(config("car").replace("led =", "# led ="))
+        measure(unit, "Two DS3881s through i2c-dev and the bridge to the host")
 
 
 if __name__ == "__main__":

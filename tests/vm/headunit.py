@@ -66,7 +66,7 @@ class HeadUnit:
             self.start()
 
     def start(self):
-        self.run("systemctl start ccfld")
+        self.run("systemctl start ccfld || { journalctl --unit=ccfld --lines=20; false; }")
         self.wait_for_name()
 
     def stop(self):
