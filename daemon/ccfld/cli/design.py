@@ -5,7 +5,7 @@ import json
 import sys
 
 from ccfld.chips.parts import DS3881, DS3994, PARTS
-from ccfld.cli.option_types import checked, quantity
+from ccfld.cli.config_arguments import checked, quantity
 from ccfld.config import values
 from ccfld.errors import CcfldError
 from ccfld.tools.design import Design, Wish

@@ -6,8 +6,8 @@ import sys
 from contextlib import suppress
 
 from ccfld.chips.parts import PARTS
+from ccfld.cli.config_arguments import checked, quantity
 from ccfld.cli.daemon import NotRunningError
-from ccfld.cli.option_types import checked, quantity
 from ccfld.cli.owned import ask_daemon
 from ccfld.config import values
 from ccfld.config.files import MAX_BYTES, FileError, read_bytes

@@ -24,7 +24,7 @@ COMMANDS = {
     "faults": ("status", "list the active faults"),
     "clear-faults": ("control", "clear latched faults and strike again"),
     "lamps": ("status", "show each controller's hours, strikes and fault history"),
-    "monitor": ("monitor", "watch the daemon live"),
+    "monitor": ("monitor.command", "watch the daemon live"),
     "check": ("check", "validate a configuration, touching no hardware"),
     "provision": ("provision", "compare the chips' EEPROM with the configuration, or write it"),
     "dump": ("dump", "decode a controller's registers into words"),

@@ -9,7 +9,7 @@ import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ccfld.cli.option_types import checked
+from ccfld.cli.config_arguments import checked
 from ccfld.config import values
 from ccfld.config.load import load, load_embedded
 from ccfld.config.models import Config

@@ -9,8 +9,8 @@ from contextlib import suppress
 from datetime import datetime
 
 from ccfld.cli.daemon import add_display_option
-from ccfld.cli.monitor_events import events
-from ccfld.cli.monitor_feed import follow
+from ccfld.cli.monitor.events import events
+from ccfld.cli.monitor.feed import follow
 from ccfld.text import printable
 
 
@@ -27,7 +27,7 @@ def _monitor(arguments: argparse.Namespace) -> int:
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         if sys.stdout.isatty() and not arguments.json and os.environ.get("TERM") != "dumb":
-            from ccfld.cli.monitor_screen import show
+            from ccfld.cli.monitor.screen import show
 
             show(follow(arguments.bus, arguments.display, gather=True))
         else:

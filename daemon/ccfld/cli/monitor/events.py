@@ -6,7 +6,7 @@ from typing import Any
 from ccfld.cli import words
 from ccfld.cli.arguments import percent
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor_feed import View
+from ccfld.cli.monitor.feed import View
 from ccfld.cli.status import display_json
 
 Event = dict[str, Any]  # "event" is its kind, and "text" says it all in words

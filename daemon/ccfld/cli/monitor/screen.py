@@ -13,7 +13,7 @@ from rich.text import Text
 from ccfld.cli import words
 from ccfld.cli.arguments import percent
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor_feed import Lamp, View
+from ccfld.cli.monitor.feed import Lamp, View
 from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 

@@ -1,4 +1,7 @@
-"""Let an option take a value as a configuration does, and refuse it in the same words."""
+"""Let an option take a value as a configuration does, and refuse it in the same words.
+
+These are apart from `arguments` because they bring in pydantic, which is slow to import.
+"""
 
 import argparse
 from collections.abc import Callable
