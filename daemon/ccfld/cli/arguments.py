@@ -39,7 +39,3 @@ def add_switch(parser: argparse.ArgumentParser) -> None:
 def allow_negatives(parser: argparse.ArgumentParser) -> None:
     """Let -10% be a value. argparse takes it for an option, and has no public way to say so."""
     parser._negative_number_matcher = re.compile(r"-\d")
-
-
-def percent(level: int) -> str:
-    return f"{level * 100 / MAX_LEVEL:g}%"

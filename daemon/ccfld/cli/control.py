@@ -6,6 +6,7 @@ from functools import partial
 
 from ccfld.bus.errors import BusError
 from ccfld.cli import arguments as kinds
+from ccfld.cli import words
 from ccfld.cli.daemon import Daemon, add_display_option
 from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
@@ -20,7 +21,7 @@ def add_get(parser: argparse.ArgumentParser) -> None:
 def _get(arguments: argparse.Namespace) -> int:
     with Daemon(arguments.bus) as daemon:
         level = daemon.display(arguments.display)["Brightness"]
-    print(kinds.percent(level) if arguments.percent else level)
+    print(words.percent(level) if arguments.percent else level)
     return 0
 
 

@@ -14,6 +14,7 @@ from ccfld.bus.errors import (
     BusError,
     BusUnavailableError,
 )
+from ccfld.bus.wire import BROKER_OBJECT
 from ccfld.errors import CcfldError
 
 Properties = dict[str, Any]
@@ -60,6 +61,14 @@ class Daemon:
     def ask(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
         path = f"{names.DISPLAY_PATH}/{display}"
         return self.call(path, names.DISPLAY_INTERFACE, member, signature, *args)
+
+    def ask_broker(self, member: str) -> object:
+        """About the daemon's name."""
+        return self.client.call(*BROKER_OBJECT, member, "s", names.BUS_NAME)[0]
+
+    def is_running(self) -> bool:
+        """A call to the daemon itself would have the bus start it, and it would write to chips."""
+        return bool(self.ask_broker("NameHasOwner"))
 
     def objects(self) -> dict[str, dict[str, Properties]]:
         """Each object's properties, by path and interface."""

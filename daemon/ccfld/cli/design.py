@@ -2,9 +2,9 @@
 
 import argparse
 import json
-import sys
 
 from ccfld.chips.parts import DS3881, DS3994, PARTS
+from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked, quantity
 from ccfld.config import values
 from ccfld.errors import CcfldError
@@ -74,5 +74,5 @@ def _design(arguments: argparse.Namespace) -> int:
     else:
         print(wish.part.name, *design.lines, sep="\n", flush=True)
         for warning in warnings:
-            print(f"ccflctl: warning: {warning}", file=sys.stderr)
+            stderr.warn(warning)
     return 0

@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 
 from ccfld.chips.parts import PARTS
+from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked, quantity
 from ccfld.cli.daemon import NotRunningError
 from ccfld.cli.owned import ask_daemon
@@ -54,7 +55,7 @@ def _dump(arguments: argparse.Namespace) -> int:
             adopted = adopt(snapshots, arguments.lamp_hz, arguments.dimming_hz)
             print(adopted.text, flush=True)
             for warning in adopted.warnings:
-                print(f"ccflctl: warning: {printable(warning)}", file=sys.stderr)
+                stderr.warn(warning)
     elif arguments.json:
         controllers = [words.document(snapshot, arguments.lamp_hz) for snapshot in snapshots]
         print(json.dumps({"version": 1, "controllers": controllers}, indent=2))
@@ -77,7 +78,7 @@ def _snapshots(arguments: argparse.Namespace, failures: list[str]) -> list[Snaps
     if arguments.file != "-":
         return i2cdump.parse(read_bytes(arguments.file), arguments.file, part)
     if sys.stdin.isatty():
-        print("ccflctl: paste i2cdump's output, then press Ctrl-D", file=sys.stderr)
+        stderr.tell("paste i2cdump's output, then press Ctrl-D")
     if len(data := sys.stdin.buffer.read(MAX_BYTES + 1)) > MAX_BYTES:
         raise FileError("standard input: it is over 1 MiB; is it the right file?")
     return i2cdump.parse(data, "standard input", part)

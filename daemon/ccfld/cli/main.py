@@ -6,8 +6,8 @@ import os
 import sys
 from importlib import import_module
 
+from ccfld.cli import stderr
 from ccfld.errors import CcfldError
-from ccfld.text import printable
 
 # Each command's module in this package, and its summary. The module's `add_<command>(parser)`
 # adds the arguments and sets `run`, which takes the parsed arguments and returns the exit code.
@@ -65,8 +65,7 @@ def main(argv: list[str] | None = None) -> int:
         code: int = arguments.run(arguments)
         sys.stdout.flush()
     except CcfldError as error:
-        for line in str(error).split("\n"):
-            print(f"ccflctl: {printable(line)}", file=sys.stderr)
+        stderr.tell(str(error))
         return 1
     except KeyboardInterrupt:
         return 130

@@ -1,16 +1,13 @@
 """Ask a daemon what it knows of its controllers, if one is running. That causes no transfer."""
 
-from ccfld.bus.wire import BROKER_OBJECT
 from ccfld.cli.daemon import Daemon
-from ccfld.names import BUS_NAME
 from ccfld.tools.running import Owned
 
 
 def ask_daemon(bus: str | None) -> list[Owned] | None:
     """None if no daemon is on the bus. Raises `NotRunningError` if there is no bus."""
     with Daemon(bus) as daemon:
-        # A call to the daemon itself would have the bus start it, and it would write to the chips.
-        if not daemon.client.call(*BROKER_OBJECT, "NameHasOwner", "s", BUS_NAME)[0]:
+        if not daemon.is_running():
             return None
         simulated = daemon.lamps() is not None
         keys = "Name", "Display", "Chip", "Bus", "Address", "Faults", "Registers"

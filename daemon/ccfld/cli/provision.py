@@ -9,6 +9,7 @@ import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked
 from ccfld.config import values
 from ccfld.config.load import load, load_embedded
@@ -88,8 +89,7 @@ def _provision(arguments: argparse.Namespace) -> int:
             result, code = error.result, error.exit_code
         problems = str(error).split("\n")
         sys.stdout.flush()
-        for line in problems:
-            print(f"ccflctl: {printable(line)}", file=sys.stderr)
+        stderr.tell(str(error))
     if arguments.json:
         print(json.dumps(report.document(job, result, problems), indent=2))
     return code
@@ -113,10 +113,9 @@ def _prepare(arguments: argparse.Namespace, stack: ExitStack) -> Job:
     state_dir: Path = arguments.state_dir or Path(STATE_DIR)
     if arguments.simulate and arguments.state_dir is None:
         state_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ccflctl-")))
-        print(
-            "ccflctl: the simulated chips and their backup are in a temporary folder; "
-            "give --state-dir to keep them",
-            file=sys.stderr,
+        stderr.tell(
+            "the simulated chips and their backup are in a temporary folder; "
+            "give --state-dir to keep them"
         )
     if arguments.write or arguments.simulate:
         try:

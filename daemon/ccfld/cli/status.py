@@ -3,13 +3,11 @@
 import argparse
 import json
 import re
-import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from ccfld.cli import words
-from ccfld.cli.arguments import percent
 from ccfld.cli.daemon import Daemon, Properties, add_display_option
 from ccfld.text import printable
 
@@ -64,8 +62,7 @@ def _add(
 
 def _status(displays: list[Properties]) -> Iterator[str]:
     for display in displays:
-        level = "" if display["State"] == "off" else f" at {percent(display['ActualBrightness'])}"
-        yield f"{display['Name']}: {display['State']}{level}, {words.why(display)}"
+        yield f"{display['Name']}: {words.headline(display)}"
         if conditions := words.conditions(display):
             yield f"  {', '.join(conditions)}"
         for hold in display["Holds"]:
@@ -105,7 +102,7 @@ def _lamps(displays: list[Properties]) -> Iterator[str]:
             f"strikes {c['Strikes']}, cold strikes {c['ColdStrikes']}"
         )
         for at, kind in c["FaultHistory"]:
-            yield f"  {time.strftime('%Y-%m-%d %H:%M:%S', time.localtime(min(at, 2**37)))}  {kind}"
+            yield f"  {words.moment(at)}  {kind}"
 
 
 def _lamps_json(displays: list[dict[str, Any]]) -> object:

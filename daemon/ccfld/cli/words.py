@@ -1,7 +1,9 @@
 """A display's properties, put into words."""
 
-from ccfld.cli.arguments import percent
+import time
+
 from ccfld.cli.daemon import Properties
+from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 
 _CAUSES = {
@@ -10,6 +12,20 @@ _CAUSES = {
     "ambient": "following the ambient light",
     "night": "at the night level",
 }
+
+
+def percent(level: int) -> str:
+    return f"{level * 100 / MAX_LEVEL:g}%"
+
+
+def moment(wall_s: int) -> str:
+    # A head unit's clock may have been anywhere, and localtime() refuses the far future.
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(min(wall_s, 2**37)))
+
+
+def headline(display: Properties) -> str:
+    level = "" if display["State"] == "off" else f" at {percent(display['ActualBrightness'])}"
+    return f"{display['State']}{level}, {why(display)}"
 
 
 def why(display: Properties) -> str:

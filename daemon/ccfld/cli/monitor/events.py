@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ccfld.cli import words
-from ccfld.cli.arguments import percent
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor.feed import View
+from ccfld.cli.monitor.feed import AWAY, View
 from ccfld.cli.status import display_json
 
 Event = dict[str, Any]  # "event" is its kind, and "text" says it all in words
@@ -21,7 +20,7 @@ def events(views: Iterable[View]) -> Iterator[Event]:
     for view in views:
         if not view.displays:
             known = {}
-            yield {"event": "disconnected", "text": "ccfld has gone; waiting for it"}
+            yield {"event": "disconnected", "text": AWAY}
             continue
         if not known:
             yield {"event": "connected", "text": "ccfld is running"}
@@ -50,10 +49,9 @@ def _fault(display: str, controller: str, kind: str, raised: bool) -> Event:
 
 def _facts(display: Properties, view: View) -> Iterator[Event]:
     name, plain = display["Name"], display_json(display)
-    level = "" if display["State"] == "off" else f" at {percent(display['ActualBrightness'])}"
-    text = f"{display['State']}{level}, {words.why(display)}"
+    text = words.headline(display)
     if display["State"] in ("off", "fault"):
-        text += f"; {percent(display['Brightness'])} is wanted"
+        text += f"; {words.percent(display['Brightness'])} is wanted"
     if display["Holds"] or display["Cause"] != "hold":  # a release is announced before its effect
         yield _event("level", name, None, text, **{key: plain[key] for key in _LEVEL})
     text = ", ".join(words.conditions(display)) or "no sensor readings or modes"

@@ -12,6 +12,8 @@ from ccfld.bus.client import ReceivedSignal
 from ccfld.bus.errors import BusError, BusUnavailableError
 from ccfld.cli.daemon import Daemon, NotRunningError, Properties
 
+AWAY = "ccfld has gone; waiting for it"
+
 _RETRY_S = 0.25
 _GONE = (NotRunningError, BusUnavailableError, BusError)
 
@@ -78,14 +80,13 @@ class _Mirror(Daemon):
         self._owner = ""
 
     def wait_for_daemon(self) -> None:
-        # A call to its name would have the bus start a daemon that somebody has just stopped.
-        while not self._ask_broker("NameHasOwner"):
+        while not self.is_running():
             self.client.receive()
 
     def load(self) -> None:
         self._objects = super().objects()
         self._objects[names.ROOT_PATH] = {names.SIMULATOR_INTERFACE: {"Lamps": self.lamps() or []}}
-        self._owner = str(self._ask_broker("GetNameOwner"))
+        self._owner = str(self.ask_broker("GetNameOwner"))
 
     def objects(self) -> dict[str, dict[str, Properties]]:
         return {
@@ -109,9 +110,6 @@ class _Mirror(Daemon):
                         yield self._view(only, fault)
                 elif signal.sender == wire.BROKER and signal.body[1:2] == [self._owner]:
                     return
-
-    def _ask_broker(self, member: str) -> object:
-        return self.client.call(*wire.BROKER_OBJECT, member, "s", names.BUS_NAME)[0]
 
     def _take(self, signal: ReceivedSignal) -> FaultNews | None:
         if signal.member == "PropertiesChanged":

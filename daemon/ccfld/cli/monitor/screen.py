@@ -1,7 +1,6 @@
 """The monitor on a terminal. All of it is rich's `Text`, in which brackets are never markup."""
 
 import signal
-import time
 from collections.abc import Iterable, Iterator
 
 from rich.console import Console, ConsoleOptions, Group, RenderableType
@@ -11,9 +10,8 @@ from rich.segment import SegmentLines
 from rich.text import Text
 
 from ccfld.cli import words
-from ccfld.cli.arguments import percent
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor.feed import Lamp, View
+from ccfld.cli.monitor.feed import AWAY, Lamp, View
 from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 
@@ -54,7 +52,7 @@ def _render(view: View, ascii_only: bool) -> Group:
     title = Text.assemble(("ccfld", "bold"), " on a simulated board" if view.lamps else "")
     title.append("   Ctrl-C quits", "dim")
     if not view.displays:
-        return Group(title, Text(), Text("ccfld has gone; waiting for it", "yellow"))
+        return Group(title, Text(), Text(AWAY, "yellow"))
     lines: list[RenderableType] = [title]
     for display in view.displays:
         lines += [Text(), *_display(display, view, "#-" if ascii_only else "█░")]
@@ -88,7 +86,7 @@ def _display(display: Properties, view: View, cells: str) -> Iterator[Renderable
     yield head
     for name, key in ("wanted", "Brightness"), ("actual", "ActualBrightness"):
         bar = _bar(display[key] / MAX_LEVEL, cells)
-        yield _line(f"  {name}   ", (bar, "cyan"), f" {percent(display[key]):>6}")
+        yield _line(f"  {name}   ", (bar, "cyan"), f" {words.percent(display[key]):>6}")
     if conditions := words.conditions(display):
         yield _wrapped(", ".join(conditions), 2)
     holds = display["Holds"]
@@ -125,5 +123,4 @@ def _recent_faults(view: View) -> Iterator[Text]:
     )
     yield _line(("recent faults", "bold"), "" if history else ": none")
     for at, _, where, kind in reversed(history[-_RECENT_FAULTS:]):
-        when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(min(at, 2**37)))
-        yield _line(f"  {when}  {where}: {kind}")
+        yield _line(f"  {words.moment(at)}  {where}: {kind}")
