@@ -6,6 +6,7 @@ from math import ceil, floor, sqrt
 LAMP_K_OHM_HZ = 1.6e9
 DIMMING_K_OHM_HZ = (1e6, 2e6, 4e6, 8e6)  # by POSCR
 DIMMING_RANGES_HZ = ((22.5, 55.0), (45.0, 110.0), (90.0, 220.0), (180.0, 440.0))
+DIMMING_SPAN_HZ = DIMMING_RANGES_HZ[0][0], DIMMING_RANGES_HZ[-1][1]
 BRIGHT_RANGES_V = {"0.5-2.0": (0.5, 2.0), "0-3.3": (0.0, 3.3)}
 MIN_PULSE_NS = 25_000
 LOW_RANGE_TOP_HZ = 40_000  # of the DS3994's LOFS

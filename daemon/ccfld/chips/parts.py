@@ -44,6 +44,12 @@ class Part(NamedTuple):
     def channels(self) -> int:
         return len(self.disable_order)
 
+    @property
+    def strike_timeout_units(self) -> list[int]:
+        """Each LST + 1 that it has."""
+        fields = (field for field in self.fields if field.key == "strike_timeout_units")
+        return [units for field in fields for units in field.values if isinstance(units, int)]
+
     def fitted_channels(self, lamps: int) -> list[int]:
         return sorted(self.disable_order[self.channels - lamps :])
 
@@ -161,3 +167,4 @@ DS3994 = Part(
 )
 
 PARTS = {part.name: part for part in (DS3881, DS3988, DS3994)}
+LAMP_SPAN_HZ = min(p.lamp_hz[0] for p in PARTS.values()), max(p.lamp_hz[1] for p in PARTS.values())

@@ -5,7 +5,8 @@ import json
 import sys
 from contextlib import suppress
 
-from ccfld.chips.parts import PARTS
+from ccfld.chips.formulas import DIMMING_SPAN_HZ
+from ccfld.chips.parts import LAMP_SPAN_HZ, PARTS
 from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked, quantity
 from ccfld.cli.daemon import NotRunningError
@@ -39,8 +40,8 @@ def add_dump(parser: argparse.ArgumentParser) -> None:
     )
     add("--chip", type=checked(values.chip_name), help="with --file or --i2c: the chip's marking")
     add("--read-status", action="store_true", help="with no daemon, read SR1, which clears it")
-    add("--lamp-hz", metavar="HZ", type=quantity("Hz", 20_000, 100_000), help="to work out times")
-    add("--dimming-hz", metavar="HZ", type=quantity("Hz", 22.5, 440), help="for --as-config")
+    add("--lamp-hz", metavar="HZ", type=quantity("Hz", *LAMP_SPAN_HZ), help="to work out times")
+    add("--dimming-hz", metavar="HZ", type=quantity("Hz", *DIMMING_SPAN_HZ), help="for --as-config")
     output = parser.add_mutually_exclusive_group().add_argument
     output("--as-config", action="store_true", help="print the configuration that matches")
     output("--json", action="store_true", help="print one JSON object")

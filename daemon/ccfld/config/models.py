@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from ccfld.chips import formulas
-from ccfld.chips.parts import DS3881
+from ccfld.chips.parts import DS3881, LAMP_SPAN_HZ
 from ccfld.chips.registers import BURST_CODES
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Overdrive, Radio, Recovery, Thermal
@@ -23,12 +23,12 @@ POLICY_KEYS = frozenset(
 )
 
 _Clock = Annotated[str, choice("resistor", "external")]
-_LampHertz = Annotated[float, hertz(20_000, 100_000)]
+_LampHertz = Annotated[float, hertz(*LAMP_SPAN_HZ)]
 
 
 class Display(Table):
     lamp_frequency_hz: _LampHertz = Field(description="Set by the LOSC resistor or a clock.")
-    dimming_frequency_hz: Annotated[float, hertz(22.5, 440)] = Field(
+    dimming_frequency_hz: Annotated[float, hertz(*formulas.DIMMING_SPAN_HZ)] = Field(
         description="Set by the POSC resistor, a clock, or our PWM on PSYNC."
     )
     lamp_clock: _Clock = Field("resistor", description="`external`: a clock on every LSYNC.")
@@ -38,8 +38,11 @@ class Display(Table):
     dimming_resistor_ohms: Annotated[float, between(10_000, 100_000)] | None = Field(
         None, description="The POSC resistor. Required where two dimming ranges overlap."
     )
-    dimming_range_hz: tuple[Annotated[float, between(22.5, 440)], float] | None = Field(
-        None, description="Without a resistor: which of two overlapping ranges, if not the lower."
+    dimming_range_hz: tuple[Annotated[float, between(*formulas.DIMMING_SPAN_HZ)], float] | None = (
+        Field(
+            None,
+            description="Without a resistor: which of two overlapping ranges, if not the lower.",
+        )
     )
     measured_lamp_frequency_hz: _LampHertz | None = Field(
         None, description="This unit's true lamp frequency, for `SetTunerFrequency`."

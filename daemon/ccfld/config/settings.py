@@ -49,11 +49,9 @@ def strike_timeout_units(display: Display, controller: Controller) -> int:
     if controller.strike_timeout_s is None:
         return 1
     low = low_frequency_range(display, controller)
-    field = next(f for f in controller.part.fields if f.key == "strike_timeout_units")
     times = {
         units: formulas.strike_timeout_s(units, display.lamp_frequency_hz, low)
-        for units in field.values
-        if isinstance(units, int)
+        for units in controller.part.strike_timeout_units
     }
     for units, seconds in times.items():
         if abs(controller.strike_timeout_s / seconds - 1) <= _MATCH:

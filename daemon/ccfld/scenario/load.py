@@ -17,9 +17,10 @@ from ccfld.policy.lines import interpolate
 from ccfld.resources import resource
 from ccfld.scenario.log import Track, read_log
 from ccfld.scenario.models import Event, Expectation, Script
+from ccfld.simulator.world import World
 
 # Each input, and its value until the scenario gives one.
-INPUTS = {"temperature_c": 25.0, "lux": 500.0, "supply_v": 12.0}
+INPUTS = {"temperature_c": World.ambient_c, "lux": World.lux, "supply_v": World.supply_v}
 
 # These stand in for a bad table, so that the ones after it keep their numbers.
 _BLANKS: dict[str | int, object] = {

@@ -1,6 +1,6 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 from pydantic import model_validator
 
@@ -13,13 +13,14 @@ from ccfld.names import MAX_LEVEL
 from ccfld.policy.precedence import Cause
 from ccfld.service.controls import MAX_FADE_MS
 from ccfld.service.display import DisplayState
+from ccfld.simulator.channel import Defect
 
 FORMAT_VERSION = 1
 MAX_SECONDS = 86_400
 
 Seconds = Annotated[float, between(0, MAX_SECONDS)]
 _Percent = Annotated[float, between(0, 200)]
-_Defect = Annotated[str, choice("open", "no-strike", "overvoltage", "overcurrent")]
+_Defect = Annotated[str, choice(*get_args(Defect))]
 _Working = Annotated[str, choice("ok", "fail")]
 
 # An event's keys that only qualify another, and the keys that each goes with.

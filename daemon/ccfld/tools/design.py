@@ -199,7 +199,7 @@ class Design:
             times_s = [formulas.DS3988_STRIKE_CYCLES / hz]
         else:
             low = self._part is DS3994 and hz < formulas.LOW_RANGE_TOP_HZ
-            choices = (1, 2, 3, 4) if self._part is DS3994 else (1, 2, 3)
+            choices = self._part.strike_timeout_units
             times_s = [formulas.strike_timeout_s(units, hz, low) for units in choices]
         self.figures["strike_timeouts_s"] = times_s
         self.lines.append(f"strike timeout: {', '.join(map(duration, times_s))}")

@@ -13,10 +13,11 @@ from ccfld.config.controller import Controller
 from ccfld.config.models import Config, Display
 from ccfld.config.settings import chip_settings
 from ccfld.drivers.identity import WrongDeviceError
+from ccfld.faults import Fault
 from ccfld.hardware import sysfs
 from ccfld.hardware.dac import find_dac
 from ccfld.hardware.i2c import find_bus
-from ccfld.hardware.ports import BusRef, ClaimedError, LineRef, Platform, PwmRef, SensorRef
+from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform, PwmRef, SensorRef
 from ccfld.hardware.pwm import find_pwm
 from ccfld.provision.link import Link
 from ccfld.provision.survey import Survey, socket_of, survey
@@ -120,14 +121,16 @@ class Doctor:
         controller = display.controller[index]
         if not owned.registers:
             details = (
-                text for kind, text in owned.faults if kind in ("unreachable", "wrong-device")
+                text
+                for kind, text in owned.faults
+                if kind in (Fault.UNREACHABLE, Fault.WRONG_DEVICE)
             )
             error = OSError(0, next(details, "the daemon cannot read it"))
             yield Finding.of("identity", error, controller.name, "check its supply and wiring")
             return
         yield Finding.ok("kernel driver", f"{controller.name}: the daemon holds the address")
         yield _identified(controller, ", as the daemon reads it")
-        if detail := dict(owned.faults).get("needs-provisioning"):
+        if detail := dict(owned.faults).get(Fault.NEEDS_PROVISIONING):
             yield Finding.fail("provisioning", f"{controller.name}: {detail}", _PROVISION)
         else:
             blc = owned.registers.get(BLC)
@@ -146,13 +149,7 @@ class Doctor:
         if pwm := display.brightness.pwm:
             yield from _attempt("PWM", partial(self._pwm, pwm))
         if dac := display.brightness.dac:
-            try:
-                raw = find_dac(dac, self._system.root).raw
-            except OSError as error:
-                yield Finding.of("DAC", error)
-            else:
-                yield Finding.ok("DAC", f"{dac.device} is {raw}")
-                yield self._system.access(raw)
+            yield from _attempt("DAC", partial(self._dac, dac))
         for sensor in filter(None, (display.temperature_ref, display.light_ref)):
             yield from _attempt("sensor", partial(self._sensor, sensor))
         if display.led:
@@ -167,6 +164,11 @@ class Doctor:
         exported = sysfs.exists(folder)
         yield Finding.ok("PWM", f"{folder}{'' if exported else ', not yet exported'}")
         yield self._system.access(folder / "duty_cycle" if exported else folder.parent / "export")
+
+    def _dac(self, dac: DacRef) -> Iterator[Finding]:
+        raw = find_dac(dac, self._system.root).raw
+        yield Finding.ok("DAC", f"{dac.device} is {raw}")
+        yield self._system.access(raw)
 
     def _sensor(self, ref: SensorRef) -> Iterator[Finding]:
         with closing(self._platform.open_sensor(ref)) as sensor:

@@ -8,6 +8,7 @@ from ccfld.chips import registers as r
 from ccfld.chips.parts import DS3881, PARTS, Part
 from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.errors import CcfldError
+from ccfld.faults import Fault
 from ccfld.hardware.ports import BusRef, Platform
 from ccfld.provision.link import Link
 from ccfld.tools.running import Owned
@@ -71,7 +72,7 @@ def from_daemon(owned: Owned) -> Snapshot:
 
 def _supply_bits_inverted(owned: Owned) -> bool:
     """The daemon gives SR1 as read, and its faults show what it makes of those two bits."""
-    bits = {"supply-low": r.Status.SVML_RT, "supply-high": r.Status.SVMH_RT}
+    bits = {Fault.SUPPLY_LOW: r.Status.SVML_RT, Fault.SUPPLY_HIGH: r.Status.SVMH_RT}
     clear = {kind for kind, bit in bits.items() if not owned.registers.get(r.SR1, 0) & bit}
     return not clear or any(kind in clear for kind, _ in owned.faults)
 

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from ccfld.config.models import Config
 from ccfld.errors import CcfldError
+from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.hardware import sysfs
 from ccfld.names import BUS_NAME, UNIT
 from ccfld.provision.survey import describe, socket_of
@@ -22,14 +23,14 @@ _INSTALL = "run `ccflctl install` as root"
 _POLICY_FOLDERS = ("/etc/dbus-1/system.d", "/usr/share/dbus-1/system.d")
 _UNIT_FOLDERS = ("/etc/systemd/system", "/usr/lib/systemd/system", "/lib/systemd/system")
 # The chip's own checks cover the other kinds.
-_FAULT_FIXES = {
-    "sensor": "see the sensor's check above",
-    "supply-low": "check the inverter's supply and the SVML divider",
-    "supply-high": "check the inverter's supply and the SVMH divider",
-} | dict.fromkeys(
-    ("strike-timeout", "overvoltage", "lamp-out", "overcurrent", "lamp-fault"),
-    "check the lamp and its connector, then run `ccflctl clear-faults`",
-)
+_FAULT_FIXES: dict[str, str] = {
+    **dict.fromkeys(
+        LAMP_FAULTS, "check the lamp and its connector, then run `ccflctl clear-faults`"
+    ),
+    Fault.SENSOR: "see the sensor's check above",
+    Fault.SUPPLY_LOW: "check the inverter's supply and the SVML divider",
+    Fault.SUPPLY_HIGH: "check the inverter's supply and the SVMH divider",
+}
 
 
 class Account(NamedTuple):
