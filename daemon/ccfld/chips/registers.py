@@ -21,6 +21,7 @@ EEPROM = range(0xF0, 0x100)
 SEEB = 0x80  # BLC: writes to F0-FF stay in the shadow
 CH1D = 0x20  # BLC: the lamp is disabled
 LC = 0x1F  # BLC: lamp current, falling as the code rises
+DPSS = 0x08  # CR1: the bursts come from PSYNC
 PDNE = 0x80  # CR2: power down
 UMWP = 0x01  # CR2: user memory may be written
 STEPE = 0x10  # EMIC: the frequency step is on

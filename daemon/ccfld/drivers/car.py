@@ -14,6 +14,8 @@ from ccfld.hardware.ports import Platform
 
 
 class CarCascade(Cascade[Ds3881]):
+    _chip_type = Ds3881
+
     def __init__(
         self,
         platform: Platform,
@@ -21,11 +23,8 @@ class CarCascade(Cascade[Ds3881]):
         locks: Mapping[str, Fault | None],
         on_edge: Callable[[], None],
     ) -> None:
-        chips = [
-            Ds3881(platform, config, n, locks[c.name]) for n, c in enumerate(config.controller)
-        ]
-        super().__init__(platform, config, chips, on_edge)
-        self._source = chips[0]
+        super().__init__(platform, config, locks, on_edge)
+        self._source = self._chips[0]
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
         self._to_restrike: set[str] = set()

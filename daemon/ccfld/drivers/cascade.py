@@ -1,7 +1,7 @@
 """What the drivers of all cascades share: one pass, which starts again after every setback."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from math import inf
 from typing import Any, Generic, TypeVar
@@ -25,12 +25,21 @@ _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 class Cascade(ABC, Generic[L]):
     """A display's hardware. Every method blocks, and belongs on the display's worker."""
 
+    _chip_type: Callable[[Platform, Display, int, Fault | None], L]
+
     def __init__(
-        self, platform: Platform, config: Display, chips: Sequence[L], on_edge: Callable[[], None]
+        self,
+        platform: Platform,
+        config: Display,
+        locks: Mapping[str, Fault | None],
+        on_edge: Callable[[], None],
     ) -> None:
         self._clock = platform.clock
         self._config = config
-        self._chips = chips
+        self._chips = [
+            self._chip_type(platform, config, n, locks[c.name])
+            for n, c in enumerate(config.controller)
+        ]
         self._fault_lines = {
             ref: Wire(f"the FAULT line {ref}", partial(platform.open_input, ref, on_edge))
             for ref in (controller.fault_ref for controller in config.controller)

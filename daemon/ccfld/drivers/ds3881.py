@@ -17,7 +17,7 @@ from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.link import DPSS, WRONG_LOOKS, Link, SetbackError
+from ccfld.drivers.link import WRONG_LOOKS, Link, SetbackError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
@@ -103,7 +103,7 @@ class Ds3881(Link):
                 f"have gone into its EEPROM; {_REPROVISION}"
             )
         elif not self._expect_reset:  # power-down can clear SEEB and leave the shadow as it was
-            self._powers_up_a_receiver = bool(self.read(r.CR1) & DPSS)
+            self._powers_up_a_receiver = bool(self.read(r.CR1) & r.DPSS)
             if self.read(r.CR2) & r.PDNE or self.read(r.LCOC) & r.LCOE:
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 

@@ -14,7 +14,6 @@ from ccfld.hardware.ports import ClaimedError, Device, Platform
 _AWAY_S = 0.45  # a chip that is silent for less than this, as when cranking, is not reported
 _RECHECK_STRANGER_S = 5
 WRONG_LOOKS = 3  # before it is a stranger: a reset or a glitch can make our chip look like one
-DPSS = 0x08
 
 
 class SetbackError(OSError):
@@ -85,7 +84,7 @@ class Link(ABC):
     def _note(self, register: int, code: int) -> None:
         self.codes[register] = code
         if register == r.CR1:
-            self.receives_psync = bool(code & DPSS)
+            self.receives_psync = bool(code & r.DPSS)
 
     def close(self) -> None:
         if self._device is not None:

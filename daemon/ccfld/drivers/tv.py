@@ -1,6 +1,6 @@
 """Drive a cascade of DS3988s and DS3994s. They are only read: the wires do all the work."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
@@ -68,17 +68,7 @@ class TvChip(Link):
 
 
 class TvCascade(Cascade[TvChip]):
-    def __init__(
-        self,
-        platform: Platform,
-        config: Display,
-        locks: Mapping[str, Fault | None],
-        on_edge: Callable[[], None],
-    ) -> None:
-        chips = [
-            TvChip(platform, config, n, locks[c.name]) for n, c in enumerate(config.controller)
-        ]
-        super().__init__(platform, config, chips, on_edge)
+    _chip_type = TvChip
 
     def _begin(self, orders: Orders) -> None:
         super()._begin(orders)
