@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, Protocol, TypeVar
 
 T = TypeVar("T")
 
+SHORTEST_SUSPEND_S = 0.5  # a smaller rise of `Clock.suspended` may be noise between two clocks
+
 
 class ClaimedError(OSError):
     """Another ccfld or ccflctl process owns this chip."""

@@ -13,7 +13,7 @@ from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.state import Orders, Power, Report, Wanted
-from ccfld.hardware.ports import Platform
+from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Outcome
 from ccfld.service.errors import HARDWARE
@@ -22,7 +22,6 @@ T = TypeVar("T")
 
 _STUCK_S = 3.0  # with no transfer ending, well or badly
 _CALLER_PATIENCE_S = 4.0
-_SUSPEND_S = 0.5
 
 
 class Owner(Protocol):
@@ -120,7 +119,7 @@ class DisplayLoop:
     def _turn(self) -> None:
         planner, now = self._planner, self._clock.now()
         self._busy, self._again = True, False
-        if (slept_s := self._clock.suspended() - self._suspended_s) > _SUSPEND_S:
+        if (slept_s := self._clock.suspended() - self._suspended_s) > SHORTEST_SUSPEND_S:
             self._suspended_s += slept_s
             self._owner.on_suspended(slept_s)
         plan = planner.plan(now, overdrive_booked=self._owner.overdrive_booked())

@@ -7,7 +7,7 @@ from typing import Any
 
 from ccfld.hardware.ports import Platform, SensorRef
 from ccfld.policy.planner import Planner
-from ccfld.service.sensors import SensorLoop
+from ccfld.service.sensor_loop import SensorLoop
 
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1

@@ -1,15 +1,13 @@
-"""Read a display's sensors, each on a worker of its own, since any of them can block."""
+"""Read one sensor again and again, on a worker of its own, since any sensor can block."""
 
 import asyncio
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from ccfld.drivers.wires import Wire
-from ccfld.hardware.ports import Platform, Port
+from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform, Port
 
 P = TypeVar("P", bound=Port)
-
-_SUSPEND_S = 0.5  # more than two clocks read one after the other can differ by
 
 
 class SensorLoop(Generic[P]):
@@ -66,7 +64,7 @@ class SensorLoop(Generic[P]):
         self._reading = False
         if self._closed:
             return
-        if self._clock.suspended() - self._suspended_s > _SUSPEND_S:
+        if self._clock.suspended() - self._suspended_s > SHORTEST_SUSPEND_S:
             self.distrust()
         if value is None:
             self._check_stale(self._wire.failure)
