@@ -6,8 +6,8 @@ import pytest
 
 from ccfld.bus import connection, errors
 from ccfld.bus.client import Client
+from ccfld.bus.errors import BusUnavailableError, NameTakenError
 from ccfld.bus.private import OPEN_POLICY, PrivateBus
-from ccfld.bus.server import BusUnavailableError, NameTakenError
 
 
 def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp, until):
@@ -67,10 +67,8 @@ def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, until, caplog
 def test_only_watched_clients_are_reported_gone(bus, lamp, until):
     with Client(bus.address) as holder:
         assert holder.call(*lamp.method("Hold")) == [holder.unique_name]
-        with Client(bus.address) as forgotten, Client(bus.address) as bystander:
-            forgotten.call(*lamp.method("Hold"))
+        with Client(bus.address) as bystander:
             bystander.call(*lamp.method("Set"), "u", 1)
-            lamp.run(lamp.server.forget_client, forgotten.unique_name)
 
     until(lambda: lamp.gone)
     assert lamp.gone == [holder.unique_name]

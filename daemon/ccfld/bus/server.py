@@ -13,8 +13,6 @@ from ccfld.bus.objects import ObjectTree
 from ccfld.errors import CcfldError
 from ccfld.text import printable
 
-__all__ = ["BusUnavailableError", "NameTakenError", "Server"]
-
 log = logging.getLogger(__name__)
 
 _DO_NOT_QUEUE = 4
@@ -90,9 +88,6 @@ class Server:
         elif sender not in self._followed:
             self._followed.add(sender)
             connection.match_owner(sender, partial(self._on_matched, connection, sender))
-
-    def forget_client(self, sender: str) -> None:
-        self._watched.discard(sender)
 
     async def _take_name(self, connection: Connection) -> None:
         where = printable(self._address)
