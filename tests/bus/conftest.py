@@ -5,7 +5,6 @@ import os
 import signal
 import tempfile
 import threading
-import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -143,14 +142,3 @@ def frozen(bus):
             os.kill(bus.pid, signal.SIGCONT)
 
     return frozen
-
-
-@pytest.fixture
-def until():
-    def until(condition):
-        deadline = time.monotonic() + 30
-        while not condition():
-            assert time.monotonic() < deadline, "the condition never came true"
-            time.sleep(0.005)
-
-    return until

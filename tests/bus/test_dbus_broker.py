@@ -12,6 +12,7 @@ import pytest
 from ccfld.bus.client import Client
 from ccfld.bus.logind import SleepWatcher
 from ccfld.bus.private import OPEN_POLICY
+from support.daemon import wait_for
 from support.logind import MockLogind
 
 # The launcher insists on a journal at its usual path, so it gets a /run of its own.
@@ -46,11 +47,11 @@ def bus(folder):
             os.killpg(broker.pid, signal.SIGKILL)
 
 
-def test_a_flood_is_answered_across_a_freeze(bus, lamp, client, until):
+def test_a_flood_is_answered_across_a_freeze(bus, lamp, client):
     client.add_match("member='PropertiesChanged'")
     for level in range(1, 2001):
         client.send(*lamp.method("SetSlowly"), "u", level)
-    until(lambda: lamp.level == 2000)
+    wait_for(lambda: lamp.level == 2000)
     os.killpg(bus.pid, signal.SIGSTOP)
     lamp.run(lamp.hardware.set_result, 7)
     lamp.run(lamp.set, 5000)
@@ -62,14 +63,14 @@ def test_a_flood_is_answered_across_a_freeze(bus, lamp, client, until):
     assert len(lamp.connections) == 1
 
 
-def test_a_client_that_leaves_is_reported(bus, lamp, until):
+def test_a_client_that_leaves_is_reported(bus, lamp):
     with Client(bus.address) as holder:
         holder.call(*lamp.method("Hold"))
 
-    until(lambda: lamp.gone == [holder.unique_name])
+    wait_for(lambda: lamp.gone == [holder.unique_name])
 
 
-def test_sleep_is_delayed_and_followed(bus, make_lamp, until):
+def test_sleep_is_delayed_and_followed(bus, make_lamp):
     events = []
 
     async def before_sleep():
@@ -81,4 +82,4 @@ def test_sleep_is_delayed_and_followed(bus, make_lamp, until):
     with MockLogind(bus.address) as logind:
         logind.suspend()
         logind.resume()
-        until(lambda: events == ["down", "up"])
+        wait_for(lambda: events == ["down", "up"])

@@ -3,18 +3,19 @@ from contextlib import ExitStack
 
 from ccfld.bus import dispatch, errors
 from ccfld.bus.announcer import INTERVAL_S, MAX_QUEUED_BYTES
+from support.daemon import wait_for
 
 
-def test_a_flood_with_the_broker_frozen_in_the_middle_loses_nothing(lamp, client, frozen, until):
+def test_a_flood_with_the_broker_frozen_in_the_middle_loses_nothing(lamp, client, frozen):
     [connection] = lamp.connections
     client.add_match("member='PropertiesChanged'")
     started = time.monotonic()
     for level in range(1, 10_001):
         client.send(*lamp.method("SetSlowly"), "u", level)
-    until(lambda: lamp.level == 10_000)
+    wait_for(lambda: lamp.level == 10_000)
     with frozen():
         lamp.run(lamp.hardware.set_result, 7)
-        until(lambda: connection.congested)
+        wait_for(lambda: connection.congested)
         queued = lamp.run(lambda: connection.queued_bytes)
         while time.monotonic() < started + 1:
             lamp.run(lamp.set, lamp.level + 1)
@@ -32,7 +33,7 @@ def test_a_flood_with_the_broker_frozen_in_the_middle_loses_nothing(lamp, client
     assert signals <= 1 + (time.monotonic() - started) / INTERVAL_S
 
 
-def test_calls_are_left_unread_while_replies_cannot_be_written(lamp, client, frozen, until):
+def test_calls_are_left_unread_while_replies_cannot_be_written(lamp, client, frozen):
     [connection] = lamp.connections
     lamp.faults.append(("x" * 100_000, ""))
 
@@ -44,7 +45,7 @@ def test_calls_are_left_unread_while_replies_cannot_be_written(lamp, client, fro
 
     with ExitStack() as stack:
         lamp.run(flood_then_freeze, stack)
-        until(lambda: connection.congested)
+        wait_for(lambda: connection.congested)
         queued = max(lamp.run(lambda: connection.queued_bytes) for _ in range(50))
 
     assert queued < 200_000

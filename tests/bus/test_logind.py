@@ -7,6 +7,7 @@ import pytest
 
 from ccfld.bus import wire
 from ccfld.bus.logind import SleepWatcher
+from support.daemon import wait_for
 from support.logind import MANAGER, PATH, MockLogind
 
 
@@ -39,12 +40,12 @@ def logind(bus):
         yield logind
 
 
-def test_sleep_waits_for_the_screen_every_time(logind, make_screen, until):
+def test_sleep_waits_for_the_screen_every_time(logind, make_screen):
     screen = make_screen()
     logind.wait_for_locks(1)
     screen.may_finish.clear()
     logind.prepare_for_sleep(True)
-    until(lambda: screen.events == ["going down"])
+    wait_for(lambda: screen.events == ["going down"])
     assert logind.locks() == [("sleep", "ccfld", "delay")]
 
     screen.lamp.run(screen.may_finish.set)
@@ -52,17 +53,17 @@ def test_sleep_waits_for_the_screen_every_time(logind, make_screen, until):
     logind.resume()
     logind.suspend()
     logind.resume()
-    until(lambda: screen.events == ["going down", "down", "up"] * 2)
+    wait_for(lambda: screen.events == ["going down", "down", "up"] * 2)
 
 
-def test_a_hung_screen_neither_blocks_sleep_nor_ends_up_dark(logind, make_screen, until):
+def test_a_hung_screen_neither_blocks_sleep_nor_ends_up_dark(logind, make_screen):
     screen = make_screen(patience_s=0.05)
     screen.may_finish.clear()
     logind.suspend()
     logind.resume()
     screen.lamp.run(screen.may_finish.set)
 
-    until(lambda: screen.events == ["going down", "up", "down", "up"])
+    wait_for(lambda: screen.events == ["going down", "up", "down", "up"])
     assert len(logind.locks()) == 1
 
 
@@ -79,33 +80,33 @@ def test_only_logind_can_announce_sleep(logind, make_screen, client):
     assert screen.lamp.run(screen.events.copy) == []
 
 
-def test_logind_may_come_late_die_during_sleep_and_return(bus, make_screen, until, caplog):
+def test_logind_may_come_late_die_during_sleep_and_return(bus, make_screen, caplog):
     caplog.set_level(logging.INFO, "ccfld")
     screen = make_screen()
-    until(lambda: caplog.records)
+    wait_for(lambda: caplog.records)
     with MockLogind(bus.address) as logind:
         logind.suspend()
-    until(lambda: screen.events == ["going down", "down", "up"])
+    wait_for(lambda: screen.events == ["going down", "down", "up"])
     with MockLogind(bus.address) as logind:
         logind.wait_for_locks(1)
 
     assert [record.levelname for record in caplog.records] == ["INFO"]
 
 
-def test_losing_the_bus_during_sleep_lights_the_screen(bus, logind, make_screen, until):
+def test_losing_the_bus_during_sleep_lights_the_screen(bus, logind, make_screen):
     screen = make_screen()
     logind.suspend()
     os.kill(bus.pid, signal.SIGKILL)
 
-    until(lambda: screen.events == ["going down", "down", "up"])
+    wait_for(lambda: screen.events == ["going down", "down", "up"])
 
 
-def test_sleep_is_followed_without_a_lock(logind, make_screen, until, caplog):
+def test_sleep_is_followed_without_a_lock(logind, make_screen, caplog):
     logind.deny_locks()
     screen = make_screen()
-    until(lambda: "no delay lock" in caplog.text)
+    wait_for(lambda: "no delay lock" in caplog.text)
     logind.prepare_for_sleep(True)
-    until(lambda: screen.events == ["going down", "down"])
+    wait_for(lambda: screen.events == ["going down", "down"])
     logind.prepare_for_sleep(False)
 
-    until(lambda: screen.events == ["going down", "down", "up"])
+    wait_for(lambda: screen.events == ["going down", "down", "up"])

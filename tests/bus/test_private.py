@@ -10,6 +10,7 @@ from ccfld.bus.address import is_alive, resolve
 from ccfld.bus.client import Client
 from ccfld.bus.private import PrivateBus
 from ccfld.errors import CcfldError
+from support.daemon import wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -84,7 +85,7 @@ def test_a_missing_broker_says_what_to_install(folder, monkeypatch):
         pass
 
 
-def test_the_bus_outlives_ctrl_c_but_not_its_parent(folder, until):
+def test_the_bus_outlives_ctrl_c_but_not_its_parent(folder):
     script = """
 import signal, sys
 from ccfld.bus.private import PrivateBus
@@ -108,4 +109,4 @@ with PrivateBus():
         finally:
             parent.kill()
 
-    until(lambda: not is_alive(str(folder / "ccfld/bus")))
+    wait_for(lambda: not is_alive(str(folder / "ccfld/bus")))

@@ -8,9 +8,10 @@ from ccfld.bus import connection, errors
 from ccfld.bus.client import Client
 from ccfld.bus.errors import BusUnavailableError, NameTakenError
 from ccfld.bus.private import OPEN_POLICY, PrivateBus
+from support.daemon import wait_for
 
 
-def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp, until):
+def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp):
     second = make_lamp(bus.address)
     with pytest.raises(NameTakenError, match="already owned"):
         second.run(second.server.start)
@@ -18,7 +19,7 @@ def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp
 
     second.run(second.server.keep_connected)
     lamp.run(lamp.server.close)
-    until(lambda: second.server.connected)
+    wait_for(lambda: second.server.connected)
 
 
 def test_a_policy_refusal_names_the_fix(folder, make_lamp):
@@ -28,7 +29,7 @@ def test_a_policy_refusal_names_the_fix(folder, make_lamp):
             lamp.run(lamp.server.start)
 
 
-def test_a_bus_that_starts_late_is_joined(folder, make_lamp, until):
+def test_a_bus_that_starts_late_is_joined(folder, make_lamp):
     bus = PrivateBus(folder / "bus")
     lamp = make_lamp(bus.address)
     with pytest.raises(BusUnavailableError, match=r"No such file.*check that the bus is running"):
@@ -36,7 +37,7 @@ def test_a_bus_that_starts_late_is_joined(folder, make_lamp, until):
     lamp.run(lamp.server.keep_connected)
 
     with bus:
-        until(lambda: lamp.server.connected)
+        wait_for(lambda: lamp.server.connected)
 
 
 def test_a_frozen_broker_fails_the_start_in_time(bus, make_lamp, frozen, monkeypatch):
@@ -46,11 +47,11 @@ def test_a_frozen_broker_fails_the_start_in_time(bus, make_lamp, frozen, monkeyp
         lamp.run(lamp.server.start)
 
 
-def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, until, caplog):
+def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, caplog):
     caplog.set_level(logging.INFO, "ccfld")
     client.call(*lamp.method("Hold"))
     os.kill(bus.pid, signal.SIGKILL)
-    until(lambda: lamp.gone == [client.unique_name])
+    wait_for(lambda: lamp.gone == [client.unique_name])
     os.waitid(os.P_PID, bus.pid, os.WEXITED | os.WNOWAIT)
     with pytest.raises(BusUnavailableError, match="lost the connection"):
         client.receive(30)
@@ -58,34 +59,34 @@ def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, until, caplog
     lamp.run(lamp.tree.emit, lamp.PATH, lamp.INTERFACE, "Fault", "upper", "sensor")
 
     with PrivateBus(folder / "bus"), Client(bus.address) as again:
-        until(lambda: lamp.server.connected)
+        wait_for(lambda: lamp.server.connected)
         assert again.call(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level") == [3]
         assert [each is not None for each in lamp.connections] == [True, False, True]
         assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"]
 
 
-def test_only_watched_clients_are_reported_gone(bus, lamp, until):
+def test_only_watched_clients_are_reported_gone(bus, lamp):
     with Client(bus.address) as holder:
         assert holder.call(*lamp.method("Hold")) == [holder.unique_name]
         with Client(bus.address) as bystander:
             bystander.call(*lamp.method("Set"), "u", 1)
 
-    until(lambda: lamp.gone)
+    wait_for(lambda: lamp.gone)
     assert lamp.gone == [holder.unique_name]
 
 
-def test_a_client_that_left_before_the_watch_is_reported(bus, lamp, client, until):
+def test_a_client_that_left_before_the_watch_is_reported(bus, lamp, client):
     with Client(bus.address) as early:
         name = early.unique_name
-    until(
+    wait_for(
         lambda: client.call("org.freedesktop.DBus", "/", "", "NameHasOwner", "s", name) == [False]
     )
     lamp.run(lamp.server.watch_client, name)
 
-    until(lambda: lamp.gone == [name])
+    wait_for(lambda: lamp.gone == [name])
 
 
-def test_clients_are_still_watched_when_the_broker_allows_no_match(folder, make_lamp, until):
+def test_clients_are_still_watched_when_the_broker_allows_no_match(folder, make_lamp):
     policy = OPEN_POLICY + '<limit name="max_match_rules_per_connection">0</limit>'
     with PrivateBus(folder / "bus", policy=policy) as bus:
         lamp = make_lamp(bus.address)
@@ -94,17 +95,17 @@ def test_clients_are_still_watched_when_the_broker_allows_no_match(folder, make_
             for _ in range(4):
                 holder.call(*lamp.method("Hold"))
 
-        until(lambda: lamp.gone == [holder.unique_name])
+        wait_for(lambda: lamp.gone == [holder.unique_name])
         assert lamp.server.connected
 
 
-def test_our_own_calls_time_out(lamp, client, until, monkeypatch):
+def test_our_own_calls_time_out(lamp, client, monkeypatch):
     monkeypatch.setattr(connection, "CALL_TIMEOUT_S", 0.05)
     outcomes = []
     target = (client.unique_name, "/", "org.example.Deaf", "Hello")
     lamp.run(lamp.connections[0].request, target, "", [], "", outcomes.append)
 
-    until(lambda: outcomes)
+    wait_for(lambda: outcomes)
     assert outcomes[0].name == errors.NO_REPLY
 
 

@@ -2,16 +2,15 @@
 
 import os
 import subprocess
-import time
 
 from ccfld.bus.client import Client
 from ccfld.bus.errors import ACCESS_DENIED, BusError
+from support.daemon import wait_for
 
 NAME = "org.freedesktop.login1"
 PATH = "/org/freedesktop/login1"
 MANAGER = "org.freedesktop.login1.Manager"
 _MOCK = "org.freedesktop.DBus.Mock"
-_DEADLINE_S = 30
 
 
 class MockLogind:
@@ -29,7 +28,7 @@ class MockLogind:
             stdout=subprocess.DEVNULL,
         )
         try:
-            self._wait(self._answers, "dbusmock's logind did not start")
+            self._wait(self._answers, "dbusmock's logind")
         except BaseException:
             self.stop()
             raise
@@ -49,7 +48,7 @@ class MockLogind:
         return [(what, who, mode) for what, who, _, mode, *_ in inhibitors]
 
     def wait_for_locks(self, count):
-        self._wait(lambda: len(self.locks()) == count, f"logind never had {count} locks")
+        self._wait(lambda: len(self.locks()) == count, f"logind to have {count} locks")
 
     def prepare_for_sleep(self, going_to_sleep):
         """Only send the signal."""
@@ -81,9 +80,9 @@ class MockLogind:
             return False
         return True
 
-    def _wait(self, condition, complaint):
-        deadline = time.monotonic() + _DEADLINE_S
-        while not condition():
+    def _wait(self, condition, what):
+        def met():
             assert self._process.poll() is None, "dbusmock exited; install python3-dbusmock"
-            assert time.monotonic() < deadline, complaint
-            time.sleep(0.01)
+            return condition()
+
+        wait_for(met, what)

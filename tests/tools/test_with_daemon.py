@@ -1,10 +1,8 @@
 """A real `ccfld --simulate` on a real broker."""
 
 import json
-import subprocess
 import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,6 +14,7 @@ from ccfld.bus.wire import BROKER_OBJECT
 from ccfld.cli.owned import ask_daemon
 from ccfld.names import BUS_NAME
 from ccfld.resources import resource
+from support.daemon import DaemonProcess
 
 
 @pytest.fixture
@@ -26,18 +25,12 @@ def folder():
 
 @contextmanager
 def daemon(folder, *words):
-    with PrivateBus(folder / "bus") as bus:
-        options = "--simulate", "--bus", bus.address, "--state-dir", folder / "state"
-        with subprocess.Popen([sys.executable, "-m", "ccfld", *options, *words]) as process:
-            try:
-                deadline = time.monotonic() + 60
-                while ask_daemon(bus.address) is None:
-                    assert process.poll() is None
-                    assert time.monotonic() < deadline
-                    time.sleep(0.02)
-                yield bus.address
-            finally:
-                process.terminate()
+    launcher = sys.executable, "-m", "ccfld"
+    with (
+        PrivateBus(folder / "bus") as bus,
+        DaemonProcess(bus.address, folder, "--simulate", *words, launcher=launcher),
+    ):
+        yield bus.address
 
 
 def test_the_tools_go_by_the_daemons_word_and_say_that_it_simulates(ccflctl, folder):
