@@ -23,6 +23,7 @@ POLICY_KEYS = frozenset(
 )
 
 _Clock = Annotated[str, choice("resistor", "external")]
+_RangeEnd = Annotated[float, between(*formulas.DIMMING_SPAN_HZ)]
 _LampHertz = Annotated[float, hertz(*LAMP_SPAN_HZ)]
 
 
@@ -38,11 +39,8 @@ class Display(Table):
     dimming_resistor_ohms: Annotated[float, between(10_000, 100_000)] | None = Field(
         None, description="The POSC resistor. Required where two dimming ranges overlap."
     )
-    dimming_range_hz: tuple[Annotated[float, between(*formulas.DIMMING_SPAN_HZ)], float] | None = (
-        Field(
-            None,
-            description="Without a resistor: which of two overlapping ranges, if not the lower.",
-        )
+    dimming_range_hz: tuple[_RangeEnd, float] | None = Field(
+        None, description="Without a resistor: which of two overlapping ranges, if not the lower."
     )
     measured_lamp_frequency_hz: _LampHertz | None = Field(
         None, description="This unit's true lamp frequency, for `SetTunerFrequency`."

@@ -120,11 +120,8 @@ class Doctor:
     def _owned_chip(self, display: Display, index: int, owned: Owned) -> Iterator[Finding]:
         controller = display.controller[index]
         if not owned.registers:
-            details = (
-                text
-                for kind, text in owned.faults
-                if kind in (Fault.UNREACHABLE, Fault.WRONG_DEVICE)
-            )
+            absences = Fault.UNREACHABLE, Fault.WRONG_DEVICE
+            details = (text for kind, text in owned.faults if kind in absences)
             error = OSError(0, next(details, "the daemon cannot read it"))
             yield Finding.of("identity", error, controller.name, "check its supply and wiring")
             return
