@@ -31,7 +31,10 @@ def encode(signature: str, values: Sequence[Any]) -> bytes:
         if integers := _integers(signature, LITTLE_ENDIAN):
             return integers.pack(*values)
         body = [_wrap(*pair) for pair in zip(_types(signature), values, strict=True)]
-        return bytes(Marshaller(signature, body).marshall())
+        writer = Marshaller(signature, body)
+        data = bytes(writer.marshall())
+        writer.writers.clear()  # a reference cycle, as in the reader
+        return data
     except Exception as error:
         raise ValueError(f"values do not fit the signature {signature!r}: {error}") from error
 

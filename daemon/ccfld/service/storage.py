@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from ccfld.errors import CcfldError
@@ -13,7 +14,8 @@ class StateDirBusyError(CcfldError):
 
 def write_atomically(path: Path, data: bytes) -> None:
     """Leave either the old content or the new, and return once the new is on the disk."""
-    scratch = path.with_name(f".{path.name}.new")
+    # Not a Path, which would intern the name anew at each save until Python's table had doubled.
+    scratch = os.path.join(path.parent, f".{path.name}.new")
     try:
         with open(scratch, "wb") as file:
             file.write(data)
@@ -21,7 +23,8 @@ def write_atomically(path: Path, data: bytes) -> None:
             os.fsync(file.fileno())
         os.replace(scratch, path)
     except OSError:
-        scratch.unlink(missing_ok=True)
+        with suppress(FileNotFoundError):
+            os.unlink(scratch)
         raise
     folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
     try:
