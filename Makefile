@@ -25,7 +25,7 @@ test-vm: vm-setup
 	pytest -v tests/vm
 
 bench: setup
-	python -m benchmarks $(ROWS)
+	python -m benchmarks $(ARGS)
 
 bench-vm: vm-setup
 	python tests/vm/bench.py

@@ -1,8 +1,10 @@
 /* Times the display `main` on the session bus, and prints each sample in nanoseconds.
  *   client calls  COUNT PAUSE_US NAME   SetBrightness, from the call to its reply
+ *   client flood  COUNT 0 NAME          SetBrightness, several at a time and untimed
  *   client faults COUNT PAUSE_US NAME   from an edge on $FAKE_BOARD's FAULT line to FaultRaised */
 #include "fake-board.h"
 
+#include <errno.h>
 #include <linux/gpio.h>
 #include <string.h>
 #include <systemd/sd-bus.h>
@@ -10,7 +12,8 @@
 #define PATH "/org/ccfld/Backlight1/display/main"
 #define INTERFACE "org.ccfld.Backlight1.Display"
 
-enum { OVERCURRENT = 0x23, PATIENCE_US = 10000000 }; /* SR1: LOC_L, FAULT_L and FAULT_RT */
+enum { IN_FLIGHT = 32, PATIENCE_US = 10000000 };
+enum { OVERCURRENT = 0x23 }; /* SR1: LOC_L, FAULT_L and FAULT_RT */
 
 static sd_bus *bus;
 static const char *name;
@@ -31,20 +34,49 @@ static void rest(void)
 		usleep(pause_us);
 }
 
+/* The stride visits every level, and is so long that each call moves the light. */
+static unsigned level(int n)
+{
+	return n * 337ULL % 1001;
+}
+
 static void time_calls(int count)
 {
 	for (int n = 1; n <= count; n++) {
-		/* The stride visits every level, and is so long that each call moves the light. */
-		unsigned level = n * 337ULL % 1001;
 		uint64_t start_ns;
 
 		rest();
 		start_ns = now_ns();
 		check(sd_bus_call_method(bus, name, PATH, INTERFACE, "SetBrightness", NULL, NULL, "u",
-					 level),
+					 level(n)),
 		      "SetBrightness");
 		printf("%llu\n", (unsigned long long)(now_ns() - start_ns));
 	}
+}
+
+static void take_message(void)
+{
+	if (!check(sd_bus_process(bus, NULL), "reading") &&
+	    !check(sd_bus_wait(bus, PATIENCE_US), "waiting"))
+		check(-ETIMEDOUT, "waiting");
+}
+
+static int count_reply(sd_bus_message *reply, void *replies, sd_bus_error *error)
+{
+	check(-sd_bus_message_get_errno(reply), "SetBrightness");
+	++*(int *)replies;
+	return 0;
+}
+
+static void flood(int count)
+{
+	for (int calls = 0, replies = 0; replies < count;)
+		if (calls < count && calls - replies < IN_FLIGHT)
+			check(sd_bus_call_method_async(bus, NULL, name, PATH, INTERFACE, "SetBrightness",
+						       count_reply, &replies, "u", level(++calls)),
+			      "SetBrightness");
+		else
+			take_message();
 }
 
 static int stamp(sd_bus_message *signal, void *heard_ns, sd_bus_error *error)
@@ -56,11 +88,7 @@ static int stamp(sd_bus_message *signal, void *heard_ns, sd_bus_error *error)
 static void wait_for(uint64_t *heard_ns)
 {
 	for (*heard_ns = 0; !*heard_ns;)
-		if (!check(sd_bus_process(bus, NULL), "reading") &&
-		    !check(sd_bus_wait(bus, PATIENCE_US), "waiting")) {
-			fputs("client: the signal did not come\n", stderr);
-			exit(1);
-		}
+		take_message();
 }
 
 static void time_faults(int count)
@@ -99,6 +127,11 @@ int main(int count, char **arguments)
 	check(sd_bus_open_user(&bus), "connecting");
 	check(sd_bus_call_method(bus, name, PATH, "org.freedesktop.DBus.Peer", "Ping", NULL, NULL, ""),
 	      "Ping"); /* so that the first sample does not include saying Hello */
-	(strcmp(arguments[1], "faults") ? time_calls : time_faults)(atoi(arguments[2]));
+	if (!strcmp(arguments[1], "calls"))
+		time_calls(atoi(arguments[2]));
+	else if (!strcmp(arguments[1], "flood"))
+		flood(atoi(arguments[2]));
+	else
+		time_faults(atoi(arguments[2]));
 	return 0;
 }

@@ -16,7 +16,7 @@ _GLANCE_S = 0.005
 _BURST_NS = 25_000_000  # what is this close together belongs to one wake-up
 _COUNTERS_S = 600
 _CALLS, _FAULTS, _BATCHES = 1_000_000, 10_000, 20
-_FLAT_MIB = 0.25  # less than a byte for every three calls
+_FLAT_MIB = 0.25  # less than a byte for every three calls, or 27 for a fault
 
 
 def transfers(rig: Rig) -> Iterator[Line]:
@@ -58,7 +58,7 @@ def idle(rig: Rig, seconds: float) -> Iterator[Line]:
     with rig.daemon(board) as daemon:
         time.sleep(SETTLING_S)
         # Apart from the watching, which would keep the processor warm for the daemon.
-        yield _at_most("idle: share of a core", idle_percent(daemon, 20), 0.3, "{:.2f}%")
+        yield _at_most("idle: share of a core", idle_percent(daemon, 20), 0.3, "{:.3f}%")
         wakes, causes, writes = _watch(daemon, board, seconds)
     unexplained = [at for at in wakes if all(abs(at - cause) > _BURST_NS for cause in causes)]
     # A write has its own line.
@@ -105,7 +105,7 @@ def memory(rig: Rig) -> Iterator[Line]:
     with rig.daemon(board) as daemon:
         resident_mib = []
         for _ in range(1 + _BATCHES):  # the first fills the caches and the fault history
-            rig.calls_us(_CALLS // _BATCHES)
+            rig.flood(_CALLS // _BATCHES)
             rig.faults_us(board, _FAULTS // _BATCHES)
             resident_mib.append(daemon.resident_mib())
         peak_mib = daemon.peak_mib()

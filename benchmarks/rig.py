@@ -141,6 +141,9 @@ class Rig:
     def calls_us(self, count: int, pause_us: int = 0, name: str = names.BUS_NAME) -> list[float]:
         return self._client(["calls", count, pause_us, name], {})
 
+    def flood(self, count: int) -> None:
+        self._client(["flood", count, 0, names.BUS_NAME], {})
+
     def faults_us(self, board: FakeBoard, count: int, pause_us: int = 0) -> list[float]:
         words = ["faults", count, pause_us, names.BUS_NAME]
         return self._client(words, {"FAKE_BOARD": str(board.folder)})
