@@ -37,3 +37,17 @@ def test_a_kernel_without_uleds_is_mentioned_once(make, caplog):
 
     assert caplog.text.count("carrying on without it") == 1
     assert car["State"] == "lit"
+
+
+def test_a_module_that_is_loaded_late_is_still_used(make):
+    car, led = make(LED, start=False), KernelLed()
+
+    def open_led(*arguments):
+        if car.clock.now() < 40:
+            raise FileNotFoundError
+        return led.open(*arguments)
+
+    car.start(lambda _: setattr(car.host, "open_led", open_led))
+    car.run_for(70)
+
+    assert led.brightness == 800

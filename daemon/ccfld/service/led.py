@@ -11,8 +11,7 @@ from ccfld.service.controls import Controls
 
 log = logging.getLogger(__name__)
 
-_RETRY_S = 5
-_TRIES = 4  # the module or its udev rule may come a moment after us
+_LONGEST_WAIT_S = 600
 
 
 class LedBridge:
@@ -48,8 +47,9 @@ class LedBridge:
         self._mirrored = None
         if self._failures == 1:
             log.warning("%s: %s; carrying on without it", self._display.name, self._wire.failure)
-        if self._failures < _TRIES:
-            asyncio.get_running_loop().call_later(_RETRY_S, self._go_on)
+        # The module, or its udev rule, may come after us.
+        wait_s = min(2**self._failures, _LONGEST_WAIT_S)
+        asyncio.get_running_loop().call_later(wait_s, self._go_on)
 
     def _go_on(self) -> None:
         self._busy = False
