@@ -20,6 +20,7 @@ ROWS = {
     "fault": latency.fault,
     "transfers": footprint.transfers,
     "idle": footprint.idle,
+    "disk": footprint.disk,
     "memory": footprint.memory,
     "ccflctl": startup.ccflctl,
     "scale": scale.scale,
@@ -34,7 +35,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--python", default=sys.executable, help="the interpreter to measure on")
     parser.add_argument("--venv", type=Path, help="measure the ccfld that is installed here")
     parser.add_argument(
-        "--idle-seconds", type=float, default=20, help="how long to watch for wake-ups and writes"
+        "--disk-seconds", type=float, default=20, help="how long the row disk watches for writes"
     )
     options = parser.parse_args()
     if unknown := [row for row in options.rows if row not in ROWS]:
@@ -58,7 +59,7 @@ def print_line(*cells: str) -> None:
 
 def main() -> int:
     options = parse()
-    rows = ROWS | {"idle": partial(footprint.idle, seconds=options.idle_seconds)}
+    rows = ROWS | {"disk": partial(footprint.disk, seconds=options.disk_seconds)}
     venv = (options.venv or BUILD / "venv").absolute()
     compile_programs()
     if not options.venv:
@@ -67,8 +68,12 @@ def main() -> int:
     print_line(*Line._fields[:-1], "")
     print_line(*("-" * width for width in _WIDTHS))
     missed = False
-    with tempfile.TemporaryDirectory() as scratch, PrivateBus(f"{scratch}/bus") as bus:
-        rig = Rig(venv, Path(scratch), bus.address)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        tempfile.TemporaryDirectory(dir="/dev/shm") as memory,
+        PrivateBus(f"{scratch}/bus") as bus,
+    ):
+        rig = Rig(venv, Path(scratch), Path(memory), bus.address)
         for row in options.rows or rows:
             for *cells, holds in rows[row](rig):
                 print_line(*cells, _VERDICTS[holds])

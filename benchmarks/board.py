@@ -45,11 +45,11 @@ class Event(NamedTuple):
 class FakeBoard:
     """Each display has a bus and a FAULT line to itself. The first is called main."""
 
-    def __init__(self, folder: Path, displays: int, chips: int) -> None:
+    def __init__(self, folder: Path, state_dir: Path, displays: int, chips: int) -> None:
         self.folder = folder
         self.chips = chips
         self.config = folder / "ccfld.toml"
-        self.state_dir = folder / "state"
+        self.state_dir = state_dir
         self.displays = ["main", *(f"other{index}" for index in range(1, displays))]
         text = ""
         for index, name in enumerate(self.displays):

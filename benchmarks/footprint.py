@@ -2,10 +2,9 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 
-from benchmarks.board import FakeBoard
 from benchmarks.results import Line
 from benchmarks.rig import Daemon, Rig, ask
 from ccfld.chips.registers import SR1
@@ -14,6 +13,7 @@ SETTLING_S = 3  # until a first start has saved its state
 
 _GLANCE_S = 0.005
 _BURST_NS = 25_000_000  # what is this close together belongs to one wake-up
+_IDLE_S = 20
 _COUNTERS_S = 600
 _CALLS, _FAULTS, _BATCHES = 1_000_000, 10_000, 20
 _FLAT_MIB = 0.25  # less than a byte for every three calls, or 27 for a fault
@@ -53,19 +53,30 @@ def transfers(rig: Rig) -> Iterator[Line]:
     yield _at_most("idle poll: transfers per DS3881", max(per_poll.values()), 2)
 
 
-def idle(rig: Rig, seconds: float) -> Iterator[Line]:
+def idle(rig: Rig) -> Iterator[Line]:
     board = rig.board()
     with rig.daemon(board) as daemon:
         time.sleep(SETTLING_S)
         # Apart from the watching, which would keep the processor warm for the daemon.
-        yield _at_most("idle: share of a core", idle_percent(daemon, 20), 0.3, "{:.3f}%")
-        wakes, causes, writes = _watch(daemon, board, seconds)
+        yield _at_most("idle: share of a core", idle_percent(daemon, _IDLE_S), 0.3, "{:.3f}%")
+        wakes, polls, feeds = _watch(
+            _IDLE_S, _GLANCE_S, daemon.context_switches, board.event_count, daemon.watchdog_feeds
+        )
+    causes = polls + feeds
     unexplained = [at for at in wakes if all(abs(at - cause) > _BURST_NS for cause in causes)]
-    # A write has its own line.
-    unexplained = [at for at in unexplained if all(abs(at - write) > 1e9 for write in writes)]
-    yield Line(f"idle: wake-ups in {seconds:g} s", str(_bursts(wakes, _BURST_NS)))
+    yield Line(f"idle: wake-ups in {_IDLE_S} s", str(_bursts(wakes, _BURST_NS)))
     yield _at_most("idle: those with no poll or watchdog", _bursts(unexplained, _BURST_NS), 0)
-    allowed = int((seconds + 20 + SETTLING_S) // _COUNTERS_S)
+
+
+def disk(rig: Rig, seconds: float) -> Iterator[Line]:
+    board = rig.board()
+    with rig.daemon(board) as daemon:
+        time.sleep(SETTLING_S)
+        # The folder's time is for a tmpfs, which counts no bytes.
+        [writes] = _watch(
+            seconds, 0.5, lambda: (daemon.written_bytes(), board.state_dir.stat().st_mtime_ns)
+        )
+    allowed = int((SETTLING_S + seconds) // _COUNTERS_S)
     yield _at_most(f"idle: disk writes in {seconds:g} s", _bursts(writes, 1e9), allowed)
 
 
@@ -75,13 +86,8 @@ def idle_percent(daemon: Daemon, seconds: float) -> float:
     return 100 * (daemon.cpu_s() - before_s) / seconds
 
 
-def _watch(daemon: Daemon, board: FakeBoard, seconds: float) -> list[list[int]]:
-    """When it woke, when it polled a chip or a sensor or fed the watchdog, and when it wrote."""
-    probes = (
-        daemon.context_switches,
-        board.event_count,
-        lambda: (daemon.written_bytes(), board.state_dir.stat().st_mtime_ns),  # tmpfs has no bytes
-    )
+def _watch(seconds: float, glance_s: float, *probes: Callable[[], object]) -> list[list[int]]:
+    """For each probe, the times at which it gave something new."""
     times_ns: list[list[int]] = [[] for _ in probes]
     last = [probe() for probe in probes]
     end = time.monotonic() + seconds
@@ -90,9 +96,7 @@ def _watch(daemon: Daemon, board: FakeBoard, seconds: float) -> list[list[int]]:
             if (seen := probe()) != last[index]:
                 last[index] = seen
                 times_ns[index].append(now_ns)
-        if daemon.fed_watchdog():
-            times_ns[1].append(now_ns)
-        time.sleep(_GLANCE_S)
+        time.sleep(glance_s)
     return times_ns
 
 

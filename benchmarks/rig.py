@@ -48,6 +48,7 @@ class Daemon:
         self.started_ns = started_ns
         self._proc = Path(f"/proc/{pid}")
         self._pid = pid
+        self._feeds = 0
         self._notifications = notifications
         while b"READY=1" not in notifications.recv(4096):
             pass
@@ -72,13 +73,11 @@ class Daemon:
         threads = os.listdir(self._proc / "task")
         return sum(self._field(f"task/{tid}/status", "voluntary_ctxt_switches") for tid in threads)
 
-    def fed_watchdog(self) -> bool:
-        """Since the last time that this was asked."""
-        fed = False
+    def watchdog_feeds(self) -> int:
         with suppress(BlockingIOError):
             while message := self._notifications.recv(4096):
-                fed |= b"WATCHDOG=1" in message
-        return fed
+                self._feeds += b"WATCHDOG=1" in message
+        return self._feeds
 
     def _field(self, file: str, name: str) -> int:
         text = (self._proc / file).read_text()
@@ -86,20 +85,23 @@ class Daemon:
 
 
 class Rig:
-    def __init__(self, venv: Path, scratch: Path, address: str) -> None:
+    """Boards go in `memory`, or the daemon's writes to their registers would count as disk's."""
+
+    def __init__(self, venv: Path, scratch: Path, memory: Path, address: str) -> None:
         self.bin = venv / "bin"
         self._scratch = scratch
+        self._memory = memory
         self._address = address
         # Nothing of the caller's environment, such as PYTHONPATH, reaches what is measured.
         self._environment = {"DBUS_SESSION_BUS_ADDRESS": address, "CCFLD_BUS": "session"}
 
     def board(self, displays: int = 1, chips: int = 2) -> FakeBoard:
-        return FakeBoard(self._new_folder(), displays, chips)
+        return FakeBoard(_new_folder(self._memory), _new_folder(self._scratch), displays, chips)
 
     @contextmanager
     def daemon(self, board: FakeBoard | None) -> Iterator[Daemon]:
         """On the Linux back end with a fake board, or else on its own simulated board."""
-        folder = self._new_folder()
+        folder = _new_folder(self._scratch)
         command = [self.bin / "ccfld", "--bus", "session"]
         environment = self._environment | {
             "NOTIFY_SOCKET": str(folder / "notify"),
@@ -175,8 +177,9 @@ class Rig:
             if display and (display["State"] != "lit" or display["Faults"]):
                 raise RuntimeError(f"{display['Name']} is {display['State']}: {display['Faults']}")
 
-    def _new_folder(self) -> Path:
-        return Path(tempfile.mkdtemp(dir=self._scratch))
+
+def _new_folder(parent: Path) -> Path:
+    return Path(tempfile.mkdtemp(dir=parent))
 
 
 def ask(client: Client, display: str, member: str, *numbers: int) -> None:
