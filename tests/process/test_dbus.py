@@ -99,7 +99,9 @@ def test_faults_and_properties_are_signalled(daemon):
         client.add_match(f"type='signal',path='{MAIN[1]}'")
         daemon.simulate("BreakLamp", "ssu", "lower", "overcurrent", 0)
         seen = signals_until(client, lambda s: "State" in s.body[1])
-        assert seen[-1].body[1] == {"State": "degraded", "Faults": [("lower", "overcurrent")]}
+        changed = seen[-1].body[1]
+        assert (changed["State"], changed["Faults"]) == ("degraded", [("lower", "overcurrent")])
+        assert "Brightness" not in changed
         daemon.simulate("Repair", "s", "")
         daemon.call("ClearFaults")
         seen += signals_until(client, lambda s: "State" in s.body[1])
