@@ -16,6 +16,7 @@ from ccfld.drivers.state import Orders, Power, Report, Wanted
 from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Outcome
+from ccfld.service.beat import call_on_beat
 from ccfld.service.errors import HARDWARE
 
 T = TypeVar("T")
@@ -109,7 +110,7 @@ class DisplayLoop:
             self._turn()
 
     def _tick(self) -> None:
-        self._poll_timer = self._loop.call_later(self._planner.config.poll_ms / 1000, self._tick)
+        self._poll_timer = call_on_beat(self._planner.config.poll_ms / 1000, self._tick)
         if self._busy and self._clock.now() - self._began_at > _CALLER_PATIENCE_S:
             for future in self._current, self._next:
                 _settle(future, "the bus hangs")

@@ -1,12 +1,12 @@
 """Tell systemd how we are: readiness, a line of status, reloads and the watchdog."""
 
-import asyncio
 import os
 import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from ccfld.service.beat import call_on_beat
 from ccfld.text import printable
 
 
@@ -39,8 +39,8 @@ class Notifier:
             return
 
         def feed() -> None:
-            # A third of the period, so that one late or skipped feed is not fatal.
-            asyncio.get_running_loop().call_later(int(period) / 3e6, feed)
+            # A quarter of the period, so that a late or skipped feed is not fatal.
+            call_on_beat(int(period) / 4e6, feed)
             if healthy():
                 self.send("WATCHDOG=1")
 

@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform, Port
+from ccfld.service.beat import call_on_beat
 
 P = TypeVar("P", bound=Port)
 
@@ -45,7 +46,15 @@ class SensorLoop(Generic[P]):
             return
         if self._timer:
             self._timer.cancel()
-        self._timer = self._loop.call_later(self.interval_s, self.sample)
+        # Not on the beat yet: the reading after one that is dropped must be a fresh conversion.
+        self._timer = self._loop.call_later(self.interval_s, self._on_timer)
+        self._begin_reading()
+
+    def _on_timer(self) -> None:
+        self._timer = call_on_beat(self.interval_s, self._on_timer)
+        self._begin_reading()
+
+    def _begin_reading(self) -> None:
         self._overdue = self._reading
         if self._reading:
             self._check_stale(f"{self._label}: it does not answer")
