@@ -12,6 +12,7 @@ from ccfld.service.sensor_loop import SensorLoop
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
 _IDLE_INTERVAL_S = 1.0
+_TURN_S = 0.002
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
 
@@ -40,6 +41,7 @@ class Senses:
                 lambda port: float(port.is_active()),
                 self._on_night,
                 _STALE_S,
+                self._next_lag_s(),
             )
 
     def _add_sensor(
@@ -52,7 +54,12 @@ class Senses:
             lambda sensor: sensor.read(),
             on_change,
             stale_s,
+            self._next_lag_s(),
         )
+
+    def _next_lag_s(self) -> float:
+        """Sensors follow the poll one by one, as threads that wake together fight for the GIL."""
+        return _TURN_S * (1 + len(self._loops))
 
     async def start(self) -> None:
         """Wait briefly for what decides the level, so that a restart finds it unchanged."""

@@ -22,6 +22,7 @@ class SensorLoop(Generic[P]):
         read: Callable[[P], float],
         on_change: Callable[[float | None], None],
         stale_s: float,
+        lag_s: float,
     ) -> None:
         self.value: float | None = None
         self.fault: str | None = None
@@ -35,6 +36,7 @@ class SensorLoop(Generic[P]):
         self._read = read
         self._on_change = on_change
         self._stale_s = stale_s
+        self._lag_s = lag_s
         self._good_at = self._clock.now()
         self._suspended_s = self._clock.suspended()
         self._timer: asyncio.TimerHandle | None = None
@@ -51,7 +53,7 @@ class SensorLoop(Generic[P]):
         self._begin_reading()
 
     def _on_timer(self) -> None:
-        self._timer = call_on_beat(self.interval_s, self._on_timer)
+        self._timer = call_on_beat(self.interval_s, self._on_timer, self._lag_s)
         self._begin_reading()
 
     def _begin_reading(self) -> None:
