@@ -92,8 +92,8 @@ class TestAmbientLight:
         def auto(lux):
             car = make(toml(LIGHT))
             car.board.set_lux(lux)
-            car.run_for(1.1)
             car.set_auto(True)
+            car.run_for(0.01)
             return car
 
         return auto

@@ -85,9 +85,11 @@ class Intent:
 
     def observe_lux(self, lux: float | None, now: float, *, at_once: bool = False) -> None:
         """Without a reading the level stays where it is: a dead sensor is not a dark road."""
-        if lux is None:
+        if lux is None or at_once:
             self._filter.forget()
-        elif (fade_s := self._filter.observe(self._config.ambient, now, lux)) is not None:
+        if lux is None:
+            return
+        if (fade_s := self._filter.observe(self._config.ambient, now, lux)) is not None:
             self._follow_light(now, 0 if at_once else fade_s)
 
     def reconfigure(self, config: Display, now: float) -> None:

@@ -11,7 +11,7 @@ from ccfld.service.sensor_loop import SensorLoop
 
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
-_IDLE_INTERVAL_S = 1.0
+_IDLE_INTERVAL_S = 2.0
 _TURN_S = 0.002
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
@@ -76,6 +76,7 @@ class Senses:
             interval_s = _AUTO_INTERVAL_S if self._planner.intent.auto else _IDLE_INTERVAL_S
             if interval_s != loop.interval_s:
                 loop.interval_s = interval_s
+                self._awaited.add("lux")  # the last reading may be an idle interval old
                 loop.sample()
 
     @property
