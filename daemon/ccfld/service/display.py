@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import Callable
 from enum import StrEnum
-from math import inf
 
 from ccfld import first_light
 from ccfld.config import models
@@ -17,6 +16,7 @@ from ccfld.policy.intent import Choices
 from ccfld.policy.overdrive import Budget
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Cause, Outcome
+from ccfld.service.booking import Booking
 from ccfld.service.health import FaultListener, Health
 from ccfld.service.loop import DisplayLoop
 from ccfld.service.senses import Senses
@@ -27,7 +27,6 @@ log = logging.getLogger(__name__)
 
 # These cost no light by themselves.
 _HARMLESS = {Fault.SENSOR, Fault.CONTROLLER_RESET}
-_REFUND_AFTER_S = 10  # so that a slider near overdrive's level does not write at each crossing
 
 
 class DisplayState(StrEnum):
@@ -78,9 +77,8 @@ class Display:
         self._published: object = None
         self._published_state: object = None
         self._warning: str | None = None
-        self._booked_s = 0.0
-        self._called_for_at = -inf
-        self._news = choices, 0, self._booked_s
+        self._booking = Booking(self.planner.overdrive)
+        self._news = choices, 0, self._booking.seconds
 
     @property
     def config(self) -> models.Display:
@@ -113,7 +111,7 @@ class Display:
         if self.planner.overdrive.running:
             await asyncio.wait([self.loop.apply()])
         if not self.planner.overdrive.running:
-            self._booked_s, self._called_for_at = 0, -inf
+            self._booking.refund()
 
     def close(self) -> None:
         self.loop.close()
@@ -140,7 +138,7 @@ class Display:
 
     def overdrive_booked(self) -> bool:
         settings = self.planner.overdrive.settings
-        if not (settings and self._booked_s):
+        if not (settings and self._booking.seconds):
             return False
         return self._store.guarantees(
             lambda state: state.displays[self.name].overdrive_spent_s >= settings.max_seconds
@@ -151,7 +149,7 @@ class Display:
 
     def on_suspended(self, seconds: float) -> None:
         self.planner.overdrive.sleep_through(seconds)
-        self._booked_s = 0  # what is on the disk has aged, and must be booked afresh
+        self._booking.refund()  # what is on the disk has aged, and must be booked afresh
         self.resume()
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
@@ -187,24 +185,16 @@ class Display:
         return DisplayState.FAULT if all_dark else DisplayState.DEGRADED
 
     def _save(self, now: float, urgently: bool) -> None:
-        booked_s, self._booked_s = self._booked_s, self._overdrive_to_book_s(now)
+        booked_s = self._booking.seconds
+        self._booking.update(now, asleep=self.planner.asleep)
         # A trip often ends in a power cut, so the first fault of each kind does not wait.
         kinds_seen = sum([len(health.kinds_seen) for health in self.controllers])
-        news = self.planner.intent.choices, kinds_seen, self._booked_s
-        if urgently or self._booked_s > booked_s:
+        news = self.planner.intent.choices, kinds_seen, self._booking.seconds
+        if urgently or self._booking.seconds > booked_s:
             self._store.save_now()
         elif news != self._news:
             self._store.save_soon()
         self._news = news
-
-    def _overdrive_to_book_s(self, now: float) -> float:
-        """The budget is charged in advance, since a killed daemon leaves the chip to run it out."""
-        overdrive = self.planner.overdrive
-        if overdrive.called_for or overdrive.running:
-            self._called_for_at = now
-        elif self.planner.asleep or now - self._called_for_at > _REFUND_AFTER_S:
-            return 0
-        return overdrive.settings.max_seconds if overdrive.settings else 0
 
     def _publish(self, report: Report) -> None:
         """Tell the listeners, unless this was a poll that found nothing new."""
@@ -234,10 +224,7 @@ class Display:
     # What is kept.
 
     def snapshot(self) -> SavedDisplay:
-        overdrive = self.planner.overdrive
-        spent_s, rested_s = overdrive.budget
-        if self._booked_s:
-            spent_s, rested_s = max(spent_s, self._booked_s), -overdrive.remaining_s
+        spent_s, rested_s = self._booking.budget
         return SavedDisplay.model_construct(
             **self.planner.intent.choices._asdict(),
             overdrive_spent_s=spent_s,
