@@ -14,7 +14,7 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
 from ccfld.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
 from ccfld.provision.lamps import LampHold, can_hold_off
-from ccfld.provision.link import Link
+from ccfld.provision.patient import PatientDevice
 from ccfld.provision.plan import Plan, make_plan, objections, takes_user_memory
 from ccfld.provision.records import Record, Store, Unfinished
 from ccfld.provision.request import Request
@@ -26,7 +26,7 @@ _WRITE_TRIES = 3
 class _Cascade(NamedTuple):
     name: str
     display: Display
-    chips: list[tuple[Plan, Link]]
+    chips: list[tuple[Plan, PatientDevice]]
 
     @property
     def plans(self) -> list[Plan]:
@@ -70,11 +70,12 @@ class Job:
             chips = []
             for index, controller in enumerate(display.controller):
                 with _identifying(controller):
-                    device = self._platform.open_device(controller.bus, controller.address)
-                    link = self._ports.enter_context(closing(Link(device, self._platform.clock)))
-                    found = survey(link, controller, unfinished)
+                    port = self._platform.open_device(controller.bus, controller.address)
+                    device = PatientDevice(port, self._platform.clock)
+                    self._ports.callback(device.close)
+                    found = survey(device, controller, unfinished)
                 plan = make_plan(display, index, found, self._request, sources[controller.name])
-                chips.append((plan, link))
+                chips.append((plan, device))
             self._cascades.append(_Cascade(name, display, chips))
 
     def objections(self) -> list[str]:
@@ -173,21 +174,23 @@ class Job:
     def _write_cascade(self, cascade: _Cascade, hold: LampHold) -> None:
         hold.open_eeprom()
         # Sources leave a wire before another joins it, so that no cut leaves more than there were.
-        for plan, link in sorted(cascade.chips, key=lambda chip: chip[0].becomes_source):
+        for plan, device in sorted(cascade.chips, key=lambda chip: chip[0].becomes_source):
             try:
                 for register, code in plan.steps:
-                    self._write_byte(plan, link, hold, register, code)
+                    self._write_byte(plan, device, hold, register, code)
                 for register in r.EEPROM:
-                    _verify(plan, register, plan.wanted[register], link.read(register))
+                    _verify(plan, register, plan.wanted[register], device.read(register))
             except OSError as error:
                 raise WriteError(f"{describe(plan.controller)}: {error.strerror}") from error
         hold.check()
 
-    def _write_byte(self, plan: Plan, link: Link, hold: LampHold, register: int, code: int) -> None:
+    def _write_byte(
+        self, plan: Plan, device: PatientDevice, hold: LampHold, register: int, code: int
+    ) -> None:
         name = plan.controller.name
         for _ in range(_WRITE_TRIES):
             hold.check()
-            found, acknowledged = link.burn(register, code)
+            found, acknowledged = device.burn(register, code)
             # A shadow can read right although the write never came.
             if acknowledged or (found == code and register not in plan.unseen):
                 self.written[name] = self.written.get(name, 0) + 1

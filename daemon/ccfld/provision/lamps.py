@@ -8,7 +8,7 @@ from ccfld.config.models import Display
 from ccfld.drivers.identity import claim_shadow
 from ccfld.hardware.ports import Platform, PwmRef
 from ccfld.provision.errors import NoChipError, RefusedError, WriteError
-from ccfld.provision.link import Link
+from ccfld.provision.patient import PatientDevice
 from ccfld.provision.plan import Plan
 from ccfld.provision.survey import describe
 
@@ -34,7 +34,7 @@ class LampHold:
         platform: Platform,
         ports: ExitStack,
         display: Display,
-        chips: list[tuple[Plan, Link]],
+        chips: list[tuple[Plan, PatientDevice]],
     ) -> None:
         self._platform = platform
         self._ports = ports
@@ -47,8 +47,8 @@ class LampHold:
 
     def take(self, inverter_off: bool) -> None:
         if self._display.is_ds3881:
-            for plan, link in reversed(self._chips):
-                self._disable_channel(plan, link)
+            for plan, device in reversed(self._chips):
+                self._disable_channel(plan, device)
             self._release_pdn()
         else:
             self._hold_by_wire(inverter_off)
@@ -59,20 +59,20 @@ class LampHold:
         It wakes a DS3881, as the datasheet does not say that its EEPROM works in power-down.
         """
         self._leave_psync_to_a_source()
-        for plan, link in self._chips:
+        for plan, device in self._chips:
             if plan.survey.blc is None:
                 continue
             if plan.survey.powered_down:
-                self._check_blc(plan, link, r.SEEB)
-                link.write(r.CR2, plan.survey.before[r.CR2] & ~r.PDNE)
-            self._check_blc(plan, link, r.SEEB)
-            link.write(r.BLC, _held(plan))
+                self._check_blc(plan, device, r.SEEB)
+                device.write(r.CR2, plan.survey.before[r.CR2] & ~r.PDNE)
+            self._check_blc(plan, device, r.SEEB)
+            device.write(r.BLC, _held(plan))
 
     def check(self) -> None:
         """A DS3881 that resets lights its lamp, and no power-up sets CH1D."""
-        for plan, link in self._chips:
+        for plan, device in self._chips:
             if plan.survey.blc is not None:
-                self._check_blc(plan, link, 0)
+                self._check_blc(plan, device, 0)
 
     def release(self, written: bool) -> None:
         for undo in reversed(self._undo):
@@ -95,10 +95,10 @@ class LampHold:
                     "mend that, or switch the inverter's supply off and give --inverter-off"
                 ) from error
 
-    def _disable_channel(self, plan: Plan, link: Link) -> None:
+    def _disable_channel(self, plan: Plan, device: PatientDevice) -> None:
         # Not PDNE, which would be stored, nor the PDN pin, which may reset BLC.
-        self._undo.append(lambda written: link.write(r.BLC, self._released(plan, written)))
-        if not claim_shadow(link, _held(plan)):
+        self._undo.append(lambda written: device.write(r.BLC, self._released(plan, written)))
+        if not claim_shadow(device, _held(plan)):
             self._undo.pop()
             raise NoChipError(
                 f"{describe(plan.controller)}: SEEB does not stay set, so it is not a DS3881; "
@@ -122,8 +122,8 @@ class LampHold:
             return _held(plan)  # the daemon had switched it off
         return blc & ~r.SEEB & ~(r.CH1D if self._resumed else 0)
 
-    def _check_blc(self, plan: Plan, link: Link, seeb: int) -> None:
-        if link.read(r.BLC) != _held(plan) | seeb:
+    def _check_blc(self, plan: Plan, device: PatientDevice, seeb: int) -> None:
+        if device.read(r.BLC) != _held(plan) | seeb:
             raise WriteError(f"{describe(plan.controller)}: it has reset; check its supply")
 
     def _pull_psync_low(self, ref: PwmRef) -> None:

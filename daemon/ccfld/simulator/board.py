@@ -10,7 +10,7 @@ from typing import Literal, TypeVar, get_args
 from ccfld.hardware.ports import BusRef, Clock
 from ccfld.simulator.channel import Channel, Defect
 from ccfld.simulator.circuit import Circuit
-from ccfld.simulator.i2c import Buses, Failures, Kind, Link, Transfer
+from ccfld.simulator.i2c import Buses, Failures, Kind, Route, Transfer
 from ccfld.simulator.probes import ChipProbe, LampProbe
 from ccfld.simulator.spec import BoardSpec
 
@@ -32,26 +32,26 @@ class Board:
         self.buses = Buses(self.circuit)
         self.owners: dict[object, list[object]] = {}  # who holds each open address or output line
         self._world = self.circuit.world
-        self._links = {link.name: link for link in self.buses.links}
+        self._routes = {route.name: route for route in self.buses.routes}
         self._panels = {panel.spec.name: panel for panel in self.circuit.panels}
-        if len(self._links) < len(self.buses.links) or len(self._panels) < len(spec.panels):
+        if len(self._routes) < len(self.buses.routes) or len(self._panels) < len(spec.panels):
             raise ValueError("each chip and each panel needs a name of its own")
 
     # Looking
 
     def chip(self, name: str) -> ChipProbe:
-        return ChipProbe(self.circuit, self._link(name).chip)
+        return ChipProbe(self.circuit, self._route(name).chip)
 
     def lamp(self, chip: str, channel: int | None = None) -> LampProbe:
         """By default the chip's first fitted lamp."""
-        return LampProbe(self.circuit, self._link(chip).chip, self._channel(chip, channel))
+        return LampProbe(self.circuit, self._route(chip).chip, self._channel(chip, channel))
 
     def lamps(self, chip: str | None = None) -> list[LampProbe]:
         """The fitted lamps of a chip, or of the board."""
         return [
-            LampProbe(self.circuit, link.chip, channel)
-            for link in self._some_links(chip)
-            for channel in link.chip.channels
+            LampProbe(self.circuit, route.chip, channel)
+            for route in self._some_routes(chip)
+            for channel in route.chip.channels
             if channel.fitted
         ]
 
@@ -97,15 +97,15 @@ class Board:
         defect: Defect = _find("lamp defect", how, {name: name for name in get_args(Defect)})
         broken = self._channel(chip, channel)
         with self._injecting() as time_s:
-            broken.set_defect(time_s, defect, self._link(chip).chip.rules)
+            broken.set_defect(time_s, defect, self._route(chip).chip.rules)
 
     def repair(self, chip: str | None = None) -> None:
         """Mend lamps. A chip that has given up stays so until its fault is cleared."""
         with self._injecting() as time_s:
-            for link in self._some_links(chip):
-                for channel in link.chip.channels:
+            for route in self._some_routes(chip):
+                for channel in route.chip.channels:
                     if channel.fitted:
-                        channel.set_defect(time_s, None, link.chip.rules)
+                        channel.set_defect(time_s, None, route.chip.rules)
 
     def brown_out(
         self, chip: str | None = None, seconds: float = 0.0, *, garbage: bool = False
@@ -113,8 +113,8 @@ class Board:
         """Drop VCC. An EEPROM byte being written is left old or, with `garbage`, scrambled."""
         _check("a brown-out's length in seconds", seconds, minimum=0)
         with self._injecting() as time_s:
-            for link in self._some_links(chip):
-                link.chip.lose_power(time_s, seconds, garbage)
+            for route in self._some_routes(chip):
+                route.chip.lose_power(time_s, seconds, garbage)
 
     def set_supply(self, volts: float) -> None:
         """The inverters' supply: 12 V at first, too low under 8 V and too high over 16 V."""
@@ -153,7 +153,7 @@ class Board:
 
     def set_reachable(self, chip: str, reachable: bool, errno: int = ENXIO) -> None:
         with self._injecting():
-            self._link(chip).unreachable_errno = None if reachable else errno
+            self._route(chip).unreachable_errno = None if reachable else errno
 
     def fail_transfers(
         self, count: int, errno: int, chip: str | None = None, landed: bool = False
@@ -161,15 +161,15 @@ class Board:
         """Fail the next `count`, in place of any still to fail. If `landed`, they take effect."""
         _check("the number of transfers", count, minimum=0)
         with self._injecting():
-            target = self.buses if chip is None else self._link(chip)
+            target = self.buses if chip is None else self._route(chip)
             target.failures = Failures(count, errno, landed)
 
     def set_bus_delay(self, seconds: float, chip: str | None = None) -> None:
         """Make each transfer block its caller for this long."""
         _check("the bus delay in seconds", seconds, minimum=0)
         with self._injecting():
-            for link in self._some_links(chip):
-                link.delay_s = seconds
+            for route in self._some_routes(chip):
+                route.delay_s = seconds
 
     def remove_adapter(self, bus: BusRef) -> None:
         """Handles that are open give ENODEV for good."""
@@ -185,14 +185,14 @@ class Board:
     def bind_driver(self, chip: str, bound: bool) -> None:
         """A kernel driver takes the address, so that opening it gives EBUSY."""
         with self._injecting():
-            self._link(chip).driver_bound = bound
+            self._route(chip).driver_bound = bound
 
     def replace(self, chip: str, contents: bytes | None) -> None:
         """Put a 256-byte EEPROM in the chip's place, or with None put the chip back."""
         if contents is not None and len(contents) != 256:
             raise ValueError(f"the other device holds 256 bytes, not {len(contents)}")
         with self._injecting() as time_s:
-            self._link(chip).chip.replace(time_s, contents)
+            self._route(chip).chip.replace(time_s, contents)
 
     def changed(self) -> None:
         """Call `on_change`."""
@@ -206,14 +206,14 @@ class Board:
             self.circuit.settle(self.circuit.panels)
         self.changed()
 
-    def _link(self, chip: str) -> Link:
-        return _find("chip", chip, self._links)
+    def _route(self, chip: str) -> Route:
+        return _find("chip", chip, self._routes)
 
-    def _some_links(self, chip: str | None) -> list[Link]:
-        return self.buses.links if chip is None else [self._link(chip)]
+    def _some_routes(self, chip: str | None) -> list[Route]:
+        return self.buses.routes if chip is None else [self._route(chip)]
 
     def _channel(self, chip: str, number: int | None) -> Channel:
-        fitted = {c.number: c for c in self._link(chip).chip.channels if c.fitted}
+        fitted = {c.number: c for c in self._route(chip).chip.channels if c.fitted}
         return _find(
             f"lamp on {chip} at channel", min(fitted) if number is None else number, fitted
         )

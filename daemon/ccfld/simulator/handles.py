@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef, SensorRef
 from ccfld.simulator.board import Board
-from ccfld.simulator.i2c import Adapter, Kind, Link, os_error
+from ccfld.simulator.i2c import Adapter, Kind, Route, os_error
 from ccfld.simulator.world import Pulses
 
 DEFAULT_FULL_SCALE_V = 3.3
@@ -71,12 +71,12 @@ class Handle:
 
 class Device(Handle):
     def __init__(
-        self, process: Process, claim: object, adapter: Adapter, link: Link | None
+        self, process: Process, claim: object, adapter: Adapter, route: Route | None
     ) -> None:
         super().__init__(process, claim)
         self._adapter = adapter
         self._generation = adapter.generation
-        self._link = link
+        self._route = route
 
     def read(self, register: int) -> int:
         return self._transfer("read", register, 0)
@@ -85,22 +85,22 @@ class Device(Handle):
         self._transfer("write", register, code)
 
     def _transfer(self, kind: Kind, register: int, code: int) -> int:
-        board, link = self._board, self._link
+        board, route = self._board, self._route
         self._check()
-        if link is None:
+        if route is None:
             self._check_adapter()
             raise os_error(errno.ENXIO)
         if not (0 <= register <= 0xFF and 0 <= code <= 0xFF):
-            link.chip.misuse(f"{kind} of register {register}, value {code}: out of a byte's range")
+            route.chip.misuse(f"{kind} of register {register}, value {code}: out of a byte's range")
             raise os_error(errno.EINVAL)
         if board.before_transfer:
-            board.before_transfer(link.name, kind, register)
-        if link.delay_s:
-            board.clock.sleep(link.delay_s)
+            board.before_transfer(route.name, kind, register)
+        if route.delay_s:
+            board.clock.sleep(route.delay_s)
         with self._circuit as time_s:
             self._check()  # the hook or the delay may have been the end of us
             self._check_adapter()
-            moved, error = board.buses.transfer(time_s, link, kind, register, code)
+            moved, error = board.buses.transfer(time_s, route, kind, register, code)
         if kind == "write" and moved is not None:
             board.changed()
         if error is not None or moved is None:

@@ -54,10 +54,10 @@ class Host:
             place = f"address 0x{address:02x} on {bus}"
             if self._process.is_rival((bus, address)):
                 raise ClaimedError(errno.EBUSY, f"another process owns {place}; stop it first")
-            link = self.board.buses.at.get((bus, address))
-            if link and link.driver_bound:
+            route = self.board.buses.at.get((bus, address))
+            if route and route.driver_bound:
                 raise OSError(errno.EBUSY, f"a kernel driver holds {place}; unbind it")
-            return handles.Device(self._process, (bus, address), adapter, link)
+            return handles.Device(self._process, (bus, address), adapter, route)
 
     def open_input(self, line: LineRef, on_edge: Callable[[], None]) -> ports.InputLine:
         panels = self.board.spec.panels

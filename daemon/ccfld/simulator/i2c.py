@@ -40,7 +40,7 @@ class Adapter:
     generation: int = 0  # a handle from an earlier one is dead
 
 
-class Link:
+class Route:
     """The way from an adapter to one chip."""
 
     def __init__(self, chip: Chip, panel: Panel) -> None:
@@ -59,39 +59,39 @@ def os_error(number: int) -> OSError:
 
 class Buses:
     def __init__(self, circuit: Circuit) -> None:
-        self.links = [Link(chip, panel) for panel in circuit.panels for chip in panel.chips]
+        self.routes = [Route(chip, panel) for panel in circuit.panels for chip in panel.chips]
         self.adapters = {chip.spec.bus: Adapter() for chip in circuit.chips}
-        self.at = {(link.chip.spec.bus, link.chip.spec.address): link for link in self.links}
-        if len(self.at) < len(self.links):
+        self.at = {(route.chip.spec.bus, route.chip.spec.address): route for route in self.routes}
+        if len(self.at) < len(self.routes):
             raise ValueError("two chips have the same address on the same bus")
         self.failures = Failures()  # for whichever chip is addressed next
         self.transfers: deque[Transfer] = deque(maxlen=TRANSFERS_KEPT)
         self._circuit = circuit
 
     def transfer(
-        self, time_s: float, link: Link, kind: Kind, register: int, code: int
+        self, time_s: float, route: Route, kind: Kind, register: int, code: int
     ) -> tuple[int | None, int | None]:
         """Returns the byte moved, or None without an acknowledge, and any injected errno."""
-        if link.unreachable_errno is not None:
-            return None, link.unreachable_errno
+        if route.unreachable_errno is not None:
+            return None, route.unreachable_errno
         error = None
-        failures = link.failures if link.failures.count else self.failures
+        failures = route.failures if route.failures.count else self.failures
         if failures.count:
             failures.count -= 1
             error = failures.errno
             if not failures.landed:
                 return None, error
         if kind == "read":
-            moved = link.chip.read(time_s, register)
+            moved = route.chip.read(time_s, register)
         else:
-            moved = code if self._write(time_s, link, register, code) else None
+            moved = code if self._write(time_s, route, register, code) else None
         if moved is None:
             return None, error
-        self.transfers.append(Transfer(time_s, link.name, kind, register, moved))
+        self.transfers.append(Transfer(time_s, route.name, kind, register, moved))
         return moved, error
 
-    def _write(self, time_s: float, link: Link, register: int, code: int) -> bool:
-        chip = link.chip
+    def _write(self, time_s: float, route: Route, register: int, code: int) -> bool:
+        chip = route.chip
         was_awake, dims = chip.awake, chip.dims_by(register, code)
         if not chip.write(time_s, register, code):
             return False
@@ -99,9 +99,9 @@ class Buses:
         if dims == "current":
             chip.shine(time_s, by_host=True)
         elif dims == "duty":
-            link.panel.follow_duty(time_s)
+            route.panel.follow_duty(time_s)
         else:
             if was_awake and not chip.awake:
-                link.panel.check_power_down(chip)
-            self._circuit.settle((link.panel,), by_host=True)
+                route.panel.check_power_down(chip)
+            self._circuit.settle((route.panel,), by_host=True)
         return True

@@ -19,7 +19,7 @@ from ccfld.hardware.dac import find_dac
 from ccfld.hardware.i2c import find_bus
 from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform, PwmRef, SensorRef
 from ccfld.hardware.pwm import find_pwm
-from ccfld.provision.link import Link
+from ccfld.provision.patient import PatientDevice
 from ccfld.provision.survey import Survey, socket_of, survey
 from ccfld.tools.findings import Finding, Verdict
 from ccfld.tools.running import Owned
@@ -106,8 +106,8 @@ class Doctor:
             return
         yield Finding.ok("kernel driver", f"{name}: none holds {controller.address:#x}")
         try:
-            with closing(Link(device, self._platform.clock)) as link:
-                found = survey(link, controller, [])
+            with closing(PatientDevice(device, self._platform.clock)) as patient:
+                found = survey(patient, controller, [])
         except OSError as error:
             yield Finding.of("identity", error, name, "check its supply, address pins and wiring")
         except WrongDeviceError as error:

@@ -10,7 +10,7 @@ from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.errors import CcfldError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import BusRef, Platform
-from ccfld.provision.link import Link
+from ccfld.provision.patient import PatientDevice
 from ccfld.tools.running import Owned
 
 FROM_CHIP = "the chip"
@@ -82,13 +82,13 @@ def from_chip(platform: Platform, target: Target, read_status: bool) -> Snapshot
     part, bus, address, name, display, inverted = target
     snapshot = Snapshot(part, {}, FROM_CHIP, name, display, str(bus), address, inverted)
     try:
-        with closing(Link(platform.open_device(bus, address), platform.clock)) as link:
-            codes = {register: link.read(register) for register in r.EEPROM}
+        with closing(PatientDevice(platform.open_device(bus, address), platform.clock)) as device:
+            codes = {register: device.read(register) for register in r.EEPROM}
             for register in (*range(4), r.BPWM, r.BLC):  # for the identity check
                 with suppress(OSError):  # a chip need not acknowledge outside its map
-                    codes[register] = link.read(register)
+                    codes[register] = device.read(register)
             if read_status and part is DS3881:
-                codes[r.SR1] = link.read(r.SR1)
+                codes[r.SR1] = device.read(r.SR1)
     except OSError as error:
         raise CcfldError(f"{snapshot}: {error.strerror}") from error
     return snapshot._replace(codes=codes)

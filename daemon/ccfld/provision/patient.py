@@ -10,7 +10,7 @@ _POLL_S = 0.002
 _POLLS = round(2 * EEPROM_WRITE_S / _POLL_S)  # counted, so that a stalled host is no timeout
 
 
-class Link:
+class PatientDevice:
     """A `Device` that tries each transfer for as long as an EEPROM write can last."""
 
     def __init__(self, device: Device, clock: Clock) -> None:
