@@ -22,7 +22,7 @@ soak: setup
 		$(if $(MINUTES),--minutes $(MINUTES))
 
 test-vm: vm-setup
-	pytest -v tests/vm
+	pytest -v -n auto --maxprocesses 2 --dist loadgroup tests/vm
 
 bench: setup
 	python -m benchmarks $(ARGS)

@@ -1,4 +1,8 @@
-"""One guest serves all these tests, since booting takes longer than most of them."""
+"""The tests share a guest, since booting takes longer than most of them.
+
+An emulated guest keeps one core busy. With two cores there are two guests, and each module's
+`xdist_group` says which one runs it. Keep their times about equal.
+"""
 
 import pytest
 from headunit import config, head_unit

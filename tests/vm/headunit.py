@@ -16,9 +16,9 @@ LED = "ccfl::backlight"
 @contextmanager
 def head_unit(folder, extra_files=()):
     """Build the package, boot, and install it. Nothing is configured yet."""
-    project = HERE.parent.parent
-    package = subprocess.check_output([project / "packaging/deb/build"], text=True).strip()
-    machine = Machine(folder, [project / package, *HERE.glob("guest/*.toml"), *extra_files])
+    build = HERE.parent.parent / "packaging/deb/build"
+    package = subprocess.check_output([build, folder], text=True).strip()
+    machine = Machine(folder, [package, *HERE.glob("guest/*.toml"), *extra_files])
     try:
         unit = HeadUnit(machine)
         machine.wait_for_boot()

@@ -3,6 +3,8 @@
 import pytest
 from headunit import NAME, ROOT, as_user, config
 
+pytestmark = pytest.mark.xdist_group("first")
+
 DISPLAY = f"{ROOT}/display/main"
 DENIED = "org.freedesktop.DBus.Error.AccessDenied"
 

@@ -7,6 +7,8 @@ import pytest
 from headunit import config
 from machine import eventually
 
+pytestmark = pytest.mark.xdist_group("first")
+
 BPWM = 0xE2
 
 

@@ -3,6 +3,8 @@
 import pytest
 from headunit import config
 
+pytestmark = pytest.mark.xdist_group("first")
+
 UNIT_FILE = "/usr/lib/systemd/system/ccfld.service"
 
 

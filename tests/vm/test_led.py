@@ -4,6 +4,8 @@ import pytest
 from headunit import LED, as_user
 from machine import eventually
 
+pytestmark = pytest.mark.xdist_group("second")
+
 READ = f"brightnessctl --device={LED} get"
 
 

@@ -2,8 +2,11 @@
 
 import re
 
+import pytest
 from headunit import NAME, config
 from machine import eventually
+
+pytestmark = pytest.mark.xdist_group("second")
 
 LCOC, LCOE = 0xF7, 0x08
 

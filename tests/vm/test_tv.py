@@ -4,6 +4,8 @@ import pytest
 from headunit import config
 from machine import eventually
 
+pytestmark = pytest.mark.xdist_group("first")
+
 PWM = "/sys/class/pwm/pwmchip0/pwm0"
 
 
