@@ -234,9 +234,9 @@ def test_it_ends_within_5_s_when_the_sensor_hangs(make):
     hung = []
 
     class Hanging(InlineWorker):
-        def submit(self, job, done):
+        def submit(self, *order):
             if not hung:
-                super().submit(job, done)
+                super().submit(*order)
 
     car = make(toml(limits(200)), start=False)
     car.make_worker = lambda name: Hanging() if name == "sensor" else InlineWorker()
@@ -307,8 +307,8 @@ def test_it_does_not_start_while_a_refund_is_on_its_way_to_the_disk(make):
     held = []
 
     class SlowDisk(InlineWorker):
-        def submit(self, job, done):
-            held.append((job, done)) if held else super().submit(job, done)
+        def submit(self, *order):
+            held.append(order) if held else super().submit(*order)
 
     car = make(toml(OVERDRIVE), start=False)
     car.make_worker = lambda name: SlowDisk() if name == "state" else InlineWorker()

@@ -1,6 +1,6 @@
 import pytest
 
-from support.boards import CR2, DAC, ENABLE, PSYNC, toml
+from support.boards import CR2, DAC, ENABLE, LIGHT, PSYNC, TEMPERATURE, toml
 
 
 def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
@@ -24,10 +24,11 @@ def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
     [
         toml(),
         toml(ENABLE),
+        toml(f"{TEMPERATURE}\n{LIGHT}"),
         toml(PSYNC, chips=["DS3994"]),
         toml(f"{DAC}\n{ENABLE}", chips=["DS3988"]),
     ],
-    ids=["car", "car with PDN", "PSYNC", "DAC"],
+    ids=["car", "car with PDN", "car with sensors", "PSYNC", "DAC"],
 )
 def test_chips_that_lost_everything_in_sleep_are_restored(make, readings, board, announced):
     bench = make(board, readings=readings, provisioned="DS3881" not in board)
@@ -43,6 +44,17 @@ def test_chips_that_lost_everything_in_sleep_are_restored(make, readings, board,
     bench.run_for(0.3)
 
     assert (bench.light, bench.signals, bench.board.eeprom_writes) == (light, [], 0)
+
+
+def test_a_sleep_too_short_for_the_clock_to_show_may_reset_the_chips_too(make):
+    car = make(toml(f"{TEMPERATURE}\n{LIGHT}"))
+    light = car.light
+    car.call(car.service.sleep)
+    car.board.brown_out()
+    car.call(car.service.resume)
+    car.run_for(0.3)
+
+    assert (car.light, car.signals) == (light, [])
 
 
 def test_a_display_that_was_off_stays_off_after_sleep(car):

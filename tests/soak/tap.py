@@ -55,16 +55,19 @@ class _Tap:
 class _Worker(_Tap):
     """A job is one pass over a display's hardware. A killed one never ends."""
 
-    def submit(self, job, done):
+    def submit(self, job, done, every_s=0):
         def begin():
             self._watcher.job_began(self._name)
-            return job()
+            result = job()
+            if every_s and result is None:
+                self._watcher.job_ended(self._name)
+            return result
 
         def end(result):
             done(result)
             self._watcher.job_ended(self._name)
 
-        self._port.submit(begin, end)
+        self._port.submit(begin, end, every_s)
 
 
 class _Device(_Tap):

@@ -11,6 +11,7 @@ from random import Random
 
 import pytest
 
+from ccfld.drivers.car import CarCascade
 from ccfld.drivers.ds3881 import Ds3881
 from soak.boards import random_board
 from soak.story import SeedError, run_seed
@@ -48,6 +49,16 @@ def test_a_seed_replays_exactly_in_another_process():
 
     assert len(lines) > 100
     assert replay.stdout == "".join(f"{line}\n" for line in lines)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_the_drivers_shortcut_changes_no_transfer_and_no_signal(monkeypatch, seed):
+    with_it, without = [], []
+    run_seed(seed, with_it.append)
+    monkeypatch.delattr(CarCascade, "_shortcut")
+    run_seed(seed, without.append)
+
+    assert with_it == without
 
 
 def mutate(monkeypatch, method, old, new):

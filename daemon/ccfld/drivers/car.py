@@ -28,6 +28,7 @@ class CarCascade(Cascade[Ds3881]):
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
         self._to_restrike: set[str] = set()
+        self._well: tuple[Wanted, Report] | None = None  # the last pass, if it found nothing amiss
 
     def found_light(self) -> float | None:
         if self._input:
@@ -57,6 +58,26 @@ class CarCascade(Cascade[Ds3881]):
         if orders.poll:
             for line in self._fault_lines.values():
                 line.use(lambda _: None)  # SR1 says more, so the line is open for its edges alone
+
+    def _shortcut(self, wanted: Wanted, orders: Orders) -> Report | None:
+        """Nearly every pass is a poll or a change of level, with every lamp burning well."""
+        if self._well is None or self._to_clear or self._to_restrike or orders.resumed:
+            return None
+        (before, report), chips = self._well, self._chips
+        if not wanted.same_but_for_level(before):
+            return None
+        if orders.poll:
+            self._look(chips, poll=True)
+            for chip, reading in zip(chips, report.readings, strict=True):
+                if chip.sr1 != reading.registers[r.SR1]:
+                    return None
+        if wanted != before:
+            self._set_light(chips, wanted, orders.overdrive_s)
+            readings = [Reading(Lamp.LIT, {}, False, chip.registers()) for chip in chips]
+            report = Report(tuple(readings), None, report.overdrive_steps)
+            self._well = wanted, report
+        _check(chips)
+        return report
 
     def _converge(self, chips: list[Ds3881], wanted: Wanted, orders: Orders) -> None:
         lit = wanted.power is Power.LIT
@@ -161,7 +182,11 @@ class CarCascade(Cascade[Ds3881]):
         for line in self._fault_lines.values():
             if line.failure and not warning:
                 warning = f"{line.failure}; faults are found by polling alone"
-        return Report(tuple(readings), self._failure(wanted), steps, warning)
+        report = Report(tuple(readings), self._failure(wanted), steps, warning)
+        amiss = report.has_faults or report.failure or warning
+        well = not amiss and all(reading.lamp is Lamp.LIT for reading in readings)
+        self._well = (wanted, report) if well and not self._input else None
+        return report
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT

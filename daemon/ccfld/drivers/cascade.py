@@ -83,6 +83,8 @@ class Cascade(ABC, Generic[L]):
         setbacks: dict[str, int] = {}
         while True:
             try:
+                if not setbacks and (report := self._shortcut(wanted, orders)):
+                    return report
                 self._converge(chips, wanted, orders)
                 break
             except SetbackError as setback:
@@ -112,6 +114,10 @@ class Cascade(ABC, Generic[L]):
         if orders.resumed or orders.clear_faults:
             for chip in self._chips:
                 chip.try_again_now()
+
+    def _shortcut(self, wanted: Wanted, orders: Orders) -> Report | None:
+        """Do just what `_converge` and `_report` would, with less work, or leave it to them."""
+        return None
 
     @abstractmethod
     def _converge(self, chips: list[L], wanted: Wanted, orders: Orders) -> None:

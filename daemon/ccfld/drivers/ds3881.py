@@ -47,7 +47,7 @@ class Ds3881(Link):
         self.misconfigured = False
         self.awake = True  # PDN is low
         self.checked = False  # for a reset, in this pass
-        self._sr1 = 0
+        self.sr1 = 0  # as last read
         self._supply = self._supply_to_report = 0
         self._witnesses: set[int] = set()
         self._ours: dict[int, int] = {}  # what it held before the last setback
@@ -162,13 +162,13 @@ class Ds3881(Link):
             raise SetbackError(self, "it does not confirm its power-down")
 
     def read_status(self) -> None:
-        self._sr1 = self.read(r.SR1)
+        self.sr1 = self.read(r.SR1)
         running = self.awake and not self.codes[r.CR2] & r.PDNE
         inverted = _SUPPLY_BITS if self.config.supply_bits_inverted else 0
-        self._supply = (self._sr1 ^ inverted) & _SUPPLY_BITS if running else 0
+        self._supply = (self.sr1 ^ inverted) & _SUPPLY_BITS if running else 0
         self._supply_to_report |= self._supply
         driven = running and self.enabled and not self._supply
-        self.watch.observe(self._sr1, self._clock.now(), driven=driven)
+        self.watch.observe(self.sr1, self._clock.now(), driven=driven)
 
     @property
     def enabled(self) -> bool:
@@ -246,7 +246,7 @@ class Ds3881(Link):
         return faults
 
     def registers(self) -> dict[int, int]:
-        return {r.SR1: self._sr1, **self.codes} if self.codes else {}
+        return {r.SR1: self.sr1, **self.codes} if self.codes else {}
 
     @property
     def dark(self) -> bool:

@@ -20,6 +20,13 @@ class Wanted(NamedTuple):
     overdrive_steps: int = 0
     frequency_step: int = 0
 
+    def same_but_for_level(self, other: "Wanted") -> bool:
+        return (
+            self.power is other.power
+            and self.overdrive_steps == other.overdrive_steps
+            and self.frequency_step == other.frequency_step
+        )
+
 
 class Orders(NamedTuple):
     """What to do in one pass, besides matching the wanted state."""

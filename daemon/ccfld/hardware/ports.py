@@ -121,8 +121,11 @@ class Led(Port, Protocol):
 class Worker(Protocol):
     """Runs blocking jobs one at a time, in order, off the event loop."""
 
-    def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
+    def submit(self, job: Callable[[], T], done: Callable[[T], None], every_s: float = 0) -> None:
         """Run `job`, then call `done` on the event loop, never from within `submit`.
+
+        With `every_s`, the job runs at each of the clock's multiples of that instead, and the loop
+        is left in peace while it returns None. Any other result ends it, as does the next job.
 
         A job handles its own errors. One that escapes is a bug, and goes to the loop's
         exception handler.

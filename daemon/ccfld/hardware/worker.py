@@ -7,14 +7,18 @@ hangs.
 import asyncio
 import os
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from ccfld.beat import next_beat
+
 T = TypeVar("T")
+_Order = tuple[Callable[[], Any], Callable[[Any], None], float]  # the arguments of `submit`
 
 
 def post(loop: asyncio.AbstractEventLoop, callback: Callable[..., object], *args: object) -> None:
@@ -29,32 +33,49 @@ class ThreadWorker:
     def __init__(self, name: str) -> None:
         self._name = name
         self._loop = asyncio.get_running_loop()
-        self._jobs: SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None]] | None]
-        self._jobs = SimpleQueue()
+        self._orders: SimpleQueue[_Order | None] = SimpleQueue()
         self._results: deque[tuple[Callable[[Any], None], Any]] = deque()
-        # It counts the results. Every call and poll comes back this way, which takes half the time
+        # It counts the results. Every call comes back this way, which takes half the time
         # of `post`.
         self._bell = os.eventfd(0, os.EFD_CLOEXEC | os.EFD_SEMAPHORE)
         weakref.finalize(self, os.close, self._bell).atexit = False
         self._loop.add_reader(self._bell, self._deliver)
         threading.Thread(target=self._run, name=name, daemon=True).start()
 
-    def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
-        self._jobs.put((job, done))
+    def submit(self, job: Callable[[], T], done: Callable[[T], None], every_s: float = 0) -> None:
+        self._orders.put((job, done, every_s))
 
     def close(self) -> None:
-        self._jobs.put(None)
+        self._orders.put(None)
 
     def _run(self) -> None:
-        for job, done in iter(self._jobs.get, None):
+        order = self._orders.get()
+        while order:
+            job, done, every_s = order
             try:
-                result = job()
+                if every_s:
+                    order = self._repeat(job, done, every_s)
+                    continue
+                self._hand_back(done, job())
             except Exception as error:
                 context = {"message": f"a job of worker {self._name} failed", "exception": error}
                 self._hand_back(self._loop.call_exception_handler, context)
-            else:
-                self._hand_back(done, result)
+            order = self._orders.get()
         self._hand_back(self._loop.remove_reader, self._bell)
+
+    def _repeat(
+        self, job: Callable[[], T], done: Callable[[T], None], every_s: float
+    ) -> _Order | None:
+        """Return the order that follows."""
+        while True:
+            now = time.monotonic()
+            try:
+                return self._orders.get(timeout=next_beat(now, every_s) - now)
+            except Empty:
+                pass
+            if (result := job()) is not None:
+                self._hand_back(done, result)
+                return self._orders.get()
 
     def _hand_back(self, done: Callable[[T], Any], result: T) -> None:
         self._results.append((done, result))

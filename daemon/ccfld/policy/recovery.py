@@ -19,9 +19,9 @@ class Restrikes:
         self._lit_at = inf
 
     def observe(self, settings: Recovery, now: float, *, given_up: bool, lit: bool) -> None:
-        self._lit_at = min(self._lit_at, now) if lit else inf
         if now - self._lit_at >= _HEALTHY_S:
             self.tries = 0
+        self._lit_at = min(self._lit_at, now) if lit else inf
         if not given_up or self.tries >= settings.tries:
             self._due_at = inf
         elif self._due_at == inf:

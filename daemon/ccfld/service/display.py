@@ -108,6 +108,7 @@ class Display:
     async def stop(self) -> None:
         """End overdrive, and leave the lamps as they are."""
         self.planner.stopping = True
+        self.loop.wake()  # for the lamp counters
         if self.planner.overdrive.running:
             await asyncio.wait([self.loop.apply()])
         if not self.planner.overdrive.running:
@@ -122,7 +123,7 @@ class Display:
     def reconfigure(self, config: models.Display) -> None:
         self.planner.reconfigure(config, self.clock.now())
         self.senses.pace()
-        self.loop.wake()
+        self.loop.poll()  # which ends a doze at the old `poll_ms`
         self.announce()
 
     async def sleep(self) -> None:
@@ -172,6 +173,14 @@ class Display:
                 log.warning("%s: %s", self.name, report.warning)
         self._save(now, urgently=locks_changed)
         self._publish(report)
+
+    def on_dimmed(self, outcome: Outcome, report: Report) -> None:
+        """The rest of the book-keeping can wait for the next poll."""
+        self.outcome = outcome
+        for health, reading in zip(self.controllers, report.readings, strict=True):
+            health.reading = reading
+        self._save(self.clock.now(), urgently=False)
+        self.announce()
 
     def _judge(self, outcome: Outcome, report: Report) -> DisplayState:
         troubled = any(not _HARMLESS.issuperset(reading.faults) for reading in report.readings)

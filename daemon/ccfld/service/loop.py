@@ -1,14 +1,16 @@
 """A display's loop: plan, let the driver write the difference, take in what it reports.
 
-One pass is in flight at a time, and whatever happens meanwhile is gathered into the next.
+One pass is in flight at a time, and whatever happens meanwhile is gathered into the next. While
+nothing happens at all, the loop *dozes*: the worker polls by itself, and speaks up only with news.
 """
 
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from math import inf
-from typing import Any, Protocol, TypeVar
+from math import ceil, inf
+from typing import Any, NamedTuple, Protocol, TypeVar
 
+from ccfld.beat import call_on_beat
 from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
 from ccfld.drivers.cascade import Cascade
@@ -16,13 +18,13 @@ from ccfld.drivers.state import Orders, Power, Report, Wanted
 from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Outcome
-from ccfld.service.beat import call_on_beat
 from ccfld.service.errors import HARDWARE
 
 T = TypeVar("T")
 
 _STUCK_S = 3.0  # with no transfer ending, well or badly
 _CALLER_PATIENCE_S = 4.0
+_DOZE_S = 5.0  # the lamp counters and overdrive's rest are brought up to date this often
 
 
 class Owner(Protocol):
@@ -33,6 +35,15 @@ class Owner(Protocol):
     def on_suspended(self, seconds: float) -> None: ...
 
     def on_report(self, outcome: Outcome, report: Report) -> None: ...
+
+    def on_dimmed(self, outcome: Outcome, report: Report) -> None:
+        """In place of `on_report`, when nothing but the level has moved."""
+
+
+class _Pass(NamedTuple):
+    outcome: Outcome
+    wanted: Wanted
+    report: Report
 
 
 class DisplayLoop:
@@ -45,11 +56,11 @@ class DisplayLoop:
         self._planner = planner
         self._driver = driver
         self._owner = owner
-        self._running = self._busy = self._again = self._has_faults = False
+        self._running = self._busy = self._again = self._has_faults = self._dozing = False
         self._poll = self._clear_faults = self._resumed = False
         self._next: asyncio.Future[None] | None = None
         self._current: asyncio.Future[None] | None = None
-        self._last: tuple[Wanted, Report] | None = None
+        self._last: _Pass | None = None
         self._poll_timer: asyncio.TimerHandle | None = None
         self._frame_timer: asyncio.TimerHandle | None = None
         self._began_at = self._turned_at = self._clock.now()
@@ -59,10 +70,14 @@ class DisplayLoop:
     def turning(self) -> bool:
         """A slow bus still counts as turning. A transfer that never returns does not."""
         idle_s = self._clock.now() - max(self._turned_at, self._driver.transferred_at)
-        return idle_s < self._planner.config.poll_ms / 1000 + _STUCK_S
+        return idle_s < self._poll_s + _STUCK_S
+
+    @property
+    def _poll_s(self) -> float:
+        return self._planner.config.poll_ms / 1000
 
     def on_worker(self, job: Callable[[], T]) -> asyncio.Future[T]:
-        """Run a job between passes. An OSError from it goes to the future."""
+        """Run a job before `start`. An OSError from it goes to the future."""
         future: asyncio.Future[T] = self._loop.create_future()
 
         def attempt() -> Callable[[], None]:
@@ -110,17 +125,24 @@ class DisplayLoop:
             self._turn()
 
     def _tick(self) -> None:
-        self._poll_timer = call_on_beat(self._planner.config.poll_ms / 1000, self._tick)
+        self._set_poll_timer()
         if self._busy and self._clock.now() - self._began_at > _CALLER_PATIENCE_S:
             for future in self._current, self._next:
                 _settle(future, "the bus hangs")
             self._next = None
-        self.poll()
+        self._poll |= not self._dozing
+        self.wake()
+
+    def _set_poll_timer(self) -> None:
+        if self._poll_timer:
+            self._poll_timer.cancel()
+        polls = ceil(_DOZE_S / self._poll_s) if self._dozing else 1
+        self._poll_timer = call_on_beat(polls * self._poll_s, self._tick)
 
     def _turn(self) -> None:
         planner, now = self._planner, self._clock.now()
         self._busy, self._again = True, False
-        if (slept_s := self._clock.suspended() - self._suspended_s) > SHORTEST_SUSPEND_S:
+        if slept_s := self._slept_since(self._suspended_s):
             self._suspended_s += slept_s
             self._owner.on_suspended(slept_s)
         plan = planner.plan(now, overdrive_booked=self._owner.overdrive_booked())
@@ -132,8 +154,8 @@ class DisplayLoop:
         # The chips may lose their supply on the way into sleep, and that is not worth a fault.
         poll = (self._poll and not planner.asleep) or self._clear_faults or self._resumed
         self._current, self._next = self._next, None
-        if self._last and self._last[0] == wanted and not (poll or self._current):
-            self._finish(plan.outcome, wanted, self._last[1])
+        if self._last and self._last.wanted == wanted and not (poll or self._current):
+            self._finish(False, plan.outcome, wanted, self._last.report)
             return
         restrike = self._owner.due_restrikes(now) if poll and plan.outcome.lit else frozenset()
         orders = Orders(
@@ -142,28 +164,74 @@ class DisplayLoop:
         self._poll = self._clear_faults = self._resumed = False
         self._began_at = now
         self._worker.submit(
-            partial(self._driver.sync, wanted, orders), partial(self._finish, plan.outcome, wanted)
+            partial(self._driver.sync, wanted, orders),
+            partial(self._finish, poll, plan.outcome, wanted),
         )
+        if self._dozing:
+            self._rouse()
+
+    def _slept_since(self, suspended_s: float) -> float:
+        """Any thread may ask."""
+        seconds = self._clock.suspended() - suspended_s
+        return seconds if seconds > SHORTEST_SUSPEND_S else 0.0
 
     def _set_frame_timer(self, seconds: float) -> None:
         if self._frame_timer:
             self._frame_timer.cancel()
         self._frame_timer = None if seconds == inf else self._loop.call_later(seconds, self.wake)
 
-    def _finish(self, outcome: Outcome, wanted: Wanted, report: Report) -> None:
-        # Callers need not wait for the book-keeping, but they hear of faults before the reply.
-        had_faults, self._has_faults = self._has_faults, report.has_faults
-        if not (had_faults or self._has_faults):
+    def _finish(self, polled: bool, outcome: Outcome, wanted: Wanted, report: Report) -> None:
+        last, faulty = self._last, report.has_faults
+        calm = not (faulty or self._has_faults)
+        if calm:  # callers need not wait for the book-keeping, but hear of faults before the reply
             _settle(self._current, report.failure)
-        self._last = wanted, report
-        self._turned_at = self._clock.now()
+        self._last, self._has_faults = _Pass(outcome, wanted, report), faulty
+        if not self._dozing:  # for then only the worker's transfers show that it lives
+            self._turned_at = self._clock.now()
+        dimmed = last and wanted != last.wanted and wanted.same_but_for_level(last.wanted)
         try:
-            self._owner.on_report(outcome, report)
+            if dimmed and calm and not (polled or report.failure):
+                self._owner.on_dimmed(outcome, report)
+            else:
+                self._owner.on_report(outcome, report)
         finally:
             self._busy = False
             _settle(self._current, report.failure)
         if self._again:
             self.wake()
+        elif polled and self._last == last and self._may_doze():
+            self._doze(wanted, report)
+
+    def _may_doze(self) -> bool:
+        """Not if time alone may bring a new strike, the next frame or the refund of a booking."""
+        waiting = self._has_faults or self._frame_timer or self._owner.overdrive_booked()
+        return self._running and not waiting
+
+    def _doze(self, wanted: Wanted, usual: Report) -> None:
+        suspended_s, orders = self._suspended_s, Orders(poll=True)
+
+        def poll() -> Report | None:
+            if self._slept_since(suspended_s):
+                return usual  # a poll would take the chips' loss of power for a fault
+            report = self._driver.sync(wanted, orders)
+            return None if report == usual else report
+
+        def on_news(report: Report | None) -> None:
+            self._rouse()
+            if report is usual:
+                self.wake()
+            elif report and self._last:
+                self._last, self._has_faults = self._last._replace(report=report), report.has_faults
+                self._owner.on_report(self._last.outcome, report)
+
+        self._worker.submit(poll, on_news, self._poll_s)
+        self._dozing = True
+        self._set_poll_timer()
+
+    def _rouse(self) -> None:
+        self._dozing = False
+        if self._running:
+            self._set_poll_timer()
 
 
 def _settle(future: asyncio.Future[None] | None, failure: str | None) -> None:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ccfld.service.beat import call_on_beat
+from ccfld.beat import call_on_beat
 from ccfld.text import printable
 
 

@@ -27,6 +27,7 @@ class Senses:
         self._awaited = {"temperature", "lux"}
         self.readings: dict[str, float] = {}
         self._night: float | None = None
+        self._news: object = None
         self._loops: dict[str, SensorLoop[Any]] = {}
         config = planner.config
         if ref := config.temperature_ref:
@@ -107,26 +108,34 @@ class Senses:
             self._awaited.remove(name)
         return first
 
-    # A reading wakes the display only when it is urgent. The next poll takes in all the rest.
-
     def _on_temperature(self, celsius: float | None) -> None:
-        self._round_readings()
         first = self._is_first("temperature", celsius)
         self._planner.observe_temperature(celsius, self._now(), at_once=first)
-        if first or self._planner.overdrive.steps:
-            self._wake()
+        self._wake_on_news()
 
     def _on_lux(self, lux: float | None) -> None:
-        self._round_readings()
-        intent = self._planner.intent
-        fade = intent.fade
-        intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
-        if intent.fade is not fade:
-            self._wake()
+        self._planner.intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
+        self._wake_on_news()
 
     def _on_night(self, night: float | None) -> None:
         """Only a change of the line counts, so that SetNight can overrule it until the next."""
         if night is not None and night != self._night:
             self._night = night
             self._planner.intent.set_night(bool(night), self._now())
-            self._wake()
+        self._wake_on_news()
+
+    def _wake_on_news(self) -> None:
+        self._round_readings()
+        planner, intent = self._planner, self._planner.intent
+        news = (
+            self.readings,
+            self.fault,
+            planner.celsius,
+            planner.thermal.ramp,
+            intent.fade,
+            self._night,
+        )
+        if news != self._news:
+            self._news = news
+            # Not at once: a resume may be half recorded, and a pass would take it for a reset.
+            asyncio.get_running_loop().call_soon(self._wake)

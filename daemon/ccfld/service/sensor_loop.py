@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+from ccfld.beat import call_on_beat
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform, Port
-from ccfld.service.beat import call_on_beat
 
 P = TypeVar("P", bound=Port)
 
