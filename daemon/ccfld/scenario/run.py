@@ -20,7 +20,7 @@ from ccfld.scenario.rig import Rig
 from ccfld.scenario.trace import Sample, Trace
 
 SAMPLES_PER_S = 10
-# As fine as a sensor. Each change costs the board a pass over all its chips.
+# As fine as a sensor, so that a slow ramp is not a change at every sample.
 _DECIMALS = {"temperature_c": 1, "lux": 2, "supply_v": 2}
 _BOOT_S = 0.125  # the chips light their lamps before the daemon starts
 

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from typing import Any
 
 from ccfld.hardware.ports import Platform, SensorRef
@@ -13,6 +14,7 @@ _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
 _IDLE_INTERVAL_S = 2.0
 _TURN_S = 0.002
+_SHOW_EVERY_S = 0.45  # for a lux that changes nothing but `readings`
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
 
@@ -28,6 +30,7 @@ class Senses:
         self.readings: dict[str, float] = {}
         self._night: float | None = None
         self._news: object = None
+        self._shown_at = -inf
         self._loops: dict[str, SensorLoop[Any]] = {}
         config = planner.config
         if ref := config.temperature_ref:
@@ -114,7 +117,10 @@ class Senses:
         self._wake_on_news()
 
     def _on_lux(self, lux: float | None) -> None:
-        self._planner.intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
+        first = self._is_first("lux", lux)
+        self._planner.intent.observe_lux(lux, self._now(), at_once=first)
+        if first or lux is None:
+            self._shown_at = -inf
         self._wake_on_news()
 
     def _on_night(self, night: float | None) -> None:
@@ -125,17 +131,12 @@ class Senses:
         self._wake_on_news()
 
     def _wake_on_news(self) -> None:
-        self._round_readings()
-        planner, intent = self._planner, self._planner.intent
-        news = (
-            self.readings,
-            self.fault,
-            planner.celsius,
-            planner.thermal.ramp,
-            intent.fade,
-            self._night,
-        )
-        if news != self._news:
+        shown, now, planner = self.readings, self._now(), self._planner
+        news = self.fault, planner.celsius, planner.thermal.ramp, planner.intent.fade, self._night
+        if news != self._news or now - self._shown_at >= _SHOW_EVERY_S:
+            self._round_readings()
+            self._shown_at = now
+        if news != self._news or self.readings != shown:
             self._news = news
             # Not at once: a resume may be half recorded, and a pass would take it for a reset.
             asyncio.get_running_loop().call_soon(self._wake)

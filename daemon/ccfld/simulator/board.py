@@ -127,17 +127,18 @@ class Board:
     def set_temperature(self, c: float, soak: bool = False) -> None:
         """The ambient temperature. With `soak`, the lamps have had time to reach it."""
         _check("the temperature in degrees Celsius", c, minimum=-273.15)
-        with self._injecting() as time_s:
+        with self.circuit as time_s:  # it reaches the tubes and no wire, so nothing need settle
             self._world.ambient_c = c
-            if soak:
-                for chip in self.circuit.chips:
-                    for channel in chip.channels:
-                        channel.tube.soak(time_s, c)
+            for chip in self.circuit.chips:
+                for channel in chip.channels if soak else ():
+                    channel.tube.soak(time_s, c)
+                chip.shine(time_s, by_host=False)
+        self.changed()
 
     def set_lux(self, lux: float) -> None:
         _check("the ambient light in lux", lux, minimum=0)
-        with self._injecting():
-            self._world.lux = lux
+        self._world.lux = lux
+        self.changed()
 
     def set_night(self, night: bool) -> None:
         with self._injecting():
