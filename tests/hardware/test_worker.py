@@ -44,9 +44,17 @@ def test_a_repeated_job_reports_its_first_result_alone(loop, worker):
     assert (results, answers) == (["news", "next"], ["more news"])
 
 
+def test_a_beat_that_passes_as_the_wait_begins_is_not_waited_for_for_ever(loop, worker):
+    results = []
+    for n in range(1000):
+        worker.submit(lambda n=n: n, results.append, every_s=1e-7)
+        loop.run_until(lambda n=n: len(results) > n)
+    assert results == list(range(1000))
+
+
 def test_the_next_job_ends_a_repeated_one_without_waiting_for_its_beat(loop, worker):
     results = []
-    worker.submit(lambda: "late", results.append, every_s=1e9)
+    worker.submit(lambda: "late", results.append, every_s=1e6)
     worker.submit(lambda: "next", results.append)
     loop.run_until(lambda: results)
     assert results == ["next"]

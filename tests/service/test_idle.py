@@ -82,6 +82,33 @@ def test_a_sleep_without_warning_is_not_taken_for_a_fault(idle):
     assert (car.light, car.signals) == (light, [])
 
 
+def test_nothing_starts_the_polls_again_on_the_way_into_sleep(idle):
+    car = idle()
+    car.call(car.service.sleep)
+    car.clear_faults()
+    car.run_for(1)
+    car.board.brown_out()
+    car.run_for(1)
+
+    assert car.signals == []
+
+
+def test_a_level_that_a_poll_takes_back_is_announced(idle):
+    car = idle()
+    controls, heard = car.controls(), []
+    controls.display.on_change.append(lambda: heard.append(car["ActualBrightness"]))
+
+    def hold_for_one_pass():
+        controls.hold("client", "brief", 0, 200)
+        controls.release_all("client")
+        controls.display.loop.poll()
+
+    car.call(hold_for_one_pass)
+    car.run_for(0.1)
+
+    assert heard[-2:] == [200, 800]
+
+
 def test_a_sensor_is_heard_at_once(idle):
     car = idle(toml(TEMPERATURE))
     car.board.set_temperature(40)

@@ -175,6 +175,19 @@ def test_its_budget_is_renewed_by_a_rest(cold, parked_s, again):
     assert (car.lamp().current > 1) is again
 
 
+@pytest.mark.parametrize("late_s", [0.3, 2, 4])
+def test_a_rest_that_has_only_just_ended_renews_it_too(cold, late_s):
+    car = cold(display=limits(seconds=30).replace("30 }", "30, rest_seconds = 61 }"))
+    car.run_for(5)
+    car.run_until(lambda: car.lamp().current == 1, 30)
+    car.set_brightness(300)
+    car.run_for(61 + late_s)
+    car.set_brightness(1000)
+    car.run_for(5)
+
+    assert car.lamp().current > 1
+
+
 def test_a_lamp_that_stays_bright_is_not_overdriven_twice(cold):
     car = cold(display=limits(seconds=30).replace("30 }", "30, rest_seconds = 60 }"))
     car.run_for(300)

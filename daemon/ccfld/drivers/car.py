@@ -70,7 +70,7 @@ class CarCascade(Cascade[Ds3881]):
             self._look(chips, poll=True)
             for chip, reading in zip(chips, report.readings, strict=True):
                 if chip.sr1 != reading.registers[r.SR1]:
-                    return None
+                    return None  # they are `checked` now, so SR1 is not read a second time
         if wanted != before:
             self._set_light(chips, wanted, orders.overdrive_s)
             readings = [Reading(Lamp.LIT, {}, False, chip.registers()) for chip in chips]

@@ -47,6 +47,7 @@ class OverdrivePlan:
         self._spent_s, self._rested_s = budget
         self._updated_at = now
         self._cold = False
+        self._asked_for = False  # by the cold and the level, whatever is left of the budget
         self._renew()
 
     @property
@@ -90,6 +91,8 @@ class OverdrivePlan:
         self._let_pass(elapsed_s)
         if not self.running:
             self.settings = self._next_settings
+        if not self._asked_for:  # a lamp that has stayed bright has long been warm
+            self._renew()
         limit, target = self._bounds(conditions)
         if self.boost == target == 1:  # as nearly always
             self.next_change_s = inf
@@ -110,22 +113,19 @@ class OverdrivePlan:
 
     def _bounds(self, conditions: Conditions) -> tuple[float, float]:
         """The boost that must hold at once, and the one to move towards."""
-        self.called_for = False
+        self.called_for = self._asked_for = False
         if (settings := self.settings) is None:
             return 1.0, 1.0
         by_temperature = self._by_temperature(settings, conditions.celsius)
         if by_temperature == self.boost == 1:
-            self._renew()
             return 1.0, 1.0
         by_level = (conditions.level - settings.min_level) / _FULL_ABOVE_LEVELS
         by_time = (self.remaining_s - _MARGIN_S) / self._taper_s(settings)
         share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0
         limit = 1 + (settings.max_percent / 100 - 1) * share
         if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
+            self._asked_for = True
             self.called_for = by_time > 0 and settings == self._next_settings
-        else:
-            # Never while it is still asked for: a lamp that stayed bright has long been warm.
-            self._renew()
         return limit, min(limit, by_temperature) if self.called_for and conditions.booked else 1.0
 
     def _by_temperature(self, settings: Overdrive, celsius: float | None) -> float:

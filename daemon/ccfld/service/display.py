@@ -180,6 +180,7 @@ class Display:
         for health, reading in zip(self.controllers, report.readings, strict=True):
             health.reading = reading
         self._save(self.clock.now(), urgently=False)
+        self._published = None  # the next pass may come back to just that
         self.announce()
 
     def _judge(self, outcome: Outcome, report: Report) -> DisplayState:

@@ -44,6 +44,11 @@ class _Pass(NamedTuple):
     outcome: Outcome
     wanted: Wanted
     report: Report
+    has_faults: bool
+
+    def only_dims(self, before: "_Pass") -> bool:
+        moved = self.wanted != before.wanted and not self.report.failure
+        return moved and self.wanted.same_but_for_level(before.wanted)
 
 
 class DisplayLoop:
@@ -56,7 +61,7 @@ class DisplayLoop:
         self._planner = planner
         self._driver = driver
         self._owner = owner
-        self._running = self._busy = self._again = self._has_faults = self._dozing = False
+        self._running = self._busy = self._again = self._dozing = False
         self._poll = self._clear_faults = self._resumed = False
         self._next: asyncio.Future[None] | None = None
         self._current: asyncio.Future[None] | None = None
@@ -155,7 +160,7 @@ class DisplayLoop:
         poll = (self._poll and not planner.asleep) or self._clear_faults or self._resumed
         self._current, self._next = self._next, None
         if self._last and self._last.wanted == wanted and not (poll or self._current):
-            self._finish(False, plan.outcome, wanted, self._last.report)
+            self._finish(plan.outcome, wanted, self._last.report, polled=False)
             return
         restrike = self._owner.due_restrikes(now) if poll and plan.outcome.lit else frozenset()
         orders = Orders(
@@ -163,12 +168,12 @@ class DisplayLoop:
         )
         self._poll = self._clear_faults = self._resumed = False
         self._began_at = now
-        self._worker.submit(
-            partial(self._driver.sync, wanted, orders),
-            partial(self._finish, poll, plan.outcome, wanted),
-        )
         if self._dozing:
             self._rouse()
+        self._worker.submit(
+            partial(self._driver.sync, wanted, orders),
+            partial(self._finish, plan.outcome, wanted, polled=poll),
+        )
 
     def _slept_since(self, suspended_s: float) -> float:
         """Any thread may ask."""
@@ -180,17 +185,16 @@ class DisplayLoop:
             self._frame_timer.cancel()
         self._frame_timer = None if seconds == inf else self._loop.call_later(seconds, self.wake)
 
-    def _finish(self, polled: bool, outcome: Outcome, wanted: Wanted, report: Report) -> None:
-        last, faulty = self._last, report.has_faults
-        calm = not (faulty or self._has_faults)
+    def _finish(self, outcome: Outcome, wanted: Wanted, report: Report, *, polled: bool) -> None:
+        last, this = self._last, _Pass(outcome, wanted, report, report.has_faults)
+        calm = not (this.has_faults or (last and last.has_faults))
         if calm:  # callers need not wait for the book-keeping, but hear of faults before the reply
             _settle(self._current, report.failure)
-        self._last, self._has_faults = _Pass(outcome, wanted, report), faulty
+        self._last = this
         if not self._dozing:  # for then only the worker's transfers show that it lives
             self._turned_at = self._clock.now()
-        dimmed = last and wanted != last.wanted and wanted.same_but_for_level(last.wanted)
         try:
-            if dimmed and calm and not (polled or report.failure):
+            if calm and not polled and last and this.only_dims(last):
                 self._owner.on_dimmed(outcome, report)
             else:
                 self._owner.on_report(outcome, report)
@@ -199,30 +203,30 @@ class DisplayLoop:
             _settle(self._current, report.failure)
         if self._again:
             self.wake()
-        elif polled and self._last == last and self._may_doze():
-            self._doze(wanted, report)
+        elif polled and this == last and self._may_doze(this):
+            self._doze(this)
 
-    def _may_doze(self) -> bool:
+    def _may_doze(self, last: _Pass) -> bool:
         """Not if time alone may bring a new strike, the next frame or the refund of a booking."""
-        waiting = self._has_faults or self._frame_timer or self._owner.overdrive_booked()
-        return self._running and not waiting
+        waiting = last.has_faults or self._frame_timer or self._owner.overdrive_booked()
+        return self._running and not (waiting or self._planner.asleep)
 
-    def _doze(self, wanted: Wanted, usual: Report) -> None:
+    def _doze(self, usual: _Pass) -> None:
         suspended_s, orders = self._suspended_s, Orders(poll=True)
 
         def poll() -> Report | None:
+            """Any report ends the doze."""
             if self._slept_since(suspended_s):
-                return usual  # a poll would take the chips' loss of power for a fault
-            report = self._driver.sync(wanted, orders)
-            return None if report == usual else report
+                return usual.report  # a poll would take the chips' loss of power for a fault
+            report = self._driver.sync(usual.wanted, orders)
+            return None if report == usual.report else report
 
         def on_news(report: Report | None) -> None:
+            last, report = self._last or usual, report or usual.report
+            self._last = last._replace(report=report, has_faults=report.has_faults)
             self._rouse()
-            if report is usual:
-                self.wake()
-            elif report and self._last:
-                self._last, self._has_faults = self._last._replace(report=report), report.has_faults
-                self._owner.on_report(self._last.outcome, report)
+            self._owner.on_report(last.outcome, report)
+            self.wake()
 
         self._worker.submit(poll, on_news, self._poll_s)
         self._dozing = True

@@ -29,7 +29,7 @@ class Senses:
         self._awaited = {"temperature", "lux"}
         self.readings: dict[str, float] = {}
         self._night: float | None = None
-        self._news: object = None
+        self._urgent: object = None  # what the display must hear of at once
         self._shown_at = -inf
         self._loops: dict[str, SensorLoop[Any]] = {}
         config = planner.config
@@ -117,10 +117,7 @@ class Senses:
         self._wake_on_news()
 
     def _on_lux(self, lux: float | None) -> None:
-        first = self._is_first("lux", lux)
-        self._planner.intent.observe_lux(lux, self._now(), at_once=first)
-        if first or lux is None:
-            self._shown_at = -inf
+        self._planner.intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
         self._wake_on_news()
 
     def _on_night(self, night: float | None) -> None:
@@ -131,12 +128,18 @@ class Senses:
         self._wake_on_news()
 
     def _wake_on_news(self) -> None:
-        shown, now, planner = self.readings, self._now(), self._planner
-        news = self.fault, planner.celsius, planner.thermal.ramp, planner.intent.fade, self._night
-        if news != self._news or now - self._shown_at >= _SHOW_EVERY_S:
+        planner, now, before = self._planner, self._now(), (self._urgent, self.readings)
+        self._urgent = (
+            self.fault,
+            planner.celsius,
+            planner.thermal.ramp,
+            planner.intent.fade,
+            self._night,
+            [loop.value is None for loop in self._loops.values()],
+        )
+        if self._urgent != before[0] or now - self._shown_at >= _SHOW_EVERY_S:
             self._round_readings()
             self._shown_at = now
-        if news != self._news or self.readings != shown:
-            self._news = news
+        if (self._urgent, self.readings) != before:
             # Not at once: a resume may be half recorded, and a pass would take it for a reset.
             asyncio.get_running_loop().call_soon(self._wake)
