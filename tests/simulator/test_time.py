@@ -103,7 +103,7 @@ def test_a_steady_board_sets_no_timer(rig):
 
 
 class RealClock(VirtualClock):
-    now = staticmethod(time.monotonic)
+    now = uptime = staticmethod(time.monotonic)
 
 
 def test_in_real_time_a_line_opened_on_another_thread_gets_its_edge(build):

@@ -145,6 +145,9 @@ class Clock(Protocol):
     def suspended(self) -> float:
         """The seconds spent in suspend since boot."""
 
+    def uptime(self) -> float:
+        """`now` and `suspended` together."""
+
     def boot(self) -> str:
         """A name for this boot, which no other has."""
 

@@ -53,8 +53,7 @@ class State(_Record):
     controllers: dict[str, SavedController]
 
     def stamped(self, clock: Clock) -> Self:
-        uptime_s = clock.now() + clock.suspended()
-        stamp = {"boot": clock.boot(), "uptime_s": uptime_s, "wall_s": clock.wall()}
+        stamp = {"boot": clock.boot(), "uptime_s": clock.uptime(), "wall_s": clock.wall()}
         return self.model_copy(update=stamp)
 
     def age_s(self, clock: Clock) -> float:

@@ -84,8 +84,8 @@ class Chip(ABC):
         self._store(time_s, register, code)
         return True
 
-    def dims_by(self, register: int, code: int) -> Literal["duty", "current"] | None:
-        """What this write would change, if that is the light and nothing else."""
+    def dim(self, time_s: float, register: int, code: int) -> Literal["duty", "current"] | None:
+        """Take a proper write that changes the light alone, and say how. `write` takes any."""
         return None
 
     def misuse(self, what: str) -> None:

@@ -18,7 +18,7 @@ class Circuit:
         self.watchers: list[Callable[[], None]] = []  # called under the lock; dimming is no news
         self._clock = clock
         self._lock = threading.RLock()
-        self._time_s = clock.now() + clock.suspended()
+        self._time_s = clock.uptime()
         self.panels = [Panel(panel, self.world, self._time_s) for panel in spec.panels]
         self.chips = [chip for panel in self.panels for chip in panel.chips]
         self.next_event_s = inf
@@ -26,17 +26,14 @@ class Circuit:
 
     def __enter__(self) -> float:
         self._lock.acquire()
-        # Two real clocks are read, so their sum can step back by a hair.
-        time_s = self._clock.now() + self._clock.suspended()
-        if time_s > self._time_s:
-            self._time_s = time_s
-            if self.next_event_s <= time_s:
-                try:
-                    self._run_events()
-                except BaseException:
-                    self._lock.release()
-                    raise
-        return self._time_s
+        self._time_s = time_s = self._clock.uptime()
+        if self.next_event_s <= time_s:
+            try:
+                self._run_events()
+            except BaseException:
+                self._lock.release()
+                raise
+        return time_s
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self._lock.release()

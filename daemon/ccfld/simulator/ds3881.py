@@ -66,10 +66,13 @@ class Ds3881(Chip):
             self._latches = 0
         return code
 
-    def dims_by(self, register: int, code: int) -> Literal["duty", "current"] | None:
-        if register == BLC and not (code ^ self.registers[BLC]) & CH1D:
-            return "current"
-        return "duty" if register == BPWM else None
+    def dim(self, time_s: float, register: int, code: int) -> Literal["duty", "current"] | None:
+        trims = register == BLC and not (code ^ self.registers[BLC]) & ~LC
+        proper = trims or (register == BPWM and 0 < code < 0x80)
+        if not proper or self.impostor is not None or not self._answers(time_s):
+            return None
+        self.registers[register] = code
+        return "current" if trims else "duty"
 
     def _reaches_eeprom(self, register: int) -> bool:
         return register in ADDRESSES and not self.registers[BLC] & SEEB

@@ -30,6 +30,9 @@ class VirtualClock:
     def suspended(self) -> float:
         return self._suspended_s
 
+    def uptime(self) -> float:
+        return self._now_s + self._suspended_s
+
     def boot(self) -> str:
         return self.boot_name
 
