@@ -24,6 +24,10 @@ def test_every_promise_holds(seed):
     assert run_seed(seed)["transfers"] > 0
 
 
+def test_one_failed_try_early_in_a_slow_pass_is_not_reported_as_unreachable():
+    assert run_seed(5796)["fault: slow bus"] > 0
+
+
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
     displays = [display for _, config, _ in boards for display in config.display.values()]

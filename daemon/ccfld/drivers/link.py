@@ -45,6 +45,7 @@ class Link(ABC):
         self.identified = False
         self._wrong_looks = 0
         self._absent_since = -inf  # so that a chip that was never there is reported at once
+        self._absent_for_s = 0.0  # until the last try, since the rest of a pass may take long
         self._leave_alone_until = -inf
 
     def claim(self) -> None:
@@ -129,6 +130,7 @@ class Link(ABC):
         now = self._clock.now()
         self.absence = setback.with_traceback(None)
         self._absent_since = min(self._absent_since, now)
+        self._absent_for_s = now - self._absent_since
         if setback.fault is Fault.WRONG_DEVICE and not self.identified:
             self.receives_psync = None
             self._leave_alone_until = now + self._stranger_wait_s()
@@ -138,7 +140,7 @@ class Link(ABC):
 
     def take_faults(self) -> dict[Fault, str]:
         faults = self.watch.take_faults()
-        if self.absence and self._clock.now() - self._absent_since >= _AWAY_S:
+        if self.absence and self._absent_for_s >= _AWAY_S:
             faults[self.absence.fault] = self.describe_absence()
         return faults
 
