@@ -155,6 +155,12 @@ class Clock(Protocol):
         """Block the calling worker."""
 
 
+def slept_since(clock: Clock, suspended_s: float) -> float:
+    """The seconds of suspend since `clock.suspended()` gave this, or 0. Any thread may ask."""
+    seconds = clock.suspended() - suspended_s
+    return seconds if seconds > SHORTEST_SUSPEND_S else 0.0
+
+
 class Platform(Protocol):
     """A board. `worker` is called on the event loop, and callbacks arrive on it."""
 

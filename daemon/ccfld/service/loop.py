@@ -15,7 +15,7 @@ from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.state import Orders, Power, Report, Wanted
-from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform
+from ccfld.hardware.ports import Platform, slept_since
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Outcome
 from ccfld.service.errors import HARDWARE
@@ -147,7 +147,7 @@ class DisplayLoop:
     def _turn(self) -> None:
         planner, now = self._planner, self._clock.now()
         self._busy, self._again = True, False
-        if slept_s := self._slept_since(self._suspended_s):
+        if slept_s := slept_since(self._clock, self._suspended_s):
             self._suspended_s += slept_s
             self._owner.on_suspended(slept_s)
         plan = planner.plan(now, overdrive_booked=self._owner.overdrive_booked())
@@ -174,11 +174,6 @@ class DisplayLoop:
             partial(self._driver.sync, wanted, orders),
             partial(self._finish, plan.outcome, wanted, polled=poll),
         )
-
-    def _slept_since(self, suspended_s: float) -> float:
-        """Any thread may ask."""
-        seconds = self._clock.suspended() - suspended_s
-        return seconds if seconds > SHORTEST_SUSPEND_S else 0.0
 
     def _set_frame_timer(self, seconds: float) -> None:
         if self._frame_timer:
@@ -216,7 +211,7 @@ class DisplayLoop:
 
         def poll() -> Report | None:
             """Any report ends the doze."""
-            if self._slept_since(suspended_s):
+            if slept_since(self._clock, suspended_s):
                 return usual.report  # a poll would take the chips' loss of power for a fault
             report = self._driver.sync(usual.wanted, orders)
             return None if report == usual.report else report

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from ccfld.beat import call_on_beat
 from ccfld.drivers.wires import Wire
-from ccfld.hardware.ports import SHORTEST_SUSPEND_S, Platform, Port
+from ccfld.hardware.ports import Platform, Port, slept_since
 
 P = TypeVar("P", bound=Port)
 
@@ -75,7 +75,7 @@ class SensorLoop(Generic[P]):
         self._reading = False
         if self._closed:
             return
-        if self._clock.suspended() - self._suspended_s > SHORTEST_SUSPEND_S:
+        if slept_since(self._clock, self._suspended_s):
             self.distrust()
         if value is None:
             self._check_stale(self._wire.failure)
