@@ -55,7 +55,7 @@ def test_sigterm_exits_0_and_the_level_comes_back(bus, tmp_path):
 
 def test_sigkill_in_the_middle_of_a_save_leaves_a_whole_file(tmp_path):
     writer = (
-        "import sys, pathlib, ccfld.service.storage as s\n"
+        "import sys, pathlib, ccfld.state.files as s\n"
         "path = pathlib.Path(sys.argv[1])\n"
         "while True:\n"
         "    for letter in b'ab': s.write_atomically(path, bytes([letter]) * 300_000)"

@@ -9,7 +9,7 @@ from ccfld.errors import CcfldError
 from ccfld.resources import resource
 from ccfld.service.simulated import board_spec
 from ccfld.service.simulated_eeprom import overlay
-from ccfld.service.storage import lock_state_dir
+from ccfld.state.files import lock_state_dir
 
 TV = str(resource("config/tv-scanning.toml"))
 

@@ -22,7 +22,7 @@ from ccfld.provision.errors import ProvisionError, RefusedError
 from ccfld.provision.job import Job
 from ccfld.provision.records import read_backup
 from ccfld.provision.request import Request
-from ccfld.service.storage import StateDirBusyError, lock_state_dir
+from ccfld.state.files import StateDirBusyError, lock_state_dir
 from ccfld.text import printable
 
 _DIFFERS = 3

@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
-from ccfld.beat import next_beat
+from ccfld.timers import next_multiple
 
 T = TypeVar("T")
 
@@ -86,9 +86,9 @@ class ThreadWorker:
     def _repeat(self, job: Callable[[], T], every_s: float) -> T | None:
         while True:
             now = time.monotonic()
-            beat = next_beat(now, every_s)
-            # A beat that has passed is still served, as whoever takes over begins at the next.
-            if self._jobs.wait(beat - now) and time.monotonic() < beat:
+            due_at = next_multiple(now, every_s)
+            # A turn that is already due is still served, as whoever takes over begins at the next.
+            if self._jobs.wait(due_at - now) and time.monotonic() < due_at:
                 return None
             if (result := job()) is not None or self._jobs.wait(0):
                 return result

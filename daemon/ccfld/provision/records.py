@@ -16,7 +16,7 @@ from ccfld.config import values
 from ccfld.config.files import FileError, decode_text, read_bytes
 from ccfld.config.problems import Problem, explain, fold_keys, refusal
 from ccfld.config.table import Table
-from ccfld.service.storage import write_atomically
+from ccfld.state.files import write_atomically
 
 VERSION = 1
 

@@ -8,11 +8,11 @@ from ccfld.chips.formulas import MAX_STEP_PERCENT
 from ccfld.config.policies import Lux
 from ccfld.config.table import Table
 from ccfld.config.values import Celsius, Level, Name, Text, between, choice, known_format
+from ccfld.display.controls import MAX_FADE_MS
+from ccfld.display.display import DisplayState
 from ccfld.faults import Fault
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.precedence import Cause
-from ccfld.service.controls import MAX_FADE_MS
-from ccfld.service.display import DisplayState
 from ccfld.simulator.channel import Defect
 
 FORMAT_VERSION = 1

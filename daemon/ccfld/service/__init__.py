@@ -1,1 +1,1 @@
-"""The daemon: one loop per display, D-Bus, journal, systemd and saved state."""
+"""The daemon as a process: its D-Bus objects, the journal, systemd and kernel devices."""

@@ -5,10 +5,10 @@ from functools import partial
 from ccfld import names
 from ccfld.bus.objects import Interface, Method, ObjectTree, Signal
 from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.display.controls import Controls
+from ccfld.display.display import Display
+from ccfld.display.health import Health
 from ccfld.faults import Fault
-from ccfld.service.controls import Controls
-from ccfld.service.display import Display
-from ccfld.service.health import Health
 
 _DISPLAY_PROPERTIES = {
     "Name": "s",
@@ -63,7 +63,7 @@ def display_properties(display: Display) -> dict[str, object]:
         "Faults": [(name, fault.value) for name, fault in display.faults],
         "Holds": [(hold.reason, hold.floor, hold.ceiling) for hold in planner.holds],
         "ThermalCap": planner.thermal.ramp.level(display.clock.now()),
-        "Sensors": display.senses.readings,
+        "Sensors": display.sensors.readings,
         "TunerFrequency": planner.station_hz,
         "FrequencyStep": planner.frequency_step,
     }

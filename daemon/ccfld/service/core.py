@@ -7,12 +7,12 @@ from pathlib import Path
 from ccfld import first_light
 from ccfld.config.load import wiring_changes
 from ccfld.config.models import Config
+from ccfld.display.controls import Controls
+from ccfld.display.display import Display
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
-from ccfld.service.controls import Controls
-from ccfld.service.display import Display
 from ccfld.service.led import LedBridge
-from ccfld.service.store import Snapshot, Store
+from ccfld.state.store import Snapshot, Store
 
 _PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
 

@@ -27,7 +27,7 @@ from ccfld.service import api
 from ccfld.service.core import Service
 from ccfld.service.journal import logging_to_journal
 from ccfld.service.notify import Notifier
-from ccfld.service.storage import StateDirBusyError, lock_state_dir
+from ccfld.state.files import StateDirBusyError, lock_state_dir
 
 if TYPE_CHECKING:
     from ccfld.simulator.board import Board

@@ -4,10 +4,10 @@ import asyncio
 import logging
 from functools import partial
 
+from ccfld.display.controls import Controls
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import Led, Platform
 from ccfld.names import MAX_LEVEL
-from ccfld.service.controls import Controls
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from ccfld.beat import call_on_beat
 from ccfld.text import printable
+from ccfld.timers import call_aligned
 
 
 class Notifier:
@@ -40,7 +40,7 @@ class Notifier:
 
         def feed() -> None:
             # A quarter of the period, so that a late or skipped feed is not fatal.
-            call_on_beat(int(period) / 4e6, feed)
+            call_aligned(int(period) / 4e6, feed)
             if healthy():
                 self.send("WATCHDOG=1")
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from ccfld.chips.registers import EEPROM
 from ccfld.config.files import read_bytes
 from ccfld.errors import CcfldError
-from ccfld.service.storage import write_atomically
 from ccfld.simulator.board import Board
 from ccfld.simulator.spec import BoardSpec, ChipSpec
+from ccfld.state.files import write_atomically
 
 FILE_NAME = "simulated-eeprom.json"
 _VERSION = 1

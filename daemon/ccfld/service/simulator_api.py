@@ -8,7 +8,7 @@ from typing import Any, Literal
 from ccfld import names
 from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.bus.objects import Interface, Method, ObjectTree
-from ccfld.service.errors import require_range
+from ccfld.display.errors import require_range
 from ccfld.simulator.board import Board
 
 _WATCH_S = 1.0

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from ccfld.beat import call_on_beat
 from ccfld.simulator.host import Killed
+from ccfld.timers import call_aligned
 
 T = TypeVar("T")
 
@@ -99,7 +99,7 @@ class InlineWorker:
             return
         run = partial(self._run, job, done, every_s)
         if every_s:
-            self._repeating = call_on_beat(every_s, run)
+            self._repeating = call_aligned(every_s, run)
         else:
             asyncio.get_running_loop().call_soon(run)
 

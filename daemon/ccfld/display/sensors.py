@@ -6,9 +6,9 @@ from functools import partial
 from math import inf
 from typing import Any
 
+from ccfld.display.sensor_loop import SensorLoop
 from ccfld.hardware.ports import Platform, SensorRef
 from ccfld.policy.planner import Planner
-from ccfld.service.sensor_loop import SensorLoop
 
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
@@ -19,7 +19,7 @@ _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
 
 
-class Senses:
+class Sensors:
     def __init__(self, platform: Platform, planner: Planner, wake: Callable[[], None]) -> None:
         self._platform = platform
         self._now = platform.clock.now

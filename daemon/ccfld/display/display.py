@@ -7,6 +7,10 @@ from enum import StrEnum
 
 from ccfld import first_light
 from ccfld.config import models
+from ccfld.display.health import FaultListener, Health
+from ccfld.display.loop import DisplayLoop
+from ccfld.display.reservation import Booking
+from ccfld.display.sensors import Sensors
 from ccfld.drivers.car import CarCascade
 from ccfld.drivers.state import Report
 from ccfld.drivers.tv import TvCascade
@@ -16,12 +20,8 @@ from ccfld.policy.intent import Choices
 from ccfld.policy.overdrive import Budget
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Cause, Outcome
-from ccfld.service.booking import Booking
-from ccfld.service.health import FaultListener, Health
-from ccfld.service.loop import DisplayLoop
-from ccfld.service.senses import Senses
-from ccfld.service.state import SavedController, SavedDisplay, State
-from ccfld.service.store import Store
+from ccfld.state.format import SavedController, SavedDisplay, State
+from ccfld.state.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ class Display:
         cascade = CarCascade if config.is_ds3881 else TvCascade
         self._driver = cascade(platform, config, locks, lambda: self.loop.poll())
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self._driver, self)
-        self.senses = Senses(platform, self.planner, self.loop.wake)
+        self.sensors = Sensors(platform, self.planner, self.loop.wake)
         self.can_restrike = config.is_ds3881 or config.enable_line is not None
 
         self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
@@ -100,7 +100,7 @@ class Display:
         found = None if light is None else self.planner.curve.level_of(light)
         if found is not None and self._first_run and not intent.auto:
             intent.adopt(found)
-        await self.senses.start()
+        await self.sensors.start()
         if found is not None:
             intent.keep_until_lux(found)
         await asyncio.wait([self.loop.start()])
@@ -116,13 +116,13 @@ class Display:
 
     def close(self) -> None:
         self.loop.close()
-        self.senses.close()
+        self.sensors.close()
         for health in self.controllers:
             health.close()
 
     def reconfigure(self, config: models.Display) -> None:
         self.planner.reconfigure(config, self.clock.now())
-        self.senses.pace()
+        self.sensors.pace()
         self.loop.poll()  # which ends a doze at the old `poll_ms`
         self.announce()
 
@@ -132,7 +132,7 @@ class Display:
 
     def resume(self) -> None:
         self.planner.asleep = False
-        self.senses.distrust()
+        self.sensors.distrust()
         self.loop.apply(resumed=True)
 
     # What the loop asks and tells.
@@ -155,7 +155,7 @@ class Display:
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
         now, planner = self.clock.now(), self.planner
-        sensor_fault, locks_changed = self.senses.fault, False
+        sensor_fault, locks_changed = self.sensors.fault, False
         for health, reading in zip(self.controllers, report.readings, strict=True):
             locks_changed |= reading.lock != health.reading.lock
             health.update(reading, sensor_fault, self.on_fault)
@@ -215,8 +215,8 @@ class Display:
             planner.intent.fade,
             planner.intent.choices,
             planner.thermal.ramp.level(self.clock.now()),
-            self.senses.readings,
-            self.senses.fault,
+            self.sensors.readings,
+            self.sensors.fault,
             [health.life.figures for health in self.controllers],
         )
         if summary != self._published:

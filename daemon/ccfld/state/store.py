@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ccfld import first_light
 from ccfld.hardware.ports import Platform
-from ccfld.service.state import FORMAT_VERSION, State
-from ccfld.service.storage import write_atomically
+from ccfld.state.files import write_atomically
+from ccfld.state.format import FORMAT_VERSION, State
 
 log = logging.getLogger(__name__)
 

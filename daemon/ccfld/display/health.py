@@ -7,12 +7,12 @@ from math import inf
 from ccfld.chips.registers import SR1
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Recovery
+from ccfld.display.fault_log import LAMP_WORDS, FaultLog
 from ccfld.drivers.state import Lamp, Reading
 from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.hardware.ports import Clock
 from ccfld.policy.recovery import Restrikes
-from ccfld.service.fault_log import LAMP_WORDS, FaultLog
-from ccfld.service.state import SavedController
+from ccfld.state.format import SavedController
 
 HISTORY_LENGTH = 32
 COLD_STRIKE_BELOW_C = 0

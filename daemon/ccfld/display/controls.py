@@ -6,11 +6,11 @@ from typing import TypeVar
 
 from ccfld.bus.errors import BusError
 from ccfld.chips.formulas import MAX_STEP_PERCENT
+from ccfld.display.display import Display
+from ccfld.display.errors import UNKNOWN_HOLD, require_limit, require_range, require_support
 from ccfld.names import MAX_LEVEL
 from ccfld.policy import radio
 from ccfld.policy.holds import Hold
-from ccfld.service.display import Display
-from ccfld.service.errors import UNKNOWN_HOLD, require_limit, require_range, require_support
 from ccfld.text import printable
 
 MAX_FADE_MS = 60_000
@@ -83,7 +83,7 @@ class Controls:
             "auto mode needs a sensor: add ambient_light to the display's configuration",
         )
         self._intent.set_auto(auto, self._now())
-        self.display.senses.pace()
+        self.display.sensors.pace()
         return self._apply()
 
     def set_night(self, night: bool) -> Done:

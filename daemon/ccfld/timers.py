@@ -5,14 +5,14 @@ from collections.abc import Callable
 from math import floor
 
 
-def next_beat(now: float, period_s: float) -> float:
+def next_multiple(now: float, period_s: float) -> float:
     """The clock's next multiple of the period."""
-    # A timer may fire a hair early, and must not be given the same beat again.
+    # A timer may fire a hair early, and must not be given the same multiple again.
     return (floor(now / period_s + 1e-6) + 1) * period_s
 
 
-def call_on_beat(
+def call_aligned(
     period_s: float, callback: Callable[[], None], lag_s: float = 0
 ) -> asyncio.TimerHandle:
     loop = asyncio.get_running_loop()
-    return loop.call_at(next_beat(loop.time(), period_s) + lag_s, callback)
+    return loop.call_at(next_multiple(loop.time(), period_s) + lag_s, callback)

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from ccfld.beat import call_on_beat
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import Platform, Port, slept_since
+from ccfld.timers import call_aligned
 
 P = TypeVar("P", bound=Port)
 
@@ -53,7 +53,7 @@ class SensorLoop(Generic[P]):
         self._begin_reading()
 
     def _on_timer(self) -> None:
-        self._timer = call_on_beat(self.interval_s, self._on_timer, self._lag_s)
+        self._timer = call_aligned(self.interval_s, self._on_timer, self._lag_s)
         self._begin_reading()
 
     def _begin_reading(self) -> None:

@@ -10,15 +10,15 @@ from functools import partial
 from math import ceil, inf
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ccfld.beat import call_on_beat
 from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
+from ccfld.display.errors import HARDWARE
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.state import Orders, Power, Report, Wanted
 from ccfld.hardware.ports import Platform, slept_since
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Outcome
-from ccfld.service.errors import HARDWARE
+from ccfld.timers import call_aligned
 
 T = TypeVar("T")
 
@@ -142,7 +142,7 @@ class DisplayLoop:
         if self._poll_timer:
             self._poll_timer.cancel()
         polls = ceil(_DOZE_S / self._poll_s) if self._dozing else 1
-        self._poll_timer = call_on_beat(polls * self._poll_s, self._tick)
+        self._poll_timer = call_aligned(polls * self._poll_s, self._tick)
 
     def _turn(self) -> None:
         planner, now = self._planner, self._clock.now()
