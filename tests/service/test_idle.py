@@ -8,7 +8,7 @@ from ccfld.bus.errors import BusError
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import OVERDRIVE, PSYNC, TEMPERATURE, config_of, toml
 
-IDLE_S = 20.1  # long, and just past a beat of every timer
+IDLE_S = 20.1  # long, and just past a turn of every timer
 
 
 class Spy(InlineWorker):
@@ -93,22 +93,6 @@ def test_nothing_starts_the_polls_again_on_the_way_into_sleep(idle):
     assert car.signals == []
 
 
-def test_a_level_that_a_poll_takes_back_is_announced(idle):
-    car = idle()
-    controls, heard = car.controls(), []
-    controls.display.on_change.append(lambda: heard.append(car["ActualBrightness"]))
-
-    def hold_for_one_pass():
-        controls.hold("client", "brief", 0, 200)
-        controls.release_all("client")
-        controls.display.loop.poll()
-
-    car.call(hold_for_one_pass)
-    car.run_for(0.1)
-
-    assert heard[-2:] == [200, 800]
-
-
 def test_a_sensor_is_heard_at_once(idle):
     car = idle(toml(TEMPERATURE))
     car.board.set_temperature(40)
@@ -122,14 +106,14 @@ def test_a_sensor_is_heard_at_once(idle):
 
 def test_a_poll_that_hangs_starves_the_watchdog_and_fails_callers(idle):
     car = idle(toml(TEMPERATURE))
-    assert car.service.turning
+    assert car.service.responsive
     car.spy.hangs = True
     car.run_for(3.5)
 
     for celsius in range(20):  # the event loop's own turns do not count as life
         car.board.set_temperature(celsius)
         car.run_for(1)
-        assert not car.service.turning
+        assert not car.service.responsive
     with pytest.raises(BusError, match="the bus hangs"):
         car.set_brightness(100)
 

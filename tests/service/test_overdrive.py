@@ -316,7 +316,7 @@ def test_the_wall_clock_renews_the_budget_only_across_a_boot(cold, boot, again):
     assert (car.lamp().current > 1) is again
 
 
-def test_it_does_not_start_while_a_refund_is_on_its_way_to_the_disk(make):
+def test_it_does_not_start_while_a_release_of_the_budget_is_on_its_way_to_the_disk(make):
     held = []
 
     class SlowDisk(InlineWorker):

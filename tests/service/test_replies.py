@@ -1,4 +1,4 @@
-"""When a caller is answered. The bus listens through `answer_with`, and so do these."""
+"""When a caller is answered."""
 
 from support.boards import FAULT, toml
 
@@ -9,7 +9,7 @@ def when_answered(car, request, look):
 
     def ask():
         future = request()
-        future.answer_with(lambda _: seen.append(look()))
+        future.add_done_callback(lambda _: seen.append(look()))
         return future
 
     car.call(ask)

@@ -8,6 +8,7 @@ from ccfld.bus.errors import BusError
 from ccfld.chips.formulas import MAX_STEP_PERCENT
 from ccfld.display.display import Display
 from ccfld.display.errors import UNKNOWN_HOLD, require_limit, require_range, require_support
+from ccfld.display.loop import Done, Need
 from ccfld.names import MAX_LEVEL
 from ccfld.policy import radio
 from ccfld.policy.holds import Hold
@@ -19,7 +20,6 @@ MAX_HOLDS_PER_CLIENT = 16
 MAX_HOLDS = 256
 
 T = TypeVar("T")
-Done = asyncio.Future[None]
 
 
 def _then(done: Done, value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
@@ -47,8 +47,8 @@ class Controls:
         self._intent = display.planner.intent
         self._now = display.clock.now
 
-    def _apply(self, clear_faults: bool = False) -> Done:
-        done = self.display.loop.apply(clear_faults=clear_faults)
+    def _apply(self, need: Need = Need.PLAN) -> Done:
+        done = self.display.loop.apply(need)
         self.display.announce()
         return done
 
@@ -119,7 +119,7 @@ class Controls:
         )
         for health in self.display.controllers:
             health.restrikes.start_over()
-        return self._apply(clear_faults=True)
+        return self._apply(Need.CLEAR_FAULTS)
 
     def set_tuner_frequency(self, station_hz: int) -> Done:
         if station_hz:

@@ -8,8 +8,8 @@ from enum import StrEnum
 from ccfld import first_light
 from ccfld.config import models
 from ccfld.display.health import FaultListener, Health
-from ccfld.display.loop import DisplayLoop
-from ccfld.display.reservation import Booking
+from ccfld.display.loop import DisplayLoop, Need
+from ccfld.display.reservation import Reservation
 from ccfld.display.sensors import Sensors
 from ccfld.drivers.car import CarCascade
 from ccfld.drivers.state import Report
@@ -63,7 +63,7 @@ class Display:
         ]
         locks = {health.name: health.reading.lock for health in self.controllers}
         cascade = CarCascade if config.is_ds3881 else TvCascade
-        self._driver = cascade(platform, config, locks, lambda: self.loop.poll())
+        self._driver = cascade(platform, config, locks, lambda: self.loop.wake(Need.POLL))
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self._driver, self)
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
         self.can_restrike = config.is_ds3881 or config.enable_line is not None
@@ -77,8 +77,8 @@ class Display:
         self._published: object = None
         self._published_state: object = None
         self._warning: str | None = None
-        self._booking = Booking(self.planner.overdrive)
-        self._news = choices, 0, self._booking.seconds
+        self._reservation = Reservation(self.planner.overdrive)
+        self._news = choices, 0, self._reservation.seconds
 
     @property
     def config(self) -> models.Display:
@@ -108,11 +108,12 @@ class Display:
     async def stop(self) -> None:
         """End overdrive, and leave the lamps as they are."""
         self.planner.stopping = True
-        self.loop.wake()  # for the lamp counters
+        self.loop.wake()
+        await asyncio.sleep(0)  # for that pass to bring the lamp counters up to date
         if self.planner.overdrive.running:
             await asyncio.wait([self.loop.apply()])
         if not self.planner.overdrive.running:
-            self._booking.refund()
+            self._reservation.release()
 
     def close(self) -> None:
         self.loop.close()
@@ -123,7 +124,7 @@ class Display:
     def reconfigure(self, config: models.Display) -> None:
         self.planner.reconfigure(config, self.clock.now())
         self.sensors.pace()
-        self.loop.poll()  # which ends a doze at the old `poll_ms`
+        self.loop.wake(Need.POLL)  # which ends idle polling at the old `poll_ms`
         self.announce()
 
     async def sleep(self) -> None:
@@ -133,13 +134,13 @@ class Display:
     def resume(self) -> None:
         self.planner.asleep = False
         self.sensors.distrust()
-        self.loop.apply(resumed=True)
+        self.loop.apply(Need.RESUME)
 
     # What the loop asks and tells.
 
-    def overdrive_booked(self) -> bool:
+    def overdrive_reserved(self) -> bool:
         settings = self.planner.overdrive.settings
-        if not (settings and self._booking.seconds):
+        if not (settings and self._reservation.seconds):
             return False
         return self._store.guarantees(
             lambda state: state.displays[self.name].overdrive_spent_s >= settings.max_seconds
@@ -150,7 +151,7 @@ class Display:
 
     def on_suspended(self, seconds: float) -> None:
         self.planner.overdrive.sleep_through(seconds)
-        self._booking.refund()  # what is on the disk has aged, and must be booked afresh
+        self._reservation.release()  # what is on the disk has aged, and must be reserved afresh
         self.resume()
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
@@ -174,15 +175,6 @@ class Display:
         self._save(now, urgently=locks_changed)
         self._publish(report)
 
-    def on_dimmed(self, outcome: Outcome, report: Report) -> None:
-        """The rest of the book-keeping can wait for the next poll."""
-        self.outcome = outcome
-        for health, reading in zip(self.controllers, report.readings, strict=True):
-            health.reading = reading
-        self._save(self.clock.now(), urgently=False)
-        self._published = None  # the next pass may come back to just that
-        self.announce()
-
     def _judge(self, outcome: Outcome, report: Report) -> DisplayState:
         troubled = any(not _HARMLESS.issuperset(reading.faults) for reading in report.readings)
         if troubled and report.failure:
@@ -195,12 +187,12 @@ class Display:
         return DisplayState.FAULT if all_dark else DisplayState.DEGRADED
 
     def _save(self, now: float, urgently: bool) -> None:
-        booked_s = self._booking.seconds
-        self._booking.update(now, asleep=self.planner.asleep)
+        reserved_s = self._reservation.seconds
+        self._reservation.update(now, asleep=self.planner.asleep)
         # A trip often ends in a power cut, so the first fault of each kind does not wait.
         kinds_seen = sum([len(health.kinds_seen) for health in self.controllers])
-        news = self.planner.intent.choices, kinds_seen, self._booking.seconds
-        if urgently or self._booking.seconds > booked_s:
+        news = self.planner.intent.choices, kinds_seen, self._reservation.seconds
+        if urgently or self._reservation.seconds > reserved_s:
             self._store.save_now()
         elif news != self._news:
             self._store.save_soon()
@@ -234,7 +226,7 @@ class Display:
     # What is kept.
 
     def snapshot(self) -> SavedDisplay:
-        spent_s, rested_s = self._booking.budget
+        spent_s, rested_s = self._reservation.budget
         return SavedDisplay.model_construct(
             **self.planner.intent.choices._asdict(),
             overdrive_spent_s=spent_s,

@@ -1,18 +1,24 @@
 """A display's loop: plan, let the driver write the difference, take in what it reports.
 
-One pass is in flight at a time, and whatever happens meanwhile is gathered into the next. While
-nothing happens at all, the loop *dozes*: the worker polls by itself, and speaks up only with news.
+That is one *pass*. One is in flight at a time, and all that happens meanwhile waits for the next.
+
+    STOPPED --start--> WAITING --a need--> in flight --a report--> WAITING
+                          |                    ^
+        a poll found nothing new          a need that takes the driver
+                          v                    |
+                          +--> IDLE_POLLING ---+   (its news leads back to WAITING)
 """
 
 import asyncio
 from collections.abc import Callable
+from enum import Enum, auto
 from functools import partial
 from math import ceil, inf
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ccfld.bus.dispatch import PromptFuture
 from ccfld.bus.errors import BusError
 from ccfld.display.errors import HARDWARE
+from ccfld.display.idle import poll_until_news
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.state import Orders, Power, Report, Wanted
 from ccfld.hardware.ports import Platform, slept_since
@@ -21,14 +27,15 @@ from ccfld.policy.precedence import Outcome
 from ccfld.timers import call_aligned
 
 T = TypeVar("T")
+Done = asyncio.Future[None]
 
 _STUCK_S = 3.0  # with no transfer ending, well or badly
 _CALLER_PATIENCE_S = 4.0
-_DOZE_S = 5.0  # the lamp counters and overdrive's rest are brought up to date this often
+_IDLE_PLAN_S = 5.0  # the lamp counters and overdrive's rest are brought up to date this often
 
 
 class Owner(Protocol):
-    def overdrive_booked(self) -> bool: ...
+    def overdrive_reserved(self) -> bool: ...
 
     def due_restrikes(self, now: float) -> frozenset[str]: ...
 
@@ -36,19 +43,31 @@ class Owner(Protocol):
 
     def on_report(self, outcome: Outcome, report: Report) -> None: ...
 
-    def on_dimmed(self, outcome: Outcome, report: Report) -> None:
-        """In place of `on_report`, when nothing but the level has moved."""
+
+class Need(Enum):
+    """Why there is to be another pass."""
+
+    PLAN = auto()  # a fact has changed
+    POLL = auto()
+    CLEAR_FAULTS = auto()
+    RESUME = auto()
+
+
+class _Mode(Enum):
+    STOPPED = auto()
+    WAITING = auto()
+    IDLE_POLLING = auto()
+
+
+class _InFlight(NamedTuple):
+    began_at: float
+    callers: Done | None
 
 
 class _Pass(NamedTuple):
     outcome: Outcome
     wanted: Wanted
     report: Report
-    has_faults: bool
-
-    def only_dims(self, before: "_Pass") -> bool:
-        moved = self.wanted != before.wanted and not self.report.failure
-        return moved and self.wanted.same_but_for_level(before.wanted)
 
 
 class DisplayLoop:
@@ -61,21 +80,20 @@ class DisplayLoop:
         self._planner = planner
         self._driver = driver
         self._owner = owner
-        self._running = self._busy = self._again = self._dozing = False
-        self._poll = self._clear_faults = self._resumed = False
-        self._next: asyncio.Future[None] | None = None
-        self._current: asyncio.Future[None] | None = None
+        self._mode: _Mode | _InFlight = _Mode.STOPPED
+        self._needs: set[Need] = set()
+        self._callers: Done | None = None  # those who wait for the next pass share one future
         self._last: _Pass | None = None
         self._poll_timer: asyncio.TimerHandle | None = None
         self._frame_timer: asyncio.TimerHandle | None = None
-        self._began_at = self._turned_at = self._clock.now()
+        self._finished_at = self._clock.now()
         self._suspended_s = self._clock.suspended()
 
     @property
-    def turning(self) -> bool:
-        """A slow bus still counts as turning. A transfer that never returns does not."""
-        idle_s = self._clock.now() - max(self._turned_at, self._driver.transferred_at)
-        return idle_s < self._poll_s + _STUCK_S
+    def responsive(self) -> bool:
+        """It is with a slow bus, and is not with a transfer that never returns."""
+        silent_s = self._clock.now() - max(self._finished_at, self._driver.transferred_at)
+        return silent_s < self._poll_s + _STUCK_S
 
     @property
     def _poll_s(self) -> float:
@@ -94,150 +112,136 @@ class DisplayLoop:
         self._worker.submit(attempt, lambda settle: None if future.done() else settle())
         return future
 
-    def start(self) -> asyncio.Future[None]:
-        self._running = True
+    def start(self) -> Done:
+        self._mode = _Mode.WAITING
+        self._set_poll_timer()
         first = self.apply()
-        self._tick()
+        self._begin_pass(Need.POLL)
         return first
 
     def close(self) -> None:
-        self._running = False
+        self._mode = _Mode.STOPPED
         for timer in self._poll_timer, self._frame_timer:
             if timer:
                 timer.cancel()
         self._worker.submit(self._driver.close, lambda _: None)
         self._worker.close()
 
-    def apply(self, *, clear_faults: bool = False, resumed: bool = False) -> asyncio.Future[None]:
-        """Wake, and return a future of the next pass, which all who wait for it share."""
-        self._clear_faults |= clear_faults
-        self._resumed |= resumed
-        if self._next is None:
-            self._next = PromptFuture(loop=self._loop)
-        future = self._next
-        self.wake()
-        return future
+    def wake(self, need: Need = Need.PLAN) -> None:
+        # Not at once, so that a pass never sees half of what one event has to record.
+        if not self._needs:
+            self._loop.call_soon(self._begin_pass)
+        self._needs.add(need)
 
-    def poll(self) -> None:
-        self._poll = True
-        self.wake()
-
-    def wake(self) -> None:
-        """A fact has changed."""
-        if self._busy:
-            self._again = True
-        elif self._running:
-            self._turn()
-
-    def _tick(self) -> None:
-        self._set_poll_timer()
-        if self._busy and self._clock.now() - self._began_at > _CALLER_PATIENCE_S:
-            for future in self._current, self._next:
-                _settle(future, "the bus hangs")
-            self._next = None
-        self._poll |= not self._dozing
-        self.wake()
+    def apply(self, need: Need = Need.PLAN) -> Done:
+        """Wake, and return a future that ends with the next pass."""
+        self.wake(need)
+        if self._callers is None:
+            self._callers = self._loop.create_future()
+        return self._callers
 
     def _set_poll_timer(self) -> None:
         if self._poll_timer:
             self._poll_timer.cancel()
-        polls = ceil(_DOZE_S / self._poll_s) if self._dozing else 1
-        self._poll_timer = call_aligned(polls * self._poll_s, self._tick)
+        polls = ceil(_IDLE_PLAN_S / self._poll_s) if self._mode is _Mode.IDLE_POLLING else 1
+        self._poll_timer = call_aligned(polls * self._poll_s, self._on_poll_timer)
 
-    def _turn(self) -> None:
-        planner, now = self._planner, self._clock.now()
-        self._busy, self._again = True, False
+    def _on_poll_timer(self) -> None:
+        self._set_poll_timer()
+        mode = self._mode
+        if isinstance(mode, _InFlight) and self._clock.now() - mode.began_at > _CALLER_PATIENCE_S:
+            for callers in mode.callers, self._callers:
+                _answer(callers, "the bus hangs")
+            self._callers = None
+        self._begin_pass(Need.PLAN if mode is _Mode.IDLE_POLLING else Need.POLL)
+
+    def _set_frame_timer(self, seconds: float) -> None:
+        if self._frame_timer:
+            self._frame_timer.cancel()
+        self._frame_timer = None
+        if seconds < inf:
+            self._frame_timer = self._loop.call_later(seconds, self._begin_pass, Need.PLAN)
+
+    def _begin_pass(self, *more: Need) -> None:
+        self._needs.update(more)
+        if not self._needs or self._mode not in (_Mode.WAITING, _Mode.IDLE_POLLING):
+            return
         if slept_s := slept_since(self._clock, self._suspended_s):
             self._suspended_s += slept_s
             self._owner.on_suspended(slept_s)
-        plan = planner.plan(now, overdrive_booked=self._owner.overdrive_booked())
+        planner, now = self._planner, self._clock.now()
+        needs, callers = self._needs, self._callers
+        self._needs, self._callers = set(), None
+
+        plan = planner.plan(now, overdrive_reserved=self._owner.overdrive_reserved())
         self._set_frame_timer(plan.next_change_s)
         power = Power.LIT if plan.outcome.lit else Power.ASLEEP if planner.asleep else Power.OFF
         wanted = Wanted(
             power, plan.burst, plan.current, plan.overdrive_steps, planner.frequency_step
         )
+        clear_faults, resumed = Need.CLEAR_FAULTS in needs, Need.RESUME in needs
         # The chips may lose their supply on the way into sleep, and that is not worth a fault.
-        poll = (self._poll and not planner.asleep) or self._clear_faults or self._resumed
-        self._current, self._next = self._next, None
-        if self._last and self._last.wanted == wanted and not (poll or self._current):
-            self._finish(plan.outcome, wanted, self._last.report, polled=False)
+        poll = (Need.POLL in needs and not planner.asleep) or clear_faults or resumed
+        if self._last and self._last.wanted == wanted and not (poll or callers):
+            self._take_in(self._last._replace(outcome=plan.outcome))
             return
+
         restrike = self._owner.due_restrikes(now) if poll and plan.outcome.lit else frozenset()
-        orders = Orders(
-            poll, restrike, self._clear_faults, self._resumed, planner.overdrive.remaining_s
-        )
-        self._poll = self._clear_faults = self._resumed = False
-        self._began_at = now
-        if self._dozing:
-            self._rouse()
+        orders = Orders(poll, restrike, clear_faults, resumed, planner.overdrive.remaining_s)
+        self._end_idle_polling()
+        self._mode = _InFlight(now, callers)
         self._worker.submit(
             partial(self._driver.sync, wanted, orders),
-            partial(self._finish, plan.outcome, wanted, polled=poll),
+            lambda report: self._end_pass(_Pass(plan.outcome, wanted, report), polled=poll),
         )
 
-    def _set_frame_timer(self, seconds: float) -> None:
-        if self._frame_timer:
-            self._frame_timer.cancel()
-        self._frame_timer = None if seconds == inf else self._loop.call_later(seconds, self.wake)
+    def _end_pass(self, this: _Pass, *, polled: bool) -> None:
+        flight, nothing_new = self._mode, polled and this == self._last
+        if not isinstance(flight, _InFlight):
+            return  # stopped meanwhile
+        self._mode = _Mode.WAITING
+        _answer(flight.callers, this.report.failure)
+        self._take_in(this)
+        if self._needs:
+            self._begin_pass()
+        elif nothing_new and not self._awaits_time(this.report):
+            self._begin_idle_polling(this)
 
-    def _finish(self, outcome: Outcome, wanted: Wanted, report: Report, *, polled: bool) -> None:
-        last, this = self._last, _Pass(outcome, wanted, report, report.has_faults)
-        calm = not (this.has_faults or (last and last.has_faults))
-        if calm:  # callers need not wait for the book-keeping, but hear of faults before the reply
-            _settle(self._current, report.failure)
+    def _take_in(self, this: _Pass) -> None:
         self._last = this
-        if not self._dozing:  # for then only the worker's transfers show that it lives
-            self._turned_at = self._clock.now()
-        try:
-            if calm and not polled and last and this.only_dims(last):
-                self._owner.on_dimmed(outcome, report)
-            else:
-                self._owner.on_report(outcome, report)
-        finally:
-            self._busy = False
-            _settle(self._current, report.failure)
-        if self._again:
-            self.wake()
-        elif polled and this == last and self._may_doze(this):
-            self._doze(this)
+        if self._mode is _Mode.WAITING:  # otherwise only its transfers show that the worker lives
+            self._finished_at = self._clock.now()
+        self._owner.on_report(this.outcome, this.report)
 
-    def _may_doze(self, last: _Pass) -> bool:
-        """Not if time alone may bring a new strike, the next frame or the refund of a booking."""
-        waiting = last.has_faults or self._frame_timer or self._owner.overdrive_booked()
-        return self._running and not (waiting or self._planner.asleep)
+    def _awaits_time(self, report: Report) -> bool:
+        """Time alone may bring a new strike, the next frame or the release of reserved budget."""
+        faults = any(reading.faults for reading in report.readings)
+        return bool(
+            faults or self._frame_timer or self._planner.asleep or self._owner.overdrive_reserved()
+        )
 
-    def _doze(self, usual: _Pass) -> None:
-        suspended_s, orders = self._suspended_s, Orders(poll=True)
-
-        def poll() -> Report | None:
-            """Any report ends the doze."""
-            if slept_since(self._clock, suspended_s):
-                return usual.report  # a poll would take the chips' loss of power for a fault
-            report = self._driver.sync(usual.wanted, orders)
-            return None if report == usual.report else report
-
-        def on_news(report: Report | None) -> None:
-            last, report = self._last or usual, report or usual.report
-            self._last = last._replace(report=report, has_faults=report.has_faults)
-            self._rouse()
-            self._owner.on_report(last.outcome, report)
+    def _begin_idle_polling(self, usual: _Pass) -> None:
+        def on_news(report: Report) -> None:
+            self._end_idle_polling()
+            self._take_in((self._last or usual)._replace(report=report))
             self.wake()
 
-        self._worker.submit(poll, on_news, self._poll_s)
-        self._dozing = True
+        poll = partial(self._driver.sync, usual.wanted, Orders(poll=True))
+        poll_until_news(self._worker, self._clock, self._poll_s, poll, usual.report, on_news)
+        self._mode = _Mode.IDLE_POLLING
         self._set_poll_timer()
 
-    def _rouse(self) -> None:
-        self._dozing = False
-        if self._running:
+    def _end_idle_polling(self) -> None:
+        if self._mode is _Mode.IDLE_POLLING:
+            self._mode = _Mode.WAITING
             self._set_poll_timer()
 
 
-def _settle(future: asyncio.Future[None] | None, failure: str | None) -> None:
-    if future is None or future.done():
+def _answer(callers: Done | None, failure: str | None) -> None:
+    if callers is None or callers.done():
         return
     if failure is None:
-        future.set_result(None)
+        callers.set_result(None)
     else:
-        future.set_exception(BusError(HARDWARE, f"{failure}; the request is kept for later"))
-        future.exception()  # nobody need be waiting
+        callers.set_exception(BusError(HARDWARE, f"{failure}; the request is kept for later"))
+        callers.exception()  # nobody need be waiting

@@ -1,13 +1,13 @@
-"""Charge overdrive's budget in advance, since a killed daemon leaves the chip to run it out."""
+"""Reserve overdrive's budget on the disk, since a killed daemon leaves the chip to run it out."""
 
 from math import inf
 
 from ccfld.policy.overdrive import Budget, OverdrivePlan
 
-_REFUND_AFTER_S = 10  # so that a slider near overdrive's level does not write at each crossing
+_RELEASE_AFTER_S = 10  # so that a slider near overdrive's level does not write at each crossing
 
 
-class Booking:
+class Reservation:
     """`seconds` is what the saved state is to show as spent, or 0 for just what was used."""
 
     def __init__(self, overdrive: OverdrivePlan) -> None:
@@ -27,10 +27,10 @@ class Booking:
         overdrive = self._overdrive
         if overdrive.called_for or overdrive.running:
             self._called_for_at = now
-        elif asleep or now - self._called_for_at > _REFUND_AFTER_S:
+        elif asleep or now - self._called_for_at > _RELEASE_AFTER_S:
             self.seconds = 0
             return
         self.seconds = overdrive.settings.max_seconds if overdrive.settings else 0
 
-    def refund(self) -> None:
+    def release(self) -> None:
         self.seconds, self._called_for_at = 0, -inf

@@ -48,7 +48,7 @@ class SensorLoop(Generic[P]):
             return
         if self._timer:
             self._timer.cancel()
-        # Not on the beat yet: the reading after one that is dropped must be a fresh conversion.
+        # Not aligned yet: the reading after one that is dropped must be a fresh conversion.
         self._timer = self._loop.call_later(self.interval_s, self._on_timer)
         self._begin_reading()
 

@@ -141,5 +141,4 @@ class Sensors:
             self._round_readings()
             self._shown_at = now
         if (self._urgent, self.readings) != before:
-            # Not at once: a resume may be half recorded, and a pass would take it for a reset.
-            asyncio.get_running_loop().call_soon(self._wake)
+            self._wake()

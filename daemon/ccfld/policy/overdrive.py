@@ -33,7 +33,7 @@ class Conditions(NamedTuple):
     level: int
     night: bool
     celsius: float | None
-    booked: bool  # the whole budget stands as spent on the disk, in case we are killed
+    reserved: bool  # the whole budget stands as spent on the disk, in case we are killed
 
 
 class OverdrivePlan:
@@ -126,7 +126,7 @@ class OverdrivePlan:
         if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
             self._asked_for = True
             self.called_for = by_time > 0 and settings == self._next_settings
-        return limit, min(limit, by_temperature) if self.called_for and conditions.booked else 1.0
+        return limit, min(limit, by_temperature) if self.called_for and conditions.reserved else 1.0
 
     def _by_temperature(self, settings: Overdrive, celsius: float | None) -> float:
         start_c = settings.start_below_c

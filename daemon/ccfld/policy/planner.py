@@ -55,7 +55,7 @@ class Planner:
         if celsius is not None:
             self.thermal.observe(self.config.thermal, now, celsius, at_once=at_once)
 
-    def plan(self, now: float, *, overdrive_booked: bool) -> Plan:
+    def plan(self, now: float, *, overdrive_reserved: bool) -> Plan:
         fade, ramp, overdrive = self.intent.fade, self.thermal.ramp, self.overdrive
         outcome = settle(
             fade.level(now),
@@ -69,7 +69,7 @@ class Planner:
         watched = outcome.lit and not self.stopping
         night = self.intent.choices.night
         overdrive.update(
-            now, Conditions(watched, outcome.level, night, self.celsius, overdrive_booked)
+            now, Conditions(watched, outcome.level, night, self.celsius, overdrive_reserved)
         )
         light, burst, current = self.curve.point(outcome.level)
         if steps := overdrive.steps:

@@ -35,8 +35,8 @@ class Service:
         self._starts: list[asyncio.Future[None]] = []
 
     @property
-    def turning(self) -> bool:
-        return all(display.loop.turning for display in self.displays.values())
+    def responsive(self) -> bool:
+        return all(display.loop.responsive for display in self.displays.values())
 
     async def start(self) -> None:
         """Return once each display has had its first try at the hardware."""

@@ -142,7 +142,7 @@ class _Daemon:
             display.on_state.append(lambda: self._notifier.status(self._status(service)))
         self._notifier.status(self._status(service))
         self._notifier.send("READY=1")
-        self._notifier.feed_watchdog_while(lambda: service.turning)
+        self._notifier.feed_watchdog_while(lambda: service.responsive)
         log.info("ready: %s", self._status(service))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
         await stopped.wait()
