@@ -36,7 +36,7 @@ FILES = {
 }
 
 
-class Patient:
+class Target:
     def __init__(self, root, example, provisioned):
         self.root = root
         self.config = load(resource(f"config/{example}.toml"))
@@ -71,15 +71,15 @@ class Patient:
 
 
 @pytest.fixture
-def patient(tmp_path):
-    return lambda example, provisioned=True: Patient(tmp_path, example, provisioned)
+def target(tmp_path):
+    return lambda example, provisioned=True: Target(tmp_path, example, provisioned)
 
 
 @pytest.mark.parametrize(
     ("example", "own"), [("car", "sensor"), ("tv-16-lamp", "DAC"), ("tv-scanning", "PWM")]
 )
-def test_a_sound_board_passes_every_check_and_is_left_untouched(patient, example, own):
-    p = patient(example)
+def test_a_sound_board_passes_every_check_and_is_left_untouched(target, example, own):
+    p = target(example)
 
     findings = p.examine()
 
@@ -125,8 +125,8 @@ AILMENTS = [
 
 
 @pytest.mark.parametrize(("harm", "finding", "fix"), AILMENTS, ids=[a[1] for a in AILMENTS])
-def test_the_first_trouble_is_the_cause_and_comes_with_its_fix(patient, harm, finding, fix):
-    p = patient("tv-scanning")
+def test_the_first_trouble_is_the_cause_and_comes_with_its_fix(target, harm, finding, fix):
+    p = target("tv-scanning")
     harm(p)
 
     first = p.troubles()[0]
@@ -135,48 +135,48 @@ def test_the_first_trouble_is_the_cause_and_comes_with_its_fix(patient, harm, fi
     assert fix in first.partition(" -> ")[2]
 
 
-def test_a_missing_dac_and_a_broken_sensor_are_found(patient):
-    p = patient("tv-16-lamp")
+def test_a_missing_dac_and_a_broken_sensor_are_found(target):
+    p = target("tv-16-lamp")
     remove(DAC)(p)
     assert p.troubles()[0].startswith("fail DAC")
 
-    p = patient("car")
+    p = target("car")
     p.board.fail_sensor("light", 5)
     assert p.troubles()[0].startswith("fail sensor")
 
 
 @pytest.mark.parametrize(("example", "verdict"), [("car", "warn"), ("tv-scanning", "fail")])
-def test_only_a_ds3881_gets_by_without_provisioning(patient, example, verdict):
-    first = patient(example, provisioned=False).troubles()[0]
+def test_only_a_ds3881_gets_by_without_provisioning(target, example, verdict):
+    first = target(example, provisioned=False).troubles()[0]
 
     assert first.startswith(f"{verdict} provisioning")
     assert "dimming_range (POSCR) is 0, should be 2" in first
 
 
-def test_chips_that_the_daemon_owns_are_judged_by_its_word_without_a_transfer(patient):
-    p = patient("tv-scanning", provisioned=False)
+def test_chips_that_the_daemon_owns_are_judged_by_its_word_without_a_transfer(target):
+    p = target("tv-scanning", provisioned=False)
     p.start_daemon()
 
     assert [line.partition(":")[0] for line in p.troubles()] == ["fail provisioning"] * 2
     assert not p.board.transfers
 
 
-def test_a_shadow_is_not_taken_for_the_eeprom(patient):
-    p = patient("one-lamp")
+def test_a_shadow_is_not_taken_for_the_eeprom(target):
+    p = target("one-lamp")
     p.start_daemon(registers=p.board.chip("lamp").eeprom | {0xE3: 0x80})
 
     assert [f.verdict for f in p.examine() if f.check == "provisioning"] == ["skip"]
 
 
-def test_a_chip_that_the_daemon_has_lost_fails_for_its_reason(patient):
-    p = patient("one-lamp")
+def test_a_chip_that_the_daemon_has_lost_fails_for_its_reason(target):
+    p = target("one-lamp")
     p.start_daemon([("unreachable", "no answer; check the wiring")], {})
 
     assert p.troubles() == ["fail identity: lamp: no answer -> check the wiring"]
 
 
-def test_the_daemons_lamp_faults_and_missing_controllers_are_failures(patient):
-    p = patient("car")
+def test_the_daemons_lamp_faults_and_missing_controllers_are_failures(target):
+    p = target("car")
     p.start_daemon([("lamp-out", "it went out")])
 
     findings = examine_daemon(p.owned[:1], p.config)

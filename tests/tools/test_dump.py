@@ -14,8 +14,8 @@ from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board
 from ccfld.simulator.host import Host
 from ccfld.simulator.virtual import InlineWorker, VirtualClock
-from ccfld.tools import words
-from ccfld.tools.adopt import adopt
+from ccfld.tools import decode
+from ccfld.tools.as_config import as_config
 from ccfld.tools.snapshot import Snapshot, Target, from_chip
 
 EXAMPLES = sorted(path.name for path in resource("config").glob("*.toml"))
@@ -40,7 +40,7 @@ def would_provision(text):
     """The configuration registers that `text` asks for, by controller."""
     return {
         c.name: encode(c.part, chip_settings(display, n))
-        for display in parse(text.encode(), "adopted").display.values()
+        for display in parse(text.encode(), "draft").display.values()
         for n, c in enumerate(display.controller)
     }
 
@@ -91,7 +91,7 @@ def would_provision(text):
     ids=["DS3881", "DS3988", "DS3994"],
 )
 def test_registers_are_put_into_words(found, expected):
-    text = "\n".join(words.lines(found, 50_000))
+    text = "\n".join(decode.lines(found, 50_000))
 
     assert [phrase for phrase in expected if phrase not in text] == []
     assert "warning" not in text
@@ -102,17 +102,17 @@ def test_registers_are_put_into_words(found, expected):
 def test_any_contents_at_all_are_decoded_byte_for_byte(part, data):
     found = snapshot(part, data[:16].hex(), E0=data[16], E2=data[18], E3=data[19])
 
-    shown = b"".join(row.codes for row in words.rows(found, 50_000) if row.register >= 0xF0)
+    shown = b"".join(row.codes for row in decode.rows(found, 50_000) if row.register >= 0xF0)
 
     assert shown == data[:16]
 
 
-def test_a_device_that_is_not_the_chip_is_decoded_with_a_warning_but_not_adopted():
+def test_a_device_that_is_not_the_chip_is_decoded_with_a_warning_but_not_draft():
     found = snapshot(DS3988, "21 43", **{"00": 0x00, "01": 0xFF, "02": 0xFF, "03": 0xFF})
 
-    assert "EDID" in list(words.lines(found, None))[1]
+    assert "EDID" in list(decode.lines(found, None))[1]
     with pytest.raises(CcfldError, match="EDID"):
-        adopt([found], None, None)
+        as_config([found], None, None)
 
 
 def test_reading_a_chip_writes_nothing_and_leaves_sr1_unless_asked():
@@ -124,20 +124,20 @@ def test_reading_a_chip_writes_nothing_and_leaves_sr1_unless_asked():
     [quiet] = read(config, board)
     [asked] = read(config, board, read_status=True)
 
-    assert "--read-status" in list(words.lines(quiet, None))[1]
+    assert "--read-status" in list(decode.lines(quiet, None))[1]
     assert asked.codes[0xE0] == 0x07
     assert {transfer.kind for transfer in board.transfers} == {"read"}
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
-def test_an_adopted_board_needs_no_provisioning(example):
+def test_an_draft_board_needs_no_provisioning(example):
     config = load(resource(f"config/{example}"))
     chips = read(config, Board(board_spec(config), VirtualClock()))
 
-    adopted = adopt(chips[::-1], None, None)
+    draft = as_config(chips[::-1], None, None)
 
-    assert adopted.warnings == []
-    assert would_provision(adopted.text) == {
+    assert draft.warnings == []
+    assert would_provision(draft.text) == {
         chip.name: {register: chip.codes[register] for register in chip.part.factory}
         for chip in chips
     }
@@ -168,32 +168,32 @@ def working_chips(draw):
 
 @seeded
 @given(working_chips())
-def test_any_working_chip_is_adopted_bit_for_bit(chip):
+def test_any_working_chip_is_draft_bit_for_bit(chip):
     part, codes = chip
     found = snapshot(part, "21 43 65 77")
     found.codes.update(codes)
 
-    assert would_provision(adopt([found], None, None).text) == {"chip1": codes}
+    assert would_provision(as_config([found], None, None).text) == {"chip1": codes}
 
 
 def test_given_frequencies_are_no_guess_and_an_overlap_names_the_resistor():
-    text = adopt([snapshot(DS3881, "21 43 65 77 00 0C")], 64_000, 100).text
+    text = as_config([snapshot(DS3881, "21 43 65 77 00 0C")], 64_000, 100).text
 
     assert "lamp_frequency_hz = 64000\ndimming_frequency_hz = 100\n" in text
     assert "dimming_resistor_ohms = 40000" in text
 
 
 def test_what_a_configuration_cannot_keep_is_pointed_out():
-    [warning] = adopt([snapshot(DS3881, "21 43 65 77 00 8C")], None, None).warnings
+    [warning] = as_config([snapshot(DS3881, "21 43 65 77 00 8C")], None, None).warnings
 
     assert "power_down (PDNE) is true" in warning
 
 
 def test_a_frequency_that_contradicts_the_chip_is_pointed_out():
     with pytest.raises(CcfldError, match="55 Hz, not 160"):
-        adopt([snapshot(DS3881, "21 43 65 77 00 08")], None, 160)
+        as_config([snapshot(DS3881, "21 43 65 77 00 08")], None, 160)
 
-    [warning] = adopt([snapshot(DS3988, "21 43 65 77 00 08")], 90_000, None).warnings
+    [warning] = as_config([snapshot(DS3988, "21 43 65 77 00 08")], 90_000, None).warnings
     assert "runs at 40000 to 80000 Hz" in warning
 
 

@@ -36,7 +36,7 @@ def daemon(folder, *words):
 def test_the_tools_go_by_the_daemons_word_and_say_that_it_simulates(ccflctl, folder):
     with daemon(folder) as bus:
         lower = json.loads(ccflctl("dump", "lower", "--json", bus=bus)[1])["controllers"]
-        adopted = ccflctl("dump", "--as-config", bus=bus)[1]
+        draft = ccflctl("dump", "--as-config", bus=bus)[1]
         checks = json.loads(ccflctl("doctor", "--json", "--config", folder, bus=bus)[1])["checks"]
 
     [found] = lower
@@ -48,7 +48,7 @@ def test_the_tools_go_by_the_daemons_word_and_say_that_it_simulates(ccflctl, fol
         "meaning": ["no fault"],
     }
     assert found["settings"]["dimming_receiver"] is True
-    assert adopted.count("overcurrent_detection = true") == 2
+    assert draft.count("overcurrent_detection = true") == 2
     assert "only simulates" in checks[-1]["text"]
 
 

@@ -8,7 +8,7 @@ from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked, quantity
 from ccfld.config import values
 from ccfld.errors import CcfldError
-from ccfld.tools.design import Design, Wish
+from ccfld.tools.design import Design, Requirements
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def add_design(parser: argparse.ArgumentParser) -> None:
         "--r1-ohms",
         metavar="OHMS",
         type=quantity("ohms", 100, 1e7),
-        default=Wish.lower_divider_ohms,
+        default=Requirements.lower_divider_ohms,
         help="the dividers' resistor to ground (default: 10k)",
     )
     add("--lamp-ma", metavar="MA", type=quantity("mA", 0.1, 1000), help="the lamp's RMS current")
@@ -54,7 +54,7 @@ def _lamp_count(word: str) -> int:
 
 def _design(arguments: argparse.Namespace) -> int:
     usual = DS3994 if arguments.stagger_ms or arguments.stagger_even else DS3881
-    wish = Wish(
+    given = Requirements(
         part=PARTS[arguments.chip or usual.name],
         lamp_hz=arguments.lamp_hz,
         dimming_hz=arguments.dimming_hz,
@@ -65,14 +65,14 @@ def _design(arguments: argparse.Namespace) -> int:
         stagger_ms=tuple(arguments.stagger_ms),
         even_lamps=arguments.stagger_even,
     )
-    design = Design(wish)
+    design = Design(given)
     if not design.lines:
         raise CcfldError("say what to work out, like --lamp-hz 50k --dimming-hz 160; see --help")
     warnings = list(dict.fromkeys(design.warnings))
     if arguments.json:
         print(json.dumps({"version": 1, **design.figures, "warnings": warnings}, indent=2))
     else:
-        print(wish.part.name, *design.lines, sep="\n", flush=True)
+        print(given.part.name, *design.lines, sep="\n", flush=True)
         for warning in warnings:
             stderr.warn(warning)
     return 0

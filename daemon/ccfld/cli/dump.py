@@ -18,8 +18,8 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.names import CONFIG_FILE
 from ccfld.text import printable
-from ccfld.tools import i2cdump, words
-from ccfld.tools.adopt import adopt
+from ccfld.tools import decode, i2cdump
+from ccfld.tools.as_config import as_config
 from ccfld.tools.running import Owned
 from ccfld.tools.snapshot import Snapshot, Target, from_chip, from_daemon
 
@@ -53,15 +53,15 @@ def _dump(arguments: argparse.Namespace) -> int:
     snapshots = _snapshots(arguments, failures)
     if arguments.as_config:
         if not failures:  # half a cascade would make a wrong configuration
-            adopted = adopt(snapshots, arguments.lamp_hz, arguments.dimming_hz)
-            print(adopted.text, flush=True)
-            for warning in adopted.warnings:
+            draft = as_config(snapshots, arguments.lamp_hz, arguments.dimming_hz)
+            print(draft.text, flush=True)
+            for warning in draft.warnings:
                 stderr.warn(warning)
     elif arguments.json:
-        controllers = [words.document(snapshot, arguments.lamp_hz) for snapshot in snapshots]
+        controllers = [decode.document(snapshot, arguments.lamp_hz) for snapshot in snapshots]
         print(json.dumps({"version": 1, "controllers": controllers}, indent=2))
     elif snapshots:
-        texts = ("\n".join(map(printable, words.lines(s, arguments.lamp_hz))) for s in snapshots)
+        texts = ("\n".join(map(printable, decode.lines(s, arguments.lamp_hz))) for s in snapshots)
         print(*texts, sep="\n\n", flush=True)
     if failures:
         raise CcfldError("\n".join(failures))

@@ -129,9 +129,9 @@ def _platform(
     arguments: argparse.Namespace, config: Config, state_dir: Path, stack: ExitStack
 ) -> Platform:
     if arguments.simulate:
-        from ccfld.provision.simulated import simulated_bench
+        from ccfld.provision.simulated import simulated_platform
 
-        return stack.enter_context(simulated_bench(config, state_dir, arguments.inverter_off))
+        return stack.enter_context(simulated_platform(config, state_dir, arguments.inverter_off))
     from ccfld.hardware.linux import LinuxPlatform
 
     return LinuxPlatform()

@@ -7,31 +7,9 @@ light, and so imports nothing heavy.
 from contextlib import suppress
 
 from ccfld.chips import registers as r
+from ccfld.chips.parts import PARTS, parts_where
 from ccfld.hardware.ports import Device
 
-# For each register, the reserved bits and what they hold.
-_RESERVED = {
-    "DS3881": {
-        r.BPWM: (0x80, 0),
-        r.BLC: (0x40, 0),
-        r.SSP2: (0x88, 0),
-        r.SSP3: (0x88, 0),
-        r.SSP4: (0x88, 0),
-        r.CR1: (0x40, 0),
-        r.CR2: (0x60, 0),
-        r.EMIC: (0x08, 0),
-    },
-    "DS3988": {},
-    "DS3994": {
-        0xF0: (0xFF, 0x21),
-        0xF1: (0xFF, 0x43),
-        0xF2: (0xFF, 0x65),
-        0xF3: (0xFF, 0x77),
-        r.CR2: (0x18, 0x08),
-        0xF6: (0xFF, 0),
-        0xF7: (0xFF, 0),
-    },
-}
 _EDID_HEADER = {0: 0x00, 1: 0xFF, 2: 0xFF, 3: 0xFF}
 _SPD_MEMORY_TYPES = range(0x04, 0x16)  # byte 2, from SDRAM to LPDDR5X
 
@@ -46,6 +24,7 @@ def identify(device: Device, chip: str) -> dict[int, int]:
     They are F0-FF, and a DS3881's BPWM and BLC. SR1 is left unread, since that would clear it.
     Reading cannot always tell our three chips apart: see `claim_shadow`.
     """
+    part = PARTS[chip]
     codes = {register: device.read(register) for register in r.EEPROM}
     start = _read_what_answers(device, range(4))
     if start == _EDID_HEADER:
@@ -58,25 +37,22 @@ def identify(device: Device, chip: str) -> dict[int, int]:
         raise WrongDeviceError("it looks like a blank EEPROM")
 
     sram = _read_what_answers(device, (r.BPWM, r.BLC))
-    if chip == "DS3881":
+    if part.has_shadow:
         if len(sram) < 2:
             device.read(r.CR1)  # if this fails too, the bus is to blame and not the device
-            raise WrongDeviceError("it has no BPWM and BLC, so it may be a DS3988 or a DS3994")
+            others = parts_where(lambda other: not other.has_shadow, " or a ")
+            raise WrongDeviceError(f"it has no BPWM and BLC, so it may be a {others}")
         codes |= sram
     elif len(set(sram.values())) > 1:
-        raise WrongDeviceError("it has a BPWM and a BLC, so it may be a DS3881")
+        others = parts_where(lambda other: other.has_shadow, " or a ")
+        raise WrongDeviceError(f"it has a BPWM and a BLC, so it may be a {others}")
 
-    for register in _RESERVED[chip]:
-        if breaks_reserved_bits(chip, register, codes[register]):
+    for register in part.reserved_bits:
+        if part.breaks_reserved_bits(register, codes[register]):
             raise WrongDeviceError(
                 f"{register:02X}h reads {codes[register]:02X}h, which breaks its reserved bits"
             )
     return codes
-
-
-def breaks_reserved_bits(chip: str, register: int, code: int) -> bool:
-    mask, expected = _RESERVED[chip].get(register, (0, 0))
-    return code & mask != expected
 
 
 def claim_shadow(device: Device, blc: int) -> bool:

@@ -1,4 +1,4 @@
-"""One run over a board: survey every chip, pass every guard, then write and verify."""
+"""One run over a board: read every chip, pass every guard, then write and verify."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -14,11 +14,11 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
 from ccfld.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
 from ccfld.provision.lamps import LampHold, can_hold_off
-from ccfld.provision.patient import PatientDevice
 from ccfld.provision.plan import Plan, make_plan, objections, takes_user_memory
+from ccfld.provision.readout import describe, location_of, read_out
 from ccfld.provision.records import Record, Store, Unfinished
 from ccfld.provision.request import Request
-from ccfld.provision.survey import describe, socket_of, survey
+from ccfld.provision.retrying import RetryingDevice
 
 _WRITE_TRIES = 3
 
@@ -26,7 +26,7 @@ _WRITE_TRIES = 3
 class _Cascade(NamedTuple):
     name: str
     display: Display
-    chips: list[tuple[Plan, PatientDevice]]
+    chips: list[tuple[Plan, RetryingDevice]]
 
     @property
     def plans(self) -> list[Plan]:
@@ -71,9 +71,9 @@ class Job:
             for index, controller in enumerate(display.controller):
                 with _identifying(controller):
                     port = self._platform.open_device(controller.bus, controller.address)
-                    device = PatientDevice(port, self._platform.clock)
+                    device = RetryingDevice(port, self._platform.clock)
                     self._ports.callback(device.close)
-                    found = survey(device, controller, unfinished)
+                    found = read_out(device, controller, unfinished)
                 plan = make_plan(display, index, found, self._request, sources[controller.name])
                 chips.append((plan, device))
             self._cascades.append(_Cascade(name, display, chips))
@@ -96,7 +96,7 @@ class Job:
         due = [
             cascade
             for cascade in self._cascades
-            if cascade.has_writes or any(plan.survey.unfinished for plan in cascade.plans)
+            if cascade.has_writes or any(plan.readout.unfinished for plan in cascade.plans)
         ]
         if not due:
             return
@@ -157,10 +157,10 @@ class Job:
         return holds
 
     def _note(self, plans: list[Plan], finished: bool) -> None:
-        sockets = {socket_of(plan.controller) for plan in plans}
-        notes = [note for note in self._store.unfinished() if note.socket not in sockets]
+        locations = {location_of(plan.controller) for plan in plans}
+        notes = [note for note in self._store.unfinished() if note.location not in locations]
         for plan in () if finished else plans:
-            first = plan.survey.unfinished.backup if plan.survey.unfinished else None
+            first = plan.readout.unfinished.backup if plan.readout.unfinished else None
             notes.append(
                 Unfinished(
                     **dict(plan.record()),
@@ -185,12 +185,12 @@ class Job:
         hold.check()
 
     def _write_byte(
-        self, plan: Plan, device: PatientDevice, hold: LampHold, register: int, code: int
+        self, plan: Plan, device: RetryingDevice, hold: LampHold, register: int, code: int
     ) -> None:
         name = plan.controller.name
         for _ in range(_WRITE_TRIES):
             hold.check()
-            found, acknowledged = device.burn(register, code)
+            found, acknowledged = device.write_eeprom(register, code)
             # A shadow can read right although the write never came.
             if acknowledged or (found == code and register not in plan.unseen):
                 self.written[name] = self.written.get(name, 0) + 1
@@ -249,7 +249,7 @@ def _source(controller: Controller, request: Request) -> Record | None:
     if request.restore is None:
         return None
     for record in request.restore.controllers:
-        if record.socket == socket_of(controller):
+        if record.location == location_of(controller):
             return record
     held = ", ".join(f"{c.chip} at {c.address:#x} on {c.bus}" for c in request.restore.controllers)
     raise RefusedError(

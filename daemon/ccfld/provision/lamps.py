@@ -8,19 +8,23 @@ from ccfld.config.models import Display
 from ccfld.drivers.identity import claim_shadow
 from ccfld.hardware.ports import Platform, PwmRef
 from ccfld.provision.errors import NoChipError, RefusedError, WriteError
-from ccfld.provision.patient import PatientDevice
 from ccfld.provision.plan import Plan
-from ccfld.provision.survey import describe
+from ccfld.provision.readout import describe
+from ccfld.provision.retrying import RetryingDevice
 
 
 def can_hold_off(display: Display, plans: list[Plan]) -> bool:
-    return display.is_ds3881 or display.enable_ref is not None or _obeys_psync(display, plans)
+    return _has_ch1d(display) or display.enable_ref is not None or _obeys_psync(display, plans)
+
+
+def _has_ch1d(display: Display) -> bool:
+    return all(controller.part.has_shadow for controller in display.controller)
 
 
 def _obeys_psync(display: Display, plans: list[Plan]) -> bool:
     """Whether PSYNC is ours to pull low, and darkens every lamp, from first byte to last."""
     return display.brightness.via == "psync-pwm" and all(
-        plan.before(key) and plan.after(key) and r.CR1 not in plan.survey.garbled
+        plan.before(key) and plan.after(key) and r.CR1 not in plan.readout.corrupted
         for plan in plans
         for key in ("dimming_receiver", "burst_dimming")
     )
@@ -34,7 +38,7 @@ class LampHold:
         platform: Platform,
         ports: ExitStack,
         display: Display,
-        chips: list[tuple[Plan, PatientDevice]],
+        chips: list[tuple[Plan, RetryingDevice]],
     ) -> None:
         self._platform = platform
         self._ports = ports
@@ -42,11 +46,11 @@ class LampHold:
         self._chips = chips
         self._plans = [plan for plan, _ in chips]
         # Lamps that an unfinished run left off are not as the operator had them.
-        self._resumed = any(plan.survey.unfinished for plan in self._plans)
+        self._resumed = any(plan.readout.unfinished for plan in self._plans)
         self._undo: list[Callable[[bool], None]] = []  # each is told whether all was written
 
     def take(self, inverter_off: bool) -> None:
-        if self._display.is_ds3881:
+        if _has_ch1d(self._display):
             for plan, device in reversed(self._chips):
                 self._disable_channel(plan, device)
             self._release_pdn()
@@ -56,22 +60,22 @@ class LampHold:
     def open_eeprom(self) -> None:
         """The last step before writing, from which there is no way back but to finish.
 
-        It wakes a DS3881, as the datasheet does not say that its EEPROM works in power-down.
+        It wakes each chip, as the datasheet does not say that its EEPROM works in power-down.
         """
         self._leave_psync_to_a_source()
         for plan, device in self._chips:
-            if plan.survey.blc is None:
+            if plan.readout.blc is None:
                 continue
-            if plan.survey.powered_down:
+            if plan.readout.powered_down:
                 self._check_blc(plan, device, r.SEEB)
-                device.write(r.CR2, plan.survey.before[r.CR2] & ~r.PDNE)
+                device.write(r.CR2, plan.readout.before[r.CR2] & ~r.PDNE)
             self._check_blc(plan, device, r.SEEB)
             device.write(r.BLC, _held(plan))
 
     def check(self) -> None:
-        """A DS3881 that resets lights its lamp, and no power-up sets CH1D."""
+        """A chip that resets lights its lamp, and no power-up sets CH1D."""
         for plan, device in self._chips:
-            if plan.survey.blc is not None:
+            if plan.readout.blc is not None:
                 self._check_blc(plan, device, 0)
 
     def release(self, written: bool) -> None:
@@ -95,14 +99,14 @@ class LampHold:
                     "mend that, or switch the inverter's supply off and give --inverter-off"
                 ) from error
 
-    def _disable_channel(self, plan: Plan, device: PatientDevice) -> None:
+    def _disable_channel(self, plan: Plan, device: RetryingDevice) -> None:
         # Not PDNE, which would be stored, nor the PDN pin, which may reset BLC.
         self._undo.append(lambda written: device.write(r.BLC, self._released(plan, written)))
         if not claim_shadow(device, _held(plan)):
             self._undo.pop()
             raise NoChipError(
-                f"{describe(plan.controller)}: SEEB does not stay set, so it is not a DS3881; "
-                "read the chip's marking and correct the configuration"
+                f"{describe(plan.controller)}: SEEB does not stay set, so it is not a "
+                f"{plan.controller.chip}; read the chip's marking and correct the configuration"
             )
 
     def _release_pdn(self) -> None:
@@ -115,14 +119,14 @@ class LampHold:
 
     def _released(self, plan: Plan, written: bool) -> int:
         """SEEB stays 0 once all is written: the shadow then is the EEPROM, and a rerun knows it."""
-        blc = plan.survey.blc or 0
+        blc = plan.readout.blc or 0
         if not written:
             return blc
-        if plan.survey.shadow and plan.survey.powered_down and not self._resumed:
+        if plan.readout.shadow and plan.readout.powered_down and not self._resumed:
             return _held(plan)  # the daemon had switched it off
         return blc & ~r.SEEB & ~(r.CH1D if self._resumed else 0)
 
-    def _check_blc(self, plan: Plan, device: PatientDevice, seeb: int) -> None:
+    def _check_blc(self, plan: Plan, device: RetryingDevice, seeb: int) -> None:
         if device.read(r.BLC) != _held(plan) | seeb:
             raise WriteError(f"{describe(plan.controller)}: it has reset; check its supply")
 
@@ -148,4 +152,4 @@ class LampHold:
 
 
 def _held(plan: Plan) -> int:
-    return (plan.survey.blc or 0) & r.LC | r.CH1D
+    return (plan.readout.blc or 0) & r.LC | r.CH1D

@@ -6,31 +6,19 @@ from functools import cached_property
 
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import Codes, Difference, decode, differences, encode
-from ccfld.chips.parts import DS3881, DS3988, DS3994, RESERVED, Value
+from ccfld.chips.parts import PARTS, RESERVED, Value, parts_where
 from ccfld.config.controller import Controller
 from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
+from ccfld.provision.readout import Readout, location_of
 from ccfld.provision.records import Record
 from ccfld.provision.request import Request
-from ccfld.provision.survey import Survey, socket_of
-
-# Whatever else is asked for, a chip is never left with these otherwise.
-_ALWAYS: dict[str, Value] = {
-    "power_down": False,
-    "overdrive": False,
-    "cr3": 0,
-    "user_memory_writable": False,
-}
-# The register whose wrong value does most harm: stored overdrive, "do not modify", and IGO.
-_MOST_URGENT = {DS3881.name: r.LCOC, DS3988.name: r.DS3988_CR3, DS3994.name: r.DS3994_CR3}
-# User memory on two of the parts, and BDS1-4 and CR3 on the third.
-_AMBIGUOUS = range(r.BDS1, r.DS3994_CR3 + 1)
 
 
 @dataclass(frozen=True)
 class Plan:
     controller: Controller
-    survey: Survey
+    readout: Readout
     wanted: dict[int, int]  # F0-FF
     unseen: frozenset[int]  # written whatever they read, as they may read from a shadow
     source: Record | None  # when restoring
@@ -39,14 +27,14 @@ class Plan:
     def steps(self) -> list[tuple[int, int]]:
         """The writes, as (register, code).
 
-        A garbled byte goes first, so that no series of cuts leaves two. The roles in CR1 change
+        A corrupted byte goes first, so that no series of cuts leaves two. The roles in CR1 change
         only once the rest is right. CR2 goes last: it locks user memory, and a stored PDNE in it
         keeps a half-written chip dark.
         """
-        part, found, wanted = self.controller.part, self.survey.found, self.wanted
+        part, found, wanted = self.controller.part, self.readout.found, self.wanted
         due = {n for n in r.EEPROM if found[n] != wanted[n] or n in self.unseen}
         middle = sorted(part.factory.keys() - {r.CR1, r.CR2})
-        order = dict.fromkeys((*self.survey.garbled, _MOST_URGENT[part.name], *middle, r.CR1))
+        order = dict.fromkeys((*self.readout.corrupted, part.most_urgent, *middle, r.CR1))
         steps = [(n, wanted[n]) for n in order if n in due]
         if user := [(n, wanted[n]) for n in part.user_memory if n in due]:
             return [*steps, (r.CR2, wanted[r.CR2] | r.UMWP), *user, (r.CR2, wanted[r.CR2])]
@@ -57,10 +45,10 @@ class Plan:
     @property
     def differences(self) -> list[Difference]:
         part = self.controller.part
-        return differences(part, decode(part, self.wanted), self.survey.found)
+        return differences(part, decode(part, self.wanted), self.readout.found)
 
     def before(self, key: str) -> Value | None:
-        return decode(self.controller.part, self.survey.before).get(key)
+        return decode(self.controller.part, self.readout.before).get(key)
 
     def after(self, key: str) -> Value | None:
         return decode(self.controller.part, self.wanted).get(key)
@@ -74,20 +62,20 @@ class Plan:
         return any(self.before(role) and not self.after(role) for role in roles)
 
     def record(self) -> Record:
-        chip, bus, address = socket_of(self.controller)
+        chip, bus, address = location_of(self.controller)
         return Record(
             name=self.controller.name,
             chip=chip,
             bus=bus,
             address=address,
-            shadow=self.survey.shadow,
-            found=self.survey.before,
+            shadow=self.readout.shadow,
+            found=self.readout.before,
             wanted=self.wanted,
         )
 
 
 def make_plan(
-    display: Display, index: int, survey: Survey, request: Request, source: Record | None
+    display: Display, index: int, readout: Readout, request: Request, source: Record | None
 ) -> Plan:
     controller = display.controller[index]
     part = controller.part
@@ -102,12 +90,13 @@ def make_plan(
     elif request.user_memory is not None and takes_user_memory(controller, request):
         padded = request.user_memory.ljust(len(part.user_memory), b"\0")
         user = dict(zip(part.user_memory, padded, strict=True))
-    wanted = survey.before | encode(part, settings | _ALWAYS, survey.before) | user
+    safe = {field.key: field.safe for field in part.fields if field.safe is not None}
+    wanted = readout.before | encode(part, settings | safe, readout.before) | user
 
-    unseen = set(survey.unfinished.unseen if survey.unfinished else ())
-    if survey.shadow or survey.powered_down:  # PDNE may clear SEEB and keep the shadow
+    unseen = set(readout.unfinished.unseen if readout.unfinished else ())
+    if readout.shadow or readout.powered_down:  # PDNE may clear SEEB and keep the shadow
         unseen |= {*part.factory, *user}
-    return Plan(controller, survey, wanted, frozenset(unseen & {*part.factory, *user}), source)
+    return Plan(controller, readout, wanted, frozenset(unseen & {*part.factory, *user}), source)
 
 
 def takes_user_memory(controller: Controller, request: Request) -> bool:
@@ -125,28 +114,30 @@ def objections(plan: Plan, request: Request) -> Iterator[str]:
             yield f"{danger}; if the board takes it, configure gate_inversion = {word}"
         elif not request.confirm_gate_inversion:
             yield f"{danger}; check the gate drivers, then give --confirm-gate-inversion"
-    if controller.chip not in request.confirmed_parts and any(
-        n in _AMBIGUOUS and n in controller.part.user_memory for n, _ in plan.steps
-    ):
+    user = {n for n, _ in plan.steps if n in controller.part.user_memory}
+    shared = sorted(n for n in user if any(n in part.factory for part in PARTS.values()))
+    if shared and controller.chip not in request.confirmed_parts:
+        others = parts_where(lambda part: user & part.factory.keys())
         yield (
-            "on a DS3994, F8h-FCh are not user memory but stagger and gate inversion; "
-            f"read the chip's marking, then give --confirm-part {controller.chip}"
+            f"on a {others}, {', '.join(f'{n:02X}h' for n in shared)} would be settings and not "
+            f"user memory; read the chip's marking, then give --confirm-part {controller.chip}"
         )
     if _is_another_unit(plan) and not request.overwrite_serial:
+        held = show_user_memory(plan.user_memory(plan.readout.found))
         yield (
-            f"its user memory holds {show_user_memory(plan.user_memory(plan.survey.found))}, which "
-            "the backup does not know, so this may be another unit; if not, give --overwrite-serial"
+            f"its user memory holds {held}, which the backup does not know, "
+            "so this may be another unit; if not, give --overwrite-serial"
         )
 
 
 def _is_another_unit(plan: Plan) -> bool:
     if plan.source is None:
         return False
-    earlier = plan.survey.unfinished
+    earlier = plan.readout.unfinished
     if earlier and earlier.wanted == plan.wanted:
         return False  # this same restore was cut short
     known = plan.source.found, plan.source.wanted, dict.fromkeys(r.EEPROM, 0)
-    return plan.user_memory(plan.survey.found) not in map(plan.user_memory, known)
+    return plan.user_memory(plan.readout.found) not in map(plan.user_memory, known)
 
 
 def show_user_memory(data: bytes) -> str:

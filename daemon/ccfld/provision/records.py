@@ -51,7 +51,7 @@ class Record(Table):
     wanted: _Image
 
     @property
-    def socket(self) -> tuple[str, str, int]:
+    def location(self) -> tuple[str, str, int]:
         return self.chip, self.bus, self.address
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from ccfld.chips.encoding import decode
 from ccfld.provision.job import Job
 from ccfld.provision.plan import Plan, show_user_memory
+from ccfld.provision.readout import describe
 from ccfld.provision.records import image_text
-from ccfld.provision.survey import describe
 
 _VERSION = 1
 
@@ -20,7 +20,7 @@ def plan_lines(plan: Plan) -> Iterator[str]:
     yield describe(plan.controller)
     for text in (*_notes(plan), *plan.differences):
         yield f"  {text}"
-    found, wanted = plan.user_memory(plan.survey.found), plan.user_memory(plan.wanted)
+    found, wanted = plan.user_memory(plan.readout.found), plan.user_memory(plan.wanted)
     if found != wanted:
         yield f"  user memory is {show_user_memory(found)}, should be {show_user_memory(wanted)}"
     elif any(found):
@@ -50,7 +50,7 @@ def document(job: Job | None, result: str, problems: list[str]) -> dict[str, Any
 def _controller(plan: Plan, written: int) -> dict[str, Any]:
     return {
         **plan.record().model_dump(),
-        "found": image_text(plan.survey.found),
+        "found": image_text(plan.readout.found),
         "differences": [
             {"setting": d.field.key, "found": d.found, "wanted": d.wanted} for d in plan.differences
         ],
@@ -61,22 +61,22 @@ def _controller(plan: Plan, written: int) -> dict[str, Any]:
 
 
 def _notes(plan: Plan) -> Iterator[str]:
-    survey = plan.survey
-    if survey.shadow:
+    readout = plan.readout
+    if readout.shadow:
         yield (
             "SEEB reads 1, so it shows its shadow and not its EEPROM: "
             "every configuration byte is written"
         )
-    elif survey.powered_down:
+    elif readout.powered_down:
         yield "it is powered down, which can hide a shadow: every configuration byte is written"
-    if earlier := survey.unfinished:
+    if earlier := readout.unfinished:
         yield "an earlier run did not finish" + (
             f"; the chip as it was before is in {earlier.backup}" if earlier.backup else ""
         )
         meant = plan.user_memory(earlier.wanted)
         if meant not in map(plan.user_memory, (earlier.found, plan.wanted)):
             yield f"that run was storing {show_user_memory(meant)}, which this one does not"
-    for register in survey.garbled:
+    for register in readout.corrupted:
         yield f"the cut left garbage in {register:02X}h"
     if plan.source:
         if plan.source.shadow:

@@ -15,7 +15,7 @@ from ccfld.simulator.virtual import InlineWorker, VirtualClock
 
 
 @contextmanager
-def simulated_bench(config: Config, state_dir: Path, inverter_off: bool) -> Iterator[Platform]:
+def simulated_platform(config: Config, state_dir: Path, inverter_off: bool) -> Iterator[Platform]:
     """Its chips are fresh from the factory, or as the last run left them in `state_dir`."""
     spec = simulated_eeprom.overlay(board_spec(config, provisioned=False), state_dir)
     board = Board(spec, VirtualClock(wall_s=time()))

@@ -8,17 +8,17 @@ from typing import Any
 from pydantic import ValidationError
 
 from ccfld.chips import formulas
-from ccfld.chips.parts import DS3881, DS3988, DS3994, STRIKE_BOOST_PERCENT, Part
+from ccfld.chips.parts import STRIKE_BOOST_PERCENT, Part, parts_where
 from ccfld.config import rules, settings
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
-from ccfld.tools.words import duration
+from ccfld.tools.decode import duration
 
 _UPPER_DIVIDER_OHMS = (12_500, 105_000)  # the datasheets' parts lists, over 10 kΩ
 
 
 @dataclass(frozen=True)
-class Wish:
+class Requirements:
     """What the designer wants. Each figure that is given yields its part of the answer."""
 
     part: Part
@@ -46,25 +46,25 @@ def show_ohms(ohms: float) -> str:
 class Design:
     """`figures` is for JSON, and `lines` says the same in words."""
 
-    def __init__(self, wish: Wish) -> None:
-        self.figures: dict[str, Any] = {"chip": wish.part.name}
+    def __init__(self, given: Requirements) -> None:
+        self.figures: dict[str, Any] = {"chip": given.part.name}
         self.lines: list[str] = []
         self.warnings: list[str] = []
-        self._wish = wish
-        self._part = wish.part
-        if wish.lamp_hz:
-            self._lamp_clock(wish.lamp_hz)
-        if wish.dimming_hz:
-            self._dimming_clock(wish.dimming_hz)
+        self._given = given
+        self._part = given.part
+        if given.lamp_hz:
+            self._lamp_clock(given.lamp_hz)
+        if given.dimming_hz:
+            self._dimming_clock(given.dimming_hz)
         self._supply_monitors()
-        if wish.lamp_ma:
-            self._sense_resistor(wish.lamp_ma)
-        if wish.stagger_ms or wish.even_lamps:
+        if given.lamp_ma:
+            self._sense_resistor(given.lamp_ma)
+        if given.stagger_ms or given.even_lamps:
             self._stagger()
-        if wish.lamp_hz:
-            self._strike_times(wish.lamp_hz)
-            if wish.part is DS3881:
-                self._overdrive_times(wish.lamp_hz)
+        if given.lamp_hz:
+            self._strike_times(given.lamp_hz)
+            if given.part.has("overdrive"):
+                self._overdrive_times(given.lamp_hz)
 
     def _resistor(self, what: str, ohms: float, hz: float, span: tuple[float, float]) -> Any:
         fitted = nearest_e96(ohms)
@@ -99,18 +99,19 @@ class Design:
             self.lines.append("  two ranges fit: configure dimming_resistor_ohms as you build it")
 
     def _supply_monitors(self) -> None:
-        wish = self._wish
-        if wish.high_trip_v and self._part is not DS3881:
+        given = self._given
+        pins = self._part.supply_pins
+        if given.high_trip_v and len(pins) < 2:
             raise CcfldError(f"the {self._part.name} has no SVMH; leave out --high-trip-v")
-        if wish.low_trip_v:
-            self._divider("SVML" if self._part is DS3881 else "SVM", wish.low_trip_v)
-        if wish.high_trip_v:
-            self._divider("SVMH", wish.high_trip_v)
-            if wish.high_trip_v <= (wish.low_trip_v or 0):
+        if given.low_trip_v:
+            self._divider(pins[0], given.low_trip_v)
+        if given.high_trip_v:
+            self._divider(pins[1], given.high_trip_v)
+            if given.high_trip_v <= (given.low_trip_v or 0):
                 self.warnings.append("SVMH trips no higher than SVML, so the lamp never lights")
 
     def _divider(self, pin: str, volts: float) -> None:
-        lower = self._wish.lower_divider_ohms
+        lower = self._given.lower_divider_ohms
         upper = lower * (volts / formulas.trip_volts(lower, 0) - 1)
         fitted = nearest_e96(upper)
         result_v = formulas.trip_volts(lower, fitted)
@@ -141,9 +142,10 @@ class Design:
         )
 
     def _stagger(self) -> None:
-        if self._part is not DS3994:
-            raise CcfldError("only the DS3994 staggers its lamps; give --chip DS3994")
-        lamp_hz, dimming_hz = self._wish.lamp_hz, self._wish.dimming_hz
+        if not self._part.has("stagger_1"):
+            able = parts_where(lambda part: part.has("stagger_1"))
+            raise CcfldError(f"only the {able} staggers its lamps; give --chip {able}")
+        lamp_hz, dimming_hz = self._given.lamp_hz, self._given.dimming_hz
         if not (lamp_hz and dimming_hz):
             raise CcfldError("a stagger depends on both clocks; give --lamp-hz and --dimming-hz")
         self.figures["stagger"] = []
@@ -173,37 +175,37 @@ class Design:
 
     def _staggered_display(self, posc_ohms: float) -> Display:
         """As a configuration, so that the codes and their limits are those that get provisioned."""
-        wish = self._wish
+        given = self._given
         return Display.model_validate(
             {
-                "lamp_frequency_hz": wish.lamp_hz,
-                "dimming_frequency_hz": wish.dimming_hz,
+                "lamp_frequency_hz": given.lamp_hz,
+                "dimming_frequency_hz": given.dimming_hz,
                 "dimming_resistor_ohms": posc_ohms,
                 "controller": [
-                    {"name": "chip", "chip": DS3994.name, "bus": 0, "address": 0x50, **keys}
+                    {"name": "chip", "chip": self._part.name, "bus": 0, "address": 0x50, **keys}
                     for keys in self._staggered_chips()
                 ],
             }
         )
 
     def _staggered_chips(self) -> Iterator[dict[str, Any]]:
-        wish = self._wish
-        lamps = wish.even_lamps or len(wish.stagger_ms)
-        for first in range(0, lamps, DS3994.channels):
-            count = min(DS3994.channels, lamps - first)
-            delays = {"stagger_ms": wish.stagger_ms[first : first + count]}
-            yield {"lamps": count, **({"stagger": "even"} if wish.even_lamps else delays)}
+        given = self._given
+        lamps = given.even_lamps or len(given.stagger_ms)
+        for first in range(0, lamps, self._part.channels):
+            count = min(self._part.channels, lamps - first)
+            delays = {"stagger_ms": given.stagger_ms[first : first + count]}
+            yield {"lamps": count, **({"stagger": "even"} if given.even_lamps else delays)}
 
     def _strike_times(self, hz: float) -> None:
-        if self._part is DS3988:
-            times_s = [formulas.DS3988_STRIKE_CYCLES / hz]
+        if self._part.strike_cycles:
+            times_s = [self._part.strike_cycles / hz]
         else:
-            low = self._part is DS3994 and hz < formulas.LOW_RANGE_TOP_HZ
+            low = self._part.has("low_frequency_range") and hz < formulas.LOW_RANGE_TOP_HZ
             choices = self._part.strike_timeout_units
             times_s = [formulas.strike_timeout_s(units, hz, low) for units in choices]
         self.figures["strike_timeouts_s"] = times_s
         self.lines.append(f"strike timeout: {', '.join(map(duration, times_s))}")
-        if self._part is DS3994:
+        if self._part.has("strike_boost_percent"):
             boosted = {percent: hz * (1 + percent / 100) for percent in STRIKE_BOOST_PERCENT}
             self.figures["strike_hz"] = boosted
             listed = ", ".join(f"{p}% {boosted_hz / 1000:.1f}" for p, boosted_hz in boosted.items())

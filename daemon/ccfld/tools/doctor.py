@@ -19,8 +19,8 @@ from ccfld.hardware.dac import find_dac
 from ccfld.hardware.i2c import find_bus
 from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform, PwmRef, SensorRef
 from ccfld.hardware.pwm import find_pwm
-from ccfld.provision.patient import PatientDevice
-from ccfld.provision.survey import Survey, socket_of, survey
+from ccfld.provision.readout import Readout, location_of, read_out
+from ccfld.provision.retrying import RetryingDevice
 from ccfld.tools.findings import Finding, Verdict
 from ccfld.tools.running import Owned
 from ccfld.tools.system import System
@@ -90,7 +90,7 @@ class Doctor:
     def _chip(self, display: Display, index: int) -> Iterator[Finding]:
         controller = display.controller[index]
         name = controller.name
-        owned = self._owned.get(socket_of(controller))
+        owned = self._owned.get(location_of(controller))
         try:
             device = self._platform.open_device(controller.bus, controller.address)
         except OSError as error:
@@ -106,8 +106,8 @@ class Doctor:
             return
         yield Finding.ok("kernel driver", f"{name}: none holds {controller.address:#x}")
         try:
-            with closing(PatientDevice(device, self._platform.clock)) as patient:
-                found = survey(patient, controller, [])
+            with closing(RetryingDevice(device, self._platform.clock)) as retrying:
+                found = read_out(retrying, controller, [])
         except OSError as error:
             yield Finding.of("identity", error, name, "check its supply, address pins and wiring")
         except WrongDeviceError as error:
@@ -131,7 +131,7 @@ class Doctor:
             yield Finding.fail("provisioning", f"{controller.name}: {detail}", _PROVISION)
         else:
             blc = owned.registers.get(BLC)
-            yield _provisioning(display, index, Survey(owned.registers, blc, {}, None))
+            yield _provisioning(display, index, Readout(owned.registers, blc, {}, None))
 
     def _line(self, line: LineRef) -> Iterator[Finding]:
         found = self._find_line(line)
@@ -173,9 +173,9 @@ class Doctor:
             yield Finding.ok("sensor", f"{ref} reads {sensor.read():g} {unit}")
 
 
-def _attempt(check: str, look: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
+def _attempt(check: str, examine: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
     try:
-        yield from look()
+        yield from examine()
     except OSError as error:
         yield Finding.of(check, error)
 
@@ -188,7 +188,7 @@ def _identified(controller: Controller, how: str) -> Finding:
     return Finding.ok("identity", f"{controller.name}: it reads like a {controller.chip}{how}")
 
 
-def _provisioning(display: Display, index: int, found: Survey) -> Finding:
+def _provisioning(display: Display, index: int, found: Readout) -> Finding:
     controller = display.controller[index]
     name = controller.name
     if found.shadow:
@@ -200,13 +200,13 @@ def _provisioning(display: Display, index: int, found: Survey) -> Finding:
     if not (wrong := differences(controller.part, wanted, found.found)):
         return Finding.ok("provisioning", f"{name}: its EEPROM matches the configuration")
     text = f"{name}: {'; '.join(map(str, wrong))}"
-    # The daemon sets a DS3881's shadow, but too late for these.
+    # The daemon sets the shadow, but too late for these.
     urgent = {"power_down", "overdrive"}
     if display.brightness.via == "psync-pwm":
         urgent.add("dimming_receiver")
     if display.lamp_clock == "external":
         urgent.add("lamp_clock_receiver")
     keys = {difference.field.key for difference in wrong}
-    if keys == {"user_memory_writable"} or (display.is_ds3881 and not keys & urgent):
+    if keys == {"user_memory_writable"} or (controller.part.has_shadow and not keys & urgent):
         return Finding.warn("provisioning", text, _PROVISION)
     return Finding.fail("provisioning", text, _PROVISION)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ccfld.chips import registers as r
-from ccfld.chips.parts import DS3881, Part
+from ccfld.chips.parts import PARTS, Part
 from ccfld.config.files import FileError, decode_text
 from ccfld.tools.snapshot import Snapshot
 
@@ -82,11 +82,15 @@ def _snapshot(dump: _Dump, origin: str, part: Part | None) -> Snapshot:
         what = "row f0" if len(missing) == len(r.EEPROM) else ", ".join(missing)
         raise FileError(f"{origin}: it lacks {what}; dump again with -r 0xe2-0xff, in mode b")
     bus, address = dump.place or (None, None)
-    snapshot = Snapshot(part or DS3881, codes, origin, bus=bus, address=address)
+    snapshots = [Snapshot(p, codes, origin, bus=bus, address=address) for p in PARTS.values()]
+    if part:
+        return next(snapshot for snapshot in snapshots if snapshot.part is part)
     has_sram = r.BPWM in codes and codes.get(r.BLC, codes[r.BPWM]) != codes[r.BPWM]
-    if part is None and (snapshot.doubt or not has_sram):
+    fitting = [s for s in snapshots if has_sram and s.part.has_shadow and not s.mismatch]
+    if len(fitting) != 1:
+        *others, last = PARTS
         raise FileError(
             f"{origin}: the registers do not show which chip this is; "
-            "read its marking and give --chip DS3881, DS3988 or DS3994"
+            f"read its marking and give --chip {', '.join(others)} or {last}"
         )
-    return snapshot
+    return fitting[0]

@@ -5,12 +5,12 @@ from contextlib import closing, suppress
 from typing import NamedTuple
 
 from ccfld.chips import registers as r
-from ccfld.chips.parts import DS3881, PARTS, Part
+from ccfld.chips.parts import PARTS, Part
 from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.errors import CcfldError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import BusRef, Platform
-from ccfld.provision.patient import PatientDevice
+from ccfld.provision.retrying import RetryingDevice
 from ccfld.tools.running import Owned
 
 FROM_CHIP = "the chip"
@@ -41,9 +41,9 @@ class Snapshot(NamedTuple):
         return f"{name}{self.part.name}{address}{f' on {self.bus}' if self.bus else ''}"
 
     @property
-    def doubt(self) -> str | None:
+    def mismatch(self) -> str | None:
         """Why this is not the part that it is taken for."""
-        absent = {r.BPWM: 0, r.BLC: 0} if self.part is DS3881 else {}  # a dump may leave them out
+        absent = {r.BPWM: 0, r.BLC: 0} if self.part.has_shadow else {}  # a dump may leave them out
         try:
             identify(_Recorded(absent | self.codes), self.part.name)
         except WrongDeviceError as error:
@@ -82,12 +82,12 @@ def from_chip(platform: Platform, target: Target, read_status: bool) -> Snapshot
     part, bus, address, name, display, inverted = target
     snapshot = Snapshot(part, {}, FROM_CHIP, name, display, str(bus), address, inverted)
     try:
-        with closing(PatientDevice(platform.open_device(bus, address), platform.clock)) as device:
+        with closing(RetryingDevice(platform.open_device(bus, address), platform.clock)) as device:
             codes = {register: device.read(register) for register in r.EEPROM}
             for register in (*range(4), r.BPWM, r.BLC):  # for the identity check
                 with suppress(OSError):  # a chip need not acknowledge outside its map
                     codes[register] = device.read(register)
-            if read_status and part is DS3881:
+            if read_status and part.has_shadow:
                 codes[r.SR1] = device.read(r.SR1)
     except OSError as error:
         raise CcfldError(f"{snapshot}: {error.strerror}") from error

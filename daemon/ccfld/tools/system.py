@@ -14,7 +14,7 @@ from ccfld.errors import CcfldError
 from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.hardware import sysfs
 from ccfld.names import BUS_NAME, UNIT
-from ccfld.provision.survey import describe, socket_of
+from ccfld.provision.readout import describe, location_of
 from ccfld.tools.findings import Finding
 from ccfld.tools.running import Owned
 
@@ -117,10 +117,10 @@ def examine_daemon(
         yield Finding.fail("service", "the daemon that answers only simulates a board", fix)
         return
     yield Finding.ok("service", "the daemon answers")
-    sockets = {(owned.chip, owned.bus, owned.address) for owned in answer}
+    locations = {(owned.chip, owned.bus, owned.address) for owned in answer}
     for display in config.display.values() if config else ():
         for controller in display.controller:
-            if socket_of(controller) not in sockets:
+            if location_of(controller) not in locations:
                 text = f"{describe(controller)}: the daemon does not drive it"
                 yield Finding.fail("service", text, "restart the daemon with this configuration")
     for owned in answer:

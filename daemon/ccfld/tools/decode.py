@@ -6,19 +6,11 @@ from typing import Any, NamedTuple
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import decode
-from ccfld.chips.parts import DS3881, DS3988, DS3994, RESERVED, Field
+from ccfld.chips.parts import RESERVED, Field
 from ccfld.chips.registers import Status
 from ccfld.provision.plan import show_user_memory
 from ccfld.tools.snapshot import FROM_CHIP, Snapshot
 
-_SSP = {r.SSP1 + n: f"SSP{n + 1}" for n in range(4)}
-_CONTROL = {r.CR1: "CR1", r.CR2: "CR2"}
-_NAMES = {
-    DS3881.name: {r.SR1: "SR1", r.BPWM: "BPWM", r.BLC: "BLC"}
-    | {**_SSP, **_CONTROL, r.EMIC: "EMIC", r.LCOC: "LCOC"},
-    DS3988.name: {**_SSP, **_CONTROL, r.DS3988_CR3: "CR3"},
-    DS3994.name: {**_CONTROL, r.DS3994_CR3: "CR3"} | {r.BDS1 + n: f"BDS{n + 1}" for n in range(4)},
-}
 _STATUS = {
     Status.FAULT_RT: "the lamp is failing now",
     Status.FAULT_L: "the chip has given up on the lamp",
@@ -28,30 +20,6 @@ _STATUS = {
     Status.LOC_L: "the lamp had an overcurrent",
     Status.SVML_RT: "the inverter's supply is too low",
     Status.SVMH_RT: "the inverter's supply is too high",
-}
-# The words for false and for true.
-_EITHER = {
-    "overcurrent_detection": ("overcurrent is not detected", "an overcurrent stops the lamp"),
-    "external_dimming_clock": ("POSC takes a resistor", "POSC takes a clock"),
-    "lamp_clock_receiver": ("makes the lamp clock and drives LSYNC", "takes its clock from LSYNC"),
-    "dimming_receiver": ("makes the bursts and drives PSYNC", "takes its bursts from PSYNC"),
-    "auto_retry": ("a failed lamp is not retried", "a failed lamp is retried"),
-    "burst_dimming": ("burst dimming is off: always 100% duty", "burst dimming is on"),
-    "user_memory_writable": ("user memory is locked", "user memory is NOT locked"),
-    "power_down": ("running", "POWERED DOWN"),
-    "frequency_step": ("the frequency step is off", "the frequency step is on"),
-    "overdrive": ("overdrive is off", "OVERDRIVE IS ON"),
-    "gate_inversion": ("the gate drive is not inverted", "the gate drive is INVERTED"),
-    "low_frequency_range": ("lamp frequency range 40-80 kHz", "lamp frequency range 20-40 kHz"),
-}
-_TEMPLATES = {
-    "psync_output": "as a source it puts its {} on PSYNC",
-    "sample_every_cycles": "lamp current is sampled every {} cycles",
-    "spread_profile": "a spread would be {}",
-    "overdrive_percent": "overdrive would give {:g}% current",
-    "bright_range": "BRIGHT spans {} V",
-    "bright_slope": "BRIGHT's slope is {}",
-    "strike_boost_percent": "the frequency rises {}% for a strike",
 }
 
 
@@ -64,7 +32,7 @@ class Row(NamedTuple):
 
 def rows(snapshot: Snapshot, lamp_hz: float | None) -> Iterator[Row]:
     part, codes = snapshot.part, snapshot.codes
-    names = _NAMES[part.name]
+    names = part.registers
     words = _Words(snapshot, lamp_hz)
     for register in sorted({*names, *r.EEPROM} - {*part.user_memory}):
         if register in codes:
@@ -80,8 +48,8 @@ def rows(snapshot: Snapshot, lamp_hz: float | None) -> Iterator[Row]:
 
 def lines(snapshot: Snapshot, lamp_hz: float | None) -> Iterator[str]:
     yield f"{snapshot}, from {snapshot.source}"
-    if snapshot.doubt:
-        yield f"  warning: {snapshot.doubt}"
+    if snapshot.mismatch:
+        yield f"  warning: {snapshot.mismatch}"
     for row in rows(snapshot, lamp_hz):
         code = f"{row.codes[0]:02X}h" if len(row.codes) == 1 else ""
         lead = f"  {row.register:02X}h {row.name:<4} {code:<3}  "
@@ -97,7 +65,7 @@ def document(snapshot: Snapshot, lamp_hz: float | None) -> dict[str, Any]:
         "bus": snapshot.bus,
         "address": hex(snapshot.address) if snapshot.address else None,
         "source": snapshot.source,
-        "warning": snapshot.doubt,
+        "warning": snapshot.mismatch,
         "settings": decode(snapshot.part, snapshot.codes),
         "registers": [
             {
@@ -139,11 +107,12 @@ class _Words:
         ] or ["reserved"]
 
     def _field(self, field: Field) -> str:
+        """In the field's own words, unless its meaning takes a formula or another field."""
         key, value = field.key, self._settings[field.key]
-        if key in _EITHER:
-            return _EITHER[key][value]
-        if key in _TEMPLATES:
-            return _TEMPLATES[key].format(value)
+        if isinstance(field.words, tuple):
+            return field.words[field.values.index(value)]
+        if field.words:
+            return field.words.format(value)
         kind, _, number = key.rpartition("_")
         if kind == "soft_start":
             duty = "as at the end of the last burst" if value == "last" else f"{value}%"
@@ -159,16 +128,12 @@ class _Words:
             "overdrive_timer_units": lambda: self._overdrive_timer(value),
             "spread_percent": lambda: f"spread spectrum {f'±{value}%' if value else 'is off'}",
             "spread_rate": lambda: self._fs(value),
-            "fault_response": lambda: (
-                f"a fault stops {'all lamps' if value == 'all' else 'its lamp'}"
-            ),
             "lamps": lambda: (
                 "channels in use: "
                 + ", ".join(map(str, self._snapshot.part.fitted_channels(value)))
             ),
-            "cr3": lambda: "CHANGED, and must be 00h" if value else "as it must be",
         }
-        return worded[key]()
+        return worded[key]() if key in worded else f"{key} is {value}"
 
     def _time(self, cycles: int) -> str:
         if self._lamp_hz is None or not cycles:

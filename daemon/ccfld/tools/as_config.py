@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips.encoding import decode, differences
-from ccfld.chips.parts import DS3881, RESERVED
+from ccfld.chips.parts import RESERVED
 from ccfld.config.controller import Controller
 from ccfld.config.files import FileError
 from ccfld.config.load import parse
@@ -19,17 +19,19 @@ from ccfld.tools.snapshot import Snapshot
 _GUESS = "  # a guess: the chip does not hold this"
 
 
-class Adopted(NamedTuple):
+class Draft(NamedTuple):
     text: str
     warnings: list[str]  # also in the text, as comments
 
 
-def adopt(snapshots: list[Snapshot], lamp_hz: float | None, dimming_hz: float | None) -> Adopted:
+def as_config(snapshots: list[Snapshot], lamp_hz: float | None, dimming_hz: float | None) -> Draft:
     """Whatever the registers cannot say, and the arguments do not, is marked as a guess."""
     displays: dict[str, list[Snapshot]] = {}
     for n, snapshot in enumerate(snapshots):
-        if snapshot.doubt:
-            raise CcfldError(f"{snapshot}: {snapshot.doubt}; check --chip, the bus and the address")
+        if snapshot.mismatch:
+            raise CcfldError(
+                f"{snapshot}: {snapshot.mismatch}; check --chip, the bus and the address"
+            )
         named = snapshot._replace(name=snapshot.name or f"chip{n + 1}")
         displays.setdefault(snapshot.display, []).append(named)
     lines = [f"version = {FORMAT_VERSION}"]
@@ -39,12 +41,12 @@ def adopt(snapshots: list[Snapshot], lamp_hz: float | None, dimming_hz: float | 
         for n, chip in enumerate(chips):
             lines += ["", f"[[display.{name}.controller]]", *_place(chip, n)]
             lines += _keys(_controller(chip, lamp_hz or _guess_lamp_hz(chips)))
-    warnings = list(_shortfalls("\n".join(lines), displays))
+    warnings = list(_discrepancies("\n".join(lines), displays))
     heading = [
         "# Made by `ccflctl dump --as-config`. Check each guess, and add the lines and sensors.",
         *(f"# Warning: {printable(warning)}" for warning in warnings),
     ]
-    return Adopted("\n".join([*heading, *lines]), warnings)
+    return Draft("\n".join([*heading, *lines]), warnings)
 
 
 def _found(chip: Snapshot) -> dict[str, Any]:
@@ -96,7 +98,7 @@ def _display(chips: list[Snapshot], lamp_hz: float | None, dimming_hz: float | N
     lines += _keys(keys)
     if found["dimming_receiver"]:
         lines.append(f'brightness = {{ via = "psync-pwm", chip = "pwmchip0" }}{_GUESS}')
-    elif chips[0].part is not DS3881:
+    elif not chips[0].part.has_shadow:
         lines.append(f'brightness = {{ via = "bright-dac", device = "iio:device0" }}{_GUESS}')
     return lines
 
@@ -147,7 +149,7 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _shortfalls(text: str, displays: dict[str, list[Snapshot]]) -> Iterator[str]:
+def _discrepancies(text: str, displays: dict[str, list[Snapshot]]) -> Iterator[str]:
     """Load the result, and compare it with the chips."""
     try:
         config = parse(text.encode(), "it is not yet valid")

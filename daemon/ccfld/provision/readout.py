@@ -3,17 +3,17 @@
 from typing import NamedTuple
 
 from ccfld.chips import registers as r
-from ccfld.chips.parts import DS3881
+from ccfld.chips.parts import parts_where
 from ccfld.config.controller import Controller
-from ccfld.drivers.identity import WrongDeviceError, breaks_reserved_bits, identify
+from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.hardware.ports import Device
 from ccfld.provision.records import Unfinished
 
 
-class Survey(NamedTuple):
+class Readout(NamedTuple):
     found: dict[int, int]  # F0-FF
-    blc: int | None  # of a DS3881
-    garbled: dict[int, int]  # the byte that a cut left as garbage, with what it held before
+    blc: int | None  # of a part that has it
+    corrupted: dict[int, int]  # the byte that a cut left as garbage, with what it held before
     unfinished: Unfinished | None
 
     @property
@@ -26,42 +26,45 @@ class Survey(NamedTuple):
 
     @property
     def before(self) -> dict[int, int]:
-        return self.found | self.garbled
+        return self.found | self.corrupted
 
 
 def describe(controller: Controller) -> str:
     return f"{controller.name}: {controller.chip} at {controller.address:#x} on {controller.bus}"
 
 
-def socket_of(controller: Controller) -> tuple[str, str, int]:
+def location_of(controller: Controller) -> tuple[str, str, int]:
     return controller.chip, str(controller.bus), controller.address
 
 
-def survey(device: Device, controller: Controller, unfinished: list[Unfinished]) -> Survey:
+def read_out(device: Device, controller: Controller, unfinished: list[Unfinished]) -> Readout:
     """Raises `OSError` or `WrongDeviceError`."""
-    earlier = next((u for u in unfinished if u.socket == socket_of(controller)), None)
+    earlier = next((u for u in unfinished if u.location == location_of(controller)), None)
     found = {register: device.read(register) for register in r.EEPROM}
-    garbled = _garbled(found, controller, earlier) if earlier else {}
-    view = _View(device, found | garbled)
+    corrupted = _corrupted(found, controller, earlier) if earlier else {}
+    view = _View(device, found | corrupted)
     codes = identify(view, controller.chip)
-    if controller.part is not DS3881 and view.answers.get(r.BLC) != view.answers.get(0):
-        raise WrongDeviceError("E3h reads unlike other unused addresses, so it may be a DS3881")
-    return Survey(found, codes.get(r.BLC), garbled, earlier)
+    if not controller.part.has_shadow and view.answers.get(r.BLC) != view.answers.get(0):
+        others = parts_where(lambda part: part.has_shadow)
+        raise WrongDeviceError(f"E3h reads unlike other unused addresses, so it may be a {others}")
+    return Readout(found, codes.get(r.BLC), corrupted, earlier)
 
 
-def _garbled(found: dict[int, int], controller: Controller, earlier: Unfinished) -> dict[int, int]:
+def _corrupted(
+    found: dict[int, int], controller: Controller, earlier: Unfinished
+) -> dict[int, int]:
     """A cut spoils one byte, which the run was to write. Anything more is another device."""
 
-    def is_strange(register: int) -> bool:
+    def is_unexpected(register: int) -> bool:
         if register in earlier.unseen:  # the cut has revealed what lay under the shadow
-            return breaks_reserved_bits(controller.chip, register, found[register])
+            return controller.part.breaks_reserved_bits(register, found[register])
         ignored = r.UMWP if register == r.CR2 else 0
         known = earlier.found[register], earlier.wanted[register]
         return all((found[register] ^ code) & ~ignored for code in known)
 
-    strange = [n for n in r.EEPROM if n not in controller.part.user_memory and is_strange(n)]
-    if len(strange) == 1 and strange[0] in earlier.writes:
-        return {strange[0]: earlier.found[strange[0]]}
+    unexpected = [n for n in r.EEPROM if n not in controller.part.user_memory and is_unexpected(n)]
+    if len(unexpected) == 1 and unexpected[0] in earlier.writes:
+        return {unexpected[0]: earlier.found[unexpected[0]]}
     return {}
 
 
@@ -78,7 +81,7 @@ class _View:
         return self.answers[register]
 
     def write(self, register: int, code: int) -> None:
-        raise NotImplementedError("a survey only reads")
+        raise NotImplementedError("a readout only reads")
 
     def close(self) -> None:
         """The device is its opener's to close."""

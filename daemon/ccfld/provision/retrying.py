@@ -10,7 +10,7 @@ _POLL_S = 0.002
 _POLLS = round(2 * EEPROM_WRITE_S / _POLL_S)  # counted, so that a stalled host is no timeout
 
 
-class PatientDevice:
+class RetryingDevice:
     """A `Device` that tries each transfer for as long as an EEPROM write can last."""
 
     def __init__(self, device: Device, clock: Clock) -> None:
@@ -28,7 +28,7 @@ class PatientDevice:
             self._clock.sleep(EEPROM_WRITE_S)
         return self._device.write(register, code)
 
-    def burn(self, register: int, code: int) -> tuple[int, bool]:
+    def write_eeprom(self, register: int, code: int) -> tuple[int, bool]:
         """Write an EEPROM byte once, and poll until the chip answers again.
 
         Returns what the byte then reads, and whether the write was acknowledged. One that was
