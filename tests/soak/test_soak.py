@@ -11,7 +11,6 @@ from random import Random
 
 import pytest
 
-from ccfld.drivers.car import CarCascade
 from ccfld.drivers.ds3881 import Ds3881
 from soak.boards import random_board
 from soak.story import SeedError, run_seed
@@ -55,16 +54,6 @@ def test_a_seed_replays_exactly_in_another_process():
     assert replay.stdout == "".join(f"{line}\n" for line in lines)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:12])
-def test_the_drivers_shortcut_changes_no_transfer_and_no_signal(monkeypatch, seed):
-    with_it, without = [], []
-    run_seed(seed, with_it.append)
-    monkeypatch.delattr(CarCascade, "_shortcut")
-    run_seed(seed, without.append)
-
-    assert with_it == without
-
-
 def mutate(monkeypatch, method, old, new):
     """Give the real driver a method that is compiled from its own source, with one edit."""
     source = textwrap.dedent(inspect.getsource(method))
@@ -81,8 +70,8 @@ def first_failure():
 
 
 def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
-    guard = "    self._expect(r.BLC)\n    self._unconfirmed = register"
-    mutate(monkeypatch, Ds3881._set_shadow, guard, "    self._unconfirmed = register")
+    guard = "    self._expect(r.BLC)\n    try:"
+    mutate(monkeypatch, Ds3881._set_shadow, guard, "    try:")
 
     assert "went into the EEPROM" in first_failure()
 

@@ -1,4 +1,4 @@
-"""What the drivers of all cascades share: one pass, which starts again after every setback."""
+"""What the drivers of all cascades share: one pass, which starts again whenever a chip is lost."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -8,13 +8,13 @@ from typing import Any, Generic, TypeVar
 
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
-from ccfld.drivers.link import Link, SetbackError
+from ccfld.drivers.controller import Adopted, Controller, ResyncError
 from ccfld.drivers.state import Orders, Report, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform, Port
 
-L = TypeVar("L", bound=Link)
+C = TypeVar("C", bound=Controller)
 
 # The waits before a chip's second and third try. The last outlasts an EEPROM write.
 _RETRY_WAITS_S = (0.002, EEPROM_WRITE_S + 0.005)
@@ -22,10 +22,10 @@ _REFRESH_INPUT_S = 1.0
 _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 
 
-class Cascade(ABC, Generic[L]):
+class Cascade(ABC, Generic[C]):
     """A display's hardware. Every method blocks, and belongs on the display's worker."""
 
-    _chip_type: Callable[[Platform, Display, int, Fault | None], L]
+    _chip_type: Callable[[Platform, Display, int, Fault | None], C]
 
     def __init__(
         self,
@@ -61,6 +61,19 @@ class Cascade(ABC, Generic[L]):
         """When a transfer last ended, well or badly. Any thread may ask."""
         return max(chip.transferred_at for chip in self._chips)
 
+    @property
+    def can_restrike(self) -> bool:
+        """Whether it can clear a chip's fault, so that the lamp is struck again."""
+        return self._enable is not None
+
+    @property
+    def can_switch_off(self) -> bool:
+        return self.can_restrike or bool(self._input and self._input.on_psync)
+
+    def frequency_step_obstacle(self) -> str | None:
+        """Why it cannot step its lamp frequency."""
+        return "only the DS3881 can step its lamp frequency"
+
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns a chip. It makes no transfer."""
         for chip in self._chips:
@@ -78,28 +91,26 @@ class Cascade(ABC, Generic[L]):
     def sync(self, wanted: Wanted, orders: Orders) -> Report:
         """Make the hardware match `wanted`, writing only what differs."""
         self._begin(orders)
-        first_setback_at = inf
         chips = [chip for chip in self._chips if chip.may_try()]
-        setbacks: dict[str, int] = {}
+        failures: dict[Controller, int] = {}
+        first_failure_at = inf
         while True:
             try:
-                if not setbacks and (report := self._shortcut(wanted, orders)):
-                    return report
                 self._converge(chips, wanted, orders)
                 break
-            except SetbackError as setback:
-                chip = setback.link
+            except ResyncError as error:
+                chip = error.chip
                 chip.forget()
-                tries = setbacks[chip.name] = setbacks.get(chip.name, 0) + 1
-                first_setback_at = min(first_setback_at, self._clock.now())
-                slow = self._clock.now() - first_setback_at > _RETRYING_S
-                if chip.absence or slow or tries > len(_RETRY_WAITS_S):
-                    chip.mark_absent(setback)
+                tries = failures[chip] = failures.get(chip, 0) + 1
+                first_failure_at = min(first_failure_at, self._clock.now())
+                slow = self._clock.now() - first_failure_at > _RETRYING_S
+                if chip.outage or slow or tries > len(_RETRY_WAITS_S):
+                    chip.give_up(error)
                     chips = [other for other in chips if other is not chip]
                 else:
                     self._clock.sleep(_RETRY_WAITS_S[tries - 1])
         for chip in chips:
-            chip.mark_present()
+            chip.mode = Adopted()
         return self._report(wanted)
 
     def _begin(self, orders: Orders) -> None:
@@ -115,12 +126,8 @@ class Cascade(ABC, Generic[L]):
             for chip in self._chips:
                 chip.try_again_now()
 
-    def _shortcut(self, wanted: Wanted, orders: Orders) -> Report | None:
-        """Do just what `_converge` and `_report` would, with less work, or leave it to them."""
-        return None
-
     @abstractmethod
-    def _converge(self, chips: list[L], wanted: Wanted, orders: Orders) -> None:
+    def _converge(self, chips: list[C], wanted: Wanted, orders: Orders) -> None:
         """Bring `chips`, those still in this pass, and the wires to `wanted`."""
 
     @abstractmethod
@@ -148,7 +155,7 @@ class Cascade(ABC, Generic[L]):
                 return wire.failure
         return None
 
-    def _take_faults(self, chip: L) -> dict[Fault, str]:
+    def _take_faults(self, chip: C) -> dict[Fault, str]:
         """A broken output counts against the first controller, which it is wired to."""
         faults = chip.take_faults()
         if self._outputs and chip is self._chips[0] and (failure := self._wire_failure()):

@@ -7,6 +7,7 @@ stays intact, and where they cannot be, the next poll checks every register.
 
 from contextlib import suppress
 from math import inf
+from typing import NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
@@ -15,9 +16,9 @@ from ccfld.chips.parts import DS3881
 from ccfld.chips.registers import Status
 from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
-from ccfld.drivers.identity import WrongDeviceError, claim_shadow
+from ccfld.drivers.controller import Controller, ResyncError, WriteTestError
+from ccfld.drivers.identity import claim_shadow
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.link import WRONG_LOOKS, Link, SetbackError
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
@@ -28,7 +29,17 @@ _PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
 _REPROVISION = "run `ccflctl provision --write`"
 
 
-class Ds3881(Link):
+class _Stale(NamedTuple):
+    """What we remember of a chip from the time we lose track of it until it is adopted again."""
+
+    burst: int | None = None  # BPWM as we left it, or None if a reset would be no news
+    powered_down: bool = False  # which may clear SEEB without a reset
+    unconfirmed: int | None = None  # a register whose write may have reached the EEPROM
+    lcoc: int = 0
+    overdrive_ends_at: float = -inf
+
+
+class Ds3881(Controller):
     def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
         config = display.controller[index]
         settings = chip_settings(display, index)
@@ -38,9 +49,8 @@ class Ds3881(Link):
             int(settings["strike_timeout_units"]), display.lamp_frequency_hz
         )
         watch = LampWatch(attempt_s * 1.15, config.overcurrent_detection, lock)
-        super().__init__(
-            platform, config, {k: v for k, v in settings.items() if k not in live}, watch
-        )
+        super().__init__(platform, display, index, watch)
+        self._settings = {key: value for key, value in settings.items() if key not in live}
         self._emic = encode(DS3881, settings)[r.EMIC]
         self._fastest_hz = display.fastest_lamp_hz
         self._slowest_hz = 2 * display.lamp_frequency_hz - self._fastest_hz
@@ -50,23 +60,19 @@ class Ds3881(Link):
         self.sr1 = 0  # as last read
         self._supply = self._supply_to_report = 0
         self._witnesses: set[int] = set()
-        self._ours: dict[int, int] = {}  # what it held before the last setback
-        self._expect_reset = False
+        self._stale = _Stale()
         self._powers_up_a_receiver = False
-        self._failed_claims = 0
         self._was_reset = False
-        self._lcoc_left = 0  # when we lost sight of it
-        self._timer_ends_at = -inf
-        self._unconfirmed: int | None = None  # a register whose write may have been unguarded
         self.eeprom_damage: str | None = None
 
     def forget(self) -> None:
-        if self.codes.get(r.BLC, 0) & r.SEEB:
-            self._ours = self.codes
-        if self.codes and self.overdrive_steps:
-            self._lcoc_left = self.codes[r.LCOC]
-            timer_s = formulas.overdrive_timer_s(self._lcoc_left >> 4, self._slowest_hz)
-            self._timer_ends_at = self._clock.now() + timer_s
+        codes = self.codes
+        if codes.get(r.BLC, 0) & r.SEEB:
+            self._stale = self._stale._replace(burst=codes[r.BPWM])
+        if codes and self.overdrive_steps:
+            timer_s = formulas.overdrive_timer_s(codes[r.LCOC] >> 4, self._slowest_hz)
+            ends_at = self._clock.now() + timer_s
+            self._stale = self._stale._replace(lcoc=codes[r.LCOC], overdrive_ends_at=ends_at)
         if not self._powers_up_a_receiver:
             self.receives_psync = None
         super().forget()
@@ -74,22 +80,20 @@ class Ds3881(Link):
     def expect_reset(self) -> None:
         """Power-down or sleep may have reset it, which is no fault."""
         self.forget()
-        self._ours = {}
-        self._expect_reset = True
+        self._stale = self._stale._replace(burst=None, powered_down=True)
 
-    def _take_over(self) -> None:
-        codes = self.codes
+    def _adopt(self) -> None:
+        codes, burst = self.codes, self._stale.burst
         powered_up = not codes[r.BLC] & r.SEEB
-        if self._ours and (powered_up or (self._ours[r.BPWM] and not codes[r.BPWM])):
+        if burst is not None and (powered_up or (burst and not codes[r.BPWM])):
             self._was_reset = True
-        self._ours, self._lcoc_left = {}, 0
+        self._stale = self._stale._replace(burst=None, lcoc=0)
         if powered_up:
             self._inspect_eeprom()
             blc = codes[r.BLC] & ~r.LC if codes[r.LCOC] & r.LCOE else codes[r.BLC]
             if not claim_shadow(self, blc):
-                self.codes, self._failed_claims = {}, self._failed_claims + 1
-                raise WrongDeviceError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
-        self._expect_reset, self._unconfirmed, self._failed_claims = False, None, 0
+                raise WriteTestError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
+        self._stale = _Stale()
         # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
         self._witnesses = set()
         self.misconfigured = bool(differences(DS3881, self._settings, codes))
@@ -97,22 +101,18 @@ class Ds3881(Link):
 
     def _inspect_eeprom(self) -> None:
         """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
-        if self._unconfirmed:
+        if register := self._stale.unconfirmed:
             self.eeprom_damage = (
-                f"the chip reset just as {self._unconfirmed:02X}h was written, so the write may "
+                f"the chip reset just as {register:02X}h was written, so the write may "
                 f"have gone into its EEPROM; {_REPROVISION}"
             )
-        elif not self._expect_reset:  # power-down can clear SEEB and leave the shadow as it was
+        elif not self._stale.powered_down:  # which can leave the shadow as it was
             self._powers_up_a_receiver = bool(self.read(r.CR1) & r.DPSS)
             if self.read(r.CR2) & r.PDNE or self.read(r.LCOC) & r.LCOE:
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 
-    def _stranger_wait_s(self) -> float:
-        """What keeps failing the test of SEEB is not written again."""
-        return inf if self._failed_claims >= WRONG_LOOKS else super()._stranger_wait_s()
-
     def check(self, *, thorough: bool = False) -> None:
-        """Raise `SetbackError` if the chip has reset. With a witness it takes one read."""
+        """Raise `ResyncError` if the chip has reset. With a witness it takes one read."""
         if self._witnesses:
             self._expect(max(self._witnesses))
         elif thorough:
@@ -128,7 +128,7 @@ class Ds3881(Link):
         ignored = r.LCOE if register == r.LCOC else 0  # the chip's timer may clear it
         if (self.read(register) ^ self.codes[register]) & ~ignored:
             self._was_reset = True
-            raise SetbackError(self, "it keeps resetting")
+            raise ResyncError(self, "it keeps resetting")
 
     def _set(self, register: int, code: int) -> None:
         """Write BLC or BPWM."""
@@ -144,22 +144,24 @@ class Ds3881(Link):
         if self.codes[register] == code:
             return
         self._expect(r.BLC)
-        self._unconfirmed = register
-        if register == r.CR2 and code & r.PDNE:
-            self._write_pdne(code)
-        else:
-            self.write(register, code)
-            self._expect(r.BLC)
-        self._unconfirmed = None
+        try:
+            if register == r.CR2 and code & r.PDNE:
+                self._write_pdne(code)
+            else:
+                self.write(register, code)
+                self._expect(r.BLC)
+        except ResyncError:
+            self._stale = self._stale._replace(unconfirmed=register)
+            raise
 
     def _write_pdne(self, code: int) -> None:
         """PDNE may itself clear SEEB, so the proof that the EEPROM is idle is a prompt answer."""
         began_at = self._clock.now()
-        with suppress(SetbackError):  # the read tells whether it landed
+        with suppress(ResyncError):  # the read tells whether it landed
             self.write(r.CR2, code)
         self.expect_reset()
         if self.read(r.CR2) != code or self._clock.now() - began_at > _PROMPT_S:
-            raise SetbackError(self, "it does not confirm its power-down")
+            raise ResyncError(self, "it does not confirm its power-down")
 
     def read_status(self) -> None:
         self.sr1 = self.read(r.SR1)
@@ -211,8 +213,10 @@ class Ds3881(Link):
     @property
     def overdrive_steps(self) -> int:
         """A chip that is away is taken to keep its overdrive until its timer must have run out."""
-        lcoc = self.codes.get(r.LCOC, self._lcoc_left)
-        if not lcoc & r.LCOE or (not self.codes and self._clock.now() > self._timer_ends_at):
+        lcoc = self.codes.get(r.LCOC, self._stale.lcoc)
+        if not lcoc & r.LCOE or (
+            not self.codes and self._clock.now() > self._stale.overdrive_ends_at
+        ):
             return 0
         return (lcoc & 7) + 1
 
@@ -240,7 +244,7 @@ class Ds3881(Link):
             faults[Fault.SUPPLY_HIGH] = "the inverter's supply is above the SVMH trip point"
         if self._was_reset:
             faults[Fault.CONTROLLER_RESET] = "the chip lost its registers, as it does if VCC dips"
-            self._was_reset = self.absence is not None
+            self._was_reset = self.outage is not None
         if self.eeprom_damage:
             faults[Fault.NEEDS_PROVISIONING] = self.eeprom_damage
         return faults
@@ -250,4 +254,4 @@ class Ds3881(Link):
 
     @property
     def dark(self) -> bool:
-        return bool(self.absence or self._supply) or self.watch.failing
+        return bool(self.outage or self._supply) or self.watch.failing

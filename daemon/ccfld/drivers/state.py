@@ -20,13 +20,6 @@ class Wanted(NamedTuple):
     overdrive_steps: int = 0
     frequency_step: int = 0
 
-    def same_but_for_level(self, other: "Wanted") -> bool:
-        return (
-            self.power is other.power
-            and self.overdrive_steps == other.overdrive_steps
-            and self.frequency_step == other.frequency_step
-        )
-
 
 class Orders(NamedTuple):
     """What to do in one pass, besides matching the wanted state."""
@@ -63,7 +56,3 @@ class Report(NamedTuple):
     failure: str | None  # why the wanted light is not on the lamps
     overdrive_steps: int = 0
     warning: str | None = None  # something is amiss that costs no light
-
-    @property
-    def has_faults(self) -> bool:
-        return any(reading.faults for reading in self.readings)

@@ -10,8 +10,8 @@ from ccfld.chips.registers import Status
 from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
 from ccfld.drivers.cascade import Cascade
+from ccfld.drivers.controller import Controller, ResyncError
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.link import Link, SetbackError
 from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Wanted
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
@@ -21,7 +21,7 @@ _MOST_ATTEMPTS = 16
 _GAVE_UP = int(Status.FAULT_RT | Status.FAULT_L)  # all that an active FAULT pin says
 
 
-class TvChip(Link):
+class TvChip(Controller):
     def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
         config, hz = display.controller[index], display.lamp_frequency_hz
         settings = chip_settings(display, index)
@@ -34,18 +34,19 @@ class TvChip(Link):
         silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
         # The enable line strikes them all, so any chip's overcurrent counts for all.
         detects = any(other.overcurrent_detection for other in display.controller)
-        super().__init__(platform, config, settings, LampWatch(silence_s, detects, lock))
+        super().__init__(platform, display, index, LampWatch(silence_s, detects, lock))
+        self._settings = settings
         self.found: Mapping[str, Value] = settings  # what it holds, once that is known
         self.mismatch: str | None = None
 
-    def _take_over(self) -> None:
+    def _adopt(self) -> None:
         self.found = decode(self.config.part, self.codes)
         wrong = differences(self.config.part, self._settings, self.codes)
         self.mismatch = "; ".join(map(str, wrong)) or None
 
     def check(self) -> None:
         if self.read(r.CR1) != self.codes[r.CR1]:
-            raise SetbackError(self, "its configuration keeps changing")
+            raise ResyncError(self, "its configuration keeps changing")
 
     @property
     def gates_wrong(self) -> bool:
@@ -79,7 +80,7 @@ class TvCascade(Cascade[TvChip]):
     def _converge(self, chips: list[TvChip], wanted: Wanted, orders: Orders) -> None:
         for chip in chips:
             if not chip.codes:
-                chip.adopt()
+                chip.probe()
             elif orders.poll:
                 chip.check()
         self._yield_psync()

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from math import inf
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from ccfld.simulator.channel import Cause, Channel, Phase, Rules
 from ccfld.simulator.memory import ADDRESSES, Eeprom
@@ -83,10 +83,6 @@ class Chip(ABC):
             self.misuse(f"{register:02X}h := {code:02X}h: {problem}")
         self._store(time_s, register, code)
         return True
-
-    def dim(self, time_s: float, register: int, code: int) -> Literal["duty", "current"] | None:
-        """Take a proper write that changes the light alone, and say how. `write` takes any."""
-        return None
 
     def misuse(self, what: str) -> None:
         self.world.misuse.append(f"{self.spec.name}: {what}")

@@ -15,7 +15,7 @@ class Circuit:
 
     def __init__(self, spec: BoardSpec, clock: Clock) -> None:
         self.world = World(spec.readings)
-        self.watchers: list[Callable[[], None]] = []  # called under the lock; dimming is no news
+        self.watchers: list[Callable[[], None]] = []  # called under the lock
         self._clock = clock
         self._lock = threading.RLock()
         self._time_s = clock.uptime()

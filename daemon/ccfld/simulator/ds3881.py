@@ -2,7 +2,6 @@
 
 from math import inf
 from types import MappingProxyType
-from typing import Literal
 
 from ccfld.simulator.channel import Cause, Channel, CycleTimer, Phase, Rules
 from ccfld.simulator.chip import ARD, CR1, CR2, LOC, UMWP, Chip
@@ -65,14 +64,6 @@ class Ds3881(Chip):
         if register == SR1:
             self._latches = 0
         return code
-
-    def dim(self, time_s: float, register: int, code: int) -> Literal["duty", "current"] | None:
-        trims = register == BLC and not (code ^ self.registers[BLC]) & ~LC
-        proper = trims or (register == BPWM and 0 < code < 0x80)
-        if not proper or self.impostor is not None or not self._answers(time_s):
-            return None
-        self.registers[register] = code
-        return "current" if trims else "duty"
 
     def _reaches_eeprom(self, register: int) -> bool:
         return register in ADDRESSES and not self.registers[BLC] & SEEB

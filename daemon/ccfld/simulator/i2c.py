@@ -92,17 +92,10 @@ class Buses:
 
     def _write(self, time_s: float, route: Route, register: int, code: int) -> bool:
         chip = route.chip
-        dims = chip.dim(time_s, register, code)
-        # A slider writes without pause, and these two start, stop and time nothing.
-        if dims == "current":
-            chip.shine(time_s, by_host=True)
-        elif dims == "duty":
-            route.panel.follow_duty(time_s)
-        else:
-            was_awake = chip.awake
-            if not chip.write(time_s, register, code):
-                return False
-            if was_awake and not chip.awake:
-                route.panel.check_power_down(chip)
-            self._circuit.settle((route.panel,), by_host=True)
+        was_awake = chip.awake
+        if not chip.write(time_s, register, code):
+            return False
+        if was_awake and not chip.awake:
+            route.panel.check_power_down(chip)
+        self._circuit.settle((route.panel,), by_host=True)
         return True

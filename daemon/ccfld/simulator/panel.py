@@ -33,12 +33,6 @@ class Panel:
         for chip, lamp_hz, bursts in self._clocks():
             self.next_event_s = min(self.next_event_s, chip.run(time_s, lamp_hz, bursts, by_host))
 
-    def follow_duty(self, time_s: float) -> None:
-        """All that `settle` would do after the host has changed nothing but a duty."""
-        for chip, _, bursts in self._clocks():
-            chip.duty = bursts.duty if bursts else 0.0
-            chip.shine(time_s, by_host=True)
-
     def _clocks(self) -> list[tuple[Chip, float, Pulses | None]]:
         """Find who drives the wires, and so each chip's lamp frequency and bursts."""
         spec = self.spec

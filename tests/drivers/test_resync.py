@@ -62,7 +62,7 @@ def test_a_supply_dip_that_ends_within_one_pass_is_reported(make):
     assert (car.raised("supply-low"), car["Faults"]) == (["upper"], [])
 
 
-def test_a_reset_during_the_test_of_seeb_does_not_make_a_late_chip_a_stranger(make):
+def test_a_reset_during_the_test_of_seeb_does_not_make_a_late_chip_foreign(make):
     car = make(toml(chips=["DS3881"]))
     car.board.set_reachable("upper", False)
     car.start()
@@ -73,7 +73,7 @@ def test_a_reset_during_the_test_of_seeb_does_not_make_a_late_chip_a_stranger(ma
     assert (car.raised("wrong-device"), car["State"]) == ([], "lit")
 
 
-def test_glitches_on_bpwm_and_blc_do_not_make_a_late_chip_a_stranger(make):
+def test_glitches_on_bpwm_and_blc_do_not_make_a_late_chip_foreign(make):
     car = make(toml(chips=["DS3881"]))
     car.board.set_reachable("upper", False)
     car.start()

@@ -13,7 +13,7 @@ from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 
-class CarCascade(Cascade[Ds3881]):
+class Ds3881Cascade(Cascade[Ds3881]):
     _chip_type = Ds3881
 
     def __init__(
@@ -28,7 +28,15 @@ class CarCascade(Cascade[Ds3881]):
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
         self._to_restrike: set[str] = set()
-        self._well: tuple[Wanted, Report] | None = None  # the last pass, if it found nothing amiss
+
+    @property
+    def can_restrike(self) -> bool:
+        return True
+
+    def frequency_step_obstacle(self) -> str | None:
+        if any(chip.config.spread_percent for chip in self._chips):
+            return "spread spectrum is on, which rules out frequency steps"
+        return None
 
     def found_light(self) -> float | None:
         if self._input:
@@ -45,7 +53,7 @@ class CarCascade(Cascade[Ds3881]):
     def _begin(self, orders: Orders) -> None:
         super()._begin(orders)
         self._to_restrike |= orders.restrike
-        clocks_in_doubt = self._source.absence or self._psync_blocker()
+        clocks_in_doubt = self._source.outage or self._psync_blocker()
         for chip in self._chips:
             chip.checked = False
             if clocks_in_doubt:  # a chip without clocks shows no fault, however bad its lamp
@@ -59,29 +67,9 @@ class CarCascade(Cascade[Ds3881]):
             for line in self._fault_lines.values():
                 line.use(lambda _: None)  # SR1 says more, so the line is open for its edges alone
 
-    def _shortcut(self, wanted: Wanted, orders: Orders) -> Report | None:
-        """Nearly every pass is a poll or a change of level, with every lamp burning well."""
-        if self._well is None or self._to_clear or self._to_restrike or orders.resumed:
-            return None
-        (before, report), chips = self._well, self._chips
-        if not wanted.same_but_for_level(before):
-            return None
-        if orders.poll:
-            self._look(chips, poll=True)
-            for chip, reading in zip(chips, report.readings, strict=True):
-                if chip.sr1 != reading.registers[r.SR1]:
-                    return None  # they are `checked` now, so SR1 is not read a second time
-        if wanted != before:
-            self._set_light(chips, wanted, orders.overdrive_s)
-            readings = [Reading(Lamp.LIT, {}, False, chip.registers()) for chip in chips]
-            report = Report(tuple(readings), None, report.overdrive_steps)
-            self._well = wanted, report
-        _check(chips)
-        return report
-
     def _converge(self, chips: list[Ds3881], wanted: Wanted, orders: Orders) -> None:
         lit = wanted.power is Power.LIT
-        self._look(chips, orders.poll)
+        self._refresh(chips, orders.poll)
         self._yield_psync()
         self._darken(chips, lit)
         self._set_light(chips, wanted, orders.overdrive_s)
@@ -97,10 +85,10 @@ class CarCascade(Cascade[Ds3881]):
             self._power_down(chips, wanted)
         _check(chips)
 
-    def _look(self, chips: list[Ds3881], poll: bool) -> None:
+    def _refresh(self, chips: list[Ds3881], poll: bool) -> None:
         for chip in chips:
             if not chip.codes:
-                chip.adopt()
+                chip.probe()
                 chip.read_status()
             elif poll and not chip.checked:
                 chip.check(thorough=True)
@@ -169,32 +157,28 @@ class CarCascade(Cascade[Ds3881]):
                 chip.awake = False
                 chip.expect_reset()
         # Powering down may have cleared SEEB and CH1D.
-        self._look(chips, poll=False)
+        self._refresh(chips, poll=False)
         self._darken(chips, lit=False)
 
     def _report(self, wanted: Wanted) -> Report:
         readings, steps, warning = [], 0, None
         for chip in self._chips:
-            lamp = Lamp.UNKNOWN if chip.absence else chip.watch.state
+            lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
             readings.append(Reading(lamp, faults, chip.dark, chip.registers(), chip.watch.lock))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:
                 warning = f"{line.failure}; faults are found by polling alone"
-        report = Report(tuple(readings), self._failure(wanted), steps, warning)
-        amiss = report.has_faults or report.failure or warning
-        well = not amiss and all(reading.lamp is Lamp.LIT for reading in readings)
-        self._well = (wanted, report) if well and not self._input else None
-        return report
+        return Report(tuple(readings), self._failure(wanted), steps, warning)
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT
         by_wire = self._input if lit else self._enable and not self._locked()
         if not by_wire:
             for chip in self._chips[:1] if lit else self._chips:
-                if chip.absence:
-                    return f"{chip.name}: {chip.describe_absence()}"
+                if chip.outage:
+                    return f"{chip.name}: {chip.outage}"
         return self._wire_failure() or (self._psync_blocker() if lit else None)
 
 
