@@ -17,7 +17,7 @@ from soak.facts import BLC, CR2, Facts, Wishes
 from soak.tap import TappedHost
 from soak.upsets import Upsets
 
-_LOOK_EVERY_S = 0.6
+_INSPECT_EVERY_S = 0.6
 
 
 class Stage(Rig):
@@ -94,7 +94,7 @@ class Stage(Rig):
                 self.overdrive.require_none(chip, when)
 
     def process_ended(self):
-        self.look()
+        self.inspect()
         self.facts.watched_since = inf
         for check in self._checks:
             check.process_ended()
@@ -115,16 +115,16 @@ class Stage(Rig):
         while (now := self.clock.now()) < end_at:
             step_s = min(end_at, self.upsets.next_end_at) - now
             try:
-                self.run_for(max(1e-6, min(step_s, _LOOK_EVERY_S if self.running else inf)))
+                self.run_for(max(1e-6, min(step_s, _INSPECT_EVERY_S if self.running else inf)))
                 self.facts.idle_at = self.clock.now()
             except Killed:
                 self.process_ended()
-            self.look()
+            self.inspect()
             self.upsets.end_due()
 
-    def look(self):
+    def inspect(self):
         for check in self._checks:
-            check.look()
+            check.inspect()
 
     # What the daemon tells its clients
 

@@ -110,7 +110,7 @@ class _Story:
                 stage.upsets.soon()
             self._ensure_daemon()
             event()
-            stage.look()
+            stage.inspect()
             stage.wait(rng.choice(_GAPS_S))
 
     def _ensure_daemon(self):
@@ -148,7 +148,7 @@ class _Story:
         announced = rng.random() < 0.75
         facts.say("SLEEP" if announced else "SLEEP, behind logind's back")
         self._tally["sleeps"] += 1
-        stage.look()
+        stage.inspect()
         facts.watched_since, facts.asleep = inf, announced
         if announced:
             stage.act(stage.service.sleep)
@@ -159,7 +159,7 @@ class _Story:
                     stage.upsets.brown_out(chip, 0)
             stage.clock.suspend(rng.choice((2, 70, 3600)))
             stage.upsets.end_due()
-            stage.look()
+            stage.inspect()
         facts.asleep = False
         if stage.running:
             facts.say("RESUME")

@@ -68,9 +68,8 @@ class Controls:
         return _then(self.set_brightness(level), level)
 
     def set_power(self, on: bool) -> Done:
-        config = self.display.config
         require_support(
-            on or self.display.can_restrike or config.brightness.via == "psync-pwm",
+            on or self.display.driver.can_switch_off,
             "this display cannot be switched off: it needs an enable_line, or brightness via "
             "psync-pwm",
         )
@@ -114,7 +113,7 @@ class Controls:
 
     def clear_faults(self) -> Done:
         require_support(
-            self.display.can_restrike,
+            self.display.driver.can_restrike,
             "these chips clear a fault only when SVM drops: that needs an enable_line",
         )
         for health in self.display.controllers:
@@ -139,15 +138,11 @@ class Controls:
             config = self.display.config
             require_support(
                 percent in radio.usable_steps(config.true_lamp_hz or config.lamp_frequency_hz),
-                "that step would take the lamp frequency out of the DS3881's 40 to 100 kHz",
+                "that step would take the lamp frequency out of the controller's range",
             )
         self._planner.station_hz, self._planner.frequency_step = 0, percent
         return self._apply()
 
     def _require_steps(self) -> None:
-        config = self.display.config
-        require_support(config.is_ds3881, "only the DS3881 can step its lamp frequency")
-        require_support(
-            not any(controller.spread_percent for controller in config.controller),
-            "spread spectrum is on, and it rules out a frequency step: set spread_percent = 0",
-        )
+        obstacle = self.display.driver.frequency_step_obstacle()
+        require_support(obstacle is None, str(obstacle))

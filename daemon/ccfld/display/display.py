@@ -11,9 +11,8 @@ from ccfld.display.health import FaultListener, Health
 from ccfld.display.loop import DisplayLoop, Need
 from ccfld.display.reservation import Reservation
 from ccfld.display.sensors import Sensors
-from ccfld.drivers.car import CarCascade
+from ccfld.drivers.factory import make_cascade
 from ccfld.drivers.state import Report
-from ccfld.drivers.tv import TvCascade
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 from ccfld.policy.intent import Choices
@@ -62,11 +61,9 @@ class Display:
             for c in config.controller
         ]
         locks = {health.name: health.reading.lock for health in self.controllers}
-        cascade = CarCascade if config.is_ds3881 else TvCascade
-        self._driver = cascade(platform, config, locks, lambda: self.loop.wake(Need.POLL))
-        self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self._driver, self)
+        self.driver = make_cascade(platform, config, locks, lambda: self.loop.wake(Need.POLL))
+        self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
-        self.can_restrike = config.is_ds3881 or config.enable_line is not None
 
         self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
         self.state = DisplayState.LIT
@@ -90,13 +87,13 @@ class Display:
 
     async def claim(self) -> None:
         """Raises `ClaimedError` if another process owns one of the chips."""
-        await self.loop.on_worker(self._driver.claim)
+        await self.loop.on_worker(self.driver.claim)
 
     async def start(self) -> None:
         """Return after the first try at the hardware, whatever came of it."""
         intent = self.planner.intent
         needed = self._first_run or intent.auto
-        light = await self.loop.on_worker(self._driver.found_light) if needed else None
+        light = await self.loop.on_worker(self.driver.found_light) if needed else None
         found = None if light is None else self.planner.curve.level_of(light)
         if found is not None and self._first_run and not intent.auto:
             intent.adopt(found)
@@ -161,7 +158,7 @@ class Display:
             locks_changed |= reading.lock != health.reading.lock
             health.update(reading, sensor_fault, self.on_fault)
             health.life.count(now, reading.lamp, report.overdrive_steps > 0, planner.celsius)
-            health.plan_recovery(self.config.recovery, now, self.can_restrike)
+            health.plan_recovery(self.config.recovery, now, self.driver.can_restrike)
             sensor_fault = None  # it counts against the first controller alone
         if report.failure is None:
             self.outcome = outcome

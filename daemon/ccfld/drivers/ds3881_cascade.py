@@ -35,7 +35,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def frequency_step_obstacle(self) -> str | None:
         if any(chip.config.spread_percent for chip in self._chips):
-            return "spread spectrum is on, which rules out frequency steps"
+            return "spread spectrum is on, and rules out a frequency step: set spread_percent = 0"
         return None
 
     def found_light(self) -> float | None:

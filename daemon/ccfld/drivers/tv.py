@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import decode, differences
-from ccfld.chips.parts import DS3988, Value
+from ccfld.chips.parts import Value
 from ccfld.chips.registers import Status
 from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings
@@ -25,8 +25,8 @@ class TvChip(Controller):
     def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
         config, hz = display.controller[index], display.lamp_frequency_hz
         settings = chip_settings(display, index)
-        if config.part is DS3988:
-            attempt_s = formulas.DS3988_STRIKE_CYCLES / hz
+        if cycles := config.part.strike_cycles:
+            attempt_s = cycles / hz
         else:
             units, low = settings["strike_timeout_units"], settings["low_frequency_range"]
             attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))

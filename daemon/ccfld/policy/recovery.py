@@ -19,7 +19,7 @@ class Restrikes:
         self._lit_at = inf
 
     def observe(self, settings: Recovery, now: float, *, given_up: bool, lit: bool) -> None:
-        if now - self._lit_at >= _HEALTHY_S:  # first, as the last look may be seconds ago
+        if now - self._lit_at >= _HEALTHY_S:  # first, as the last poll may be seconds ago
             self.tries = 0
         self._lit_at = min(self._lit_at, now) if lit else inf
         if not given_up or self.tries >= settings.tries:

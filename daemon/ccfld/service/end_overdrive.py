@@ -9,8 +9,8 @@ from ccfld.chips.registers import EEPROM_WRITE_S, LCOC, LCOE
 from ccfld.config.files import FileError
 from ccfld.config.load import load, parse
 from ccfld.config.models import Config
+from ccfld.drivers.controller import ResyncError
 from ccfld.drivers.ds3881 import Ds3881
-from ccfld.drivers.link import SetbackError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
 from ccfld.text import printable
@@ -53,13 +53,13 @@ def end_overdrive_on(platform: Platform, configs: list[Config]) -> list[str]:
 def _end(chip: Ds3881, platform: Platform) -> str | None:
     for _ in range(_TRIES):
         try:
-            # After a write that went wrong, adopting it again shows where that write went.
+            # After a write that went wrong, probing it again shows where that write went.
             if not (chip.identified or chip.read(LCOC) & LCOE):
                 return None
-            chip.adopt()
+            chip.probe()
             chip.set_current(0, 0, 0)
-        except SetbackError as setback:
-            failure = str(setback)
+        except ResyncError as error:
+            failure = str(error)
             platform.clock.sleep(EEPROM_WRITE_S)
         else:
             return chip.eeprom_damage or "overdrive ended"

@@ -28,5 +28,5 @@ class Check:
     def process_ended(self):
         """A daemon, its early start or its ExecStopPost is gone."""
 
-    def look(self):
+    def inspect(self):
         """Between any two events."""

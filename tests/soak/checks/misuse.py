@@ -38,7 +38,7 @@ class Misuse(Check):
                 self._excuse("the overdrive that such a write stored", line)
             elif line.endswith("still burns") and self._reset_after_its_check(line.split()[-3]):
                 self._excuse("a receiver's reset between its check and the source's PDNE", line)
-        self.look()
+        self.inspect()
 
     def drove(self, display, verb):
         for line in self._record[:]:
@@ -52,7 +52,7 @@ class Misuse(Check):
                     self._excuse("the overdrive that such a write stored", line)
                 elif chip.outages.total() or self.facts.calm_s(chip) == 0:
                     self._excuse("PDN released on a chip that is off the bus in overdrive", line)
-        self.look()
+        self.inspect()
 
     def _reset_after_its_check(self, name):
         chip = self.facts.chips[name]
@@ -80,6 +80,6 @@ class Misuse(Check):
     def process_ended(self):
         self.owed.clear()
 
-    def look(self):
+    def inspect(self):
         if self._record:
             self.facts.fail(f"misuse: {self._record[0]}")

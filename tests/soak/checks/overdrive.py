@@ -17,11 +17,11 @@ class Overdrive(Check):
     def __init__(self, facts):
         super().__init__(facts)
         self._chips = [chip for chip in facts.chips.values() if chip.display.config.overdrive]
-        self._total_s = Counter()  # as the board counts it, at the last look
+        self._total_s = Counter()  # as the board counts it, at the last inspection
         self._armed_s = Counter()  # the total when the chip's timer last could have started
         self._watched_s = Counter()  # the part that a daemon could have ended, since a rest
         self._watched_at = dict.fromkeys(self._chips, -inf)
-        self._looked_at = 0.0
+        self._inspected_at = 0.0
         self._uncalled_since = {}
 
     def wrote(self, chip, register, code):
@@ -37,17 +37,17 @@ class Overdrive(Check):
     def was_reset(self, chip):
         self._armed_s[chip] = chip.probe.overdrive_seconds
 
-    def look(self):
+    def inspect(self):
         now = self.facts.now()
         for chip in self._chips:
             total_s = chip.probe.overdrive_seconds
             added_s, self._total_s[chip] = total_s - self._total_s[chip], total_s
             if added_s:
                 self._check_timer(chip, total_s)
-                if self.facts.calm_s(chip) > now - self._looked_at + 0.5:
+                if self.facts.calm_s(chip) > now - self._inspected_at + 0.5:
                     self._check_budget(chip, added_s)
             self._check_conditions(chip)
-        self._looked_at = now
+        self._inspected_at = now
 
     def _check_timer(self, chip, total_s):
         config = chip.display.config

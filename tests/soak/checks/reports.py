@@ -58,7 +58,7 @@ class Reports(Check):
         if fault not in chip.may_report:
             self.facts.fail(f"{chip.name}: {fault} is reported without a cause")
 
-    def look(self):
+    def inspect(self):
         facts, now = self.facts, self.facts.now()
         lasting = {}
         for chip in facts.chips.values():
