@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.board import FakeBoard
 from ccfld import names
-from ccfld.bus.client import Client
+from ccfld.cli.client import Client
 
 HERE = Path(__file__).parent
 BUILD = HERE.parent / "build" / "bench"

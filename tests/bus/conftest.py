@@ -9,12 +9,57 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+from dbus_next import service
 
-from ccfld.bus.client import Client
 from ccfld.bus.errors import BusError
-from ccfld.bus.objects import Interface, Method, ObjectTree, Signal
+from ccfld.bus.objects import Interface, caller
 from ccfld.bus.private import PrivateBus
 from ccfld.bus.server import Server
+from ccfld.service.api import I32, SS, S, U
+from support.client import Client
+
+
+class LampInterface(Interface):
+    properties = {
+        "Level": ("u", lambda lamp: lamp.level),
+        "Faults": ("a(ss)", lambda lamp: lamp.faults),
+    }
+    result_names = dict.fromkeys(["SetSlowly", "Echo", "Divide", "Hold"], "result")
+    result_names["Fault"] = "controller kind"
+
+    def __init__(self, lamp, path):
+        super().__init__(path, lamp.INTERFACE, lamp)
+        self.lamp = lamp
+
+    @service.method()
+    def Set(self, level: U):
+        self.lamp.set(level)
+
+    @service.method()
+    def SetSlowly(self, level: U) -> U:
+        self.lamp.set(level)
+        return self.lamp.hardware
+
+    @service.method()
+    def Echo(self, text: S) -> S:
+        return text
+
+    @service.method()
+    def Divide(self, dividend: I32, divisor: I32) -> I32:
+        return dividend // divisor
+
+    @service.method()
+    def Refuse(self):
+        raise BusError("org.example.Error.No", "not today")
+
+    @service.method()
+    def Hold(self) -> S:
+        self.lamp.server.watch_client(caller.get())
+        return caller.get()
+
+    @service.signal()
+    def Fault(self, controller, kind) -> SS:
+        return [controller, kind]
 
 
 class Lamp:
@@ -31,24 +76,11 @@ class Lamp:
         self.on_connection = lambda connection: None
         self.loop = asyncio.new_event_loop()
         self.hardware = self.loop.create_future()
-        self.tree = ObjectTree(self.ROOT)
-        methods = [
-            Method("Set", self.set, "u level"),
-            Method("SetSlowly", self._set_slowly, "u level", "u level"),
-            Method("Echo", lambda text: text, "s text", "s text"),
-            Method("Divide", divmod, "i dividend, i divisor", "i quotient, i remainder"),
-            Method("Refuse", self._refuse),
-            Method("Hold", self._hold, gives="s sender", wants_sender=True),
-        ]
-        interface = Interface(
-            self.INTERFACE,
-            {"Level": "u", "Faults": "a(ss)"},
-            lambda: {"Level": self.level, "Faults": self.faults},
-            methods,
-            [Signal("Fault", "s controller, s kind")],
-        )
-        self.tree.add(self.PATH, interface)
-        self.server = Server(address, self.NAME, self.tree, self.gone.append, self._connected)
+        self.interface = LampInterface(self, self.PATH)
+        self.server = Server(address, self.NAME, self.ROOT)
+        self.server.interfaces.append(self.interface)
+        self.server.on_client_gone = self.gone.append
+        self.server.on_connection = self._connected
         self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
 
     def __enter__(self):
@@ -57,7 +89,7 @@ class Lamp:
 
     def __exit__(self, *_):
         self.run(self.server.close)
-        self.run(asyncio.sleep, 0)
+        self.run(asyncio.sleep, 0.01)
         self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join()
         self.loop.close()
@@ -79,18 +111,17 @@ class Lamp:
 
     def set(self, level):
         self.level = level
-        self.tree.changed(self.PATH)
+        self.interface.changed()
 
-    def _set_slowly(self, level):
-        self.set(level)
-        return self.hardware
+    def skip(self, seconds):
+        """Move the service's clock on."""
+        time = self.loop.time
+        self.loop.time = lambda: time() + seconds
+        self.run(asyncio.sleep, 0.01)
 
-    def _refuse(self):
-        raise BusError("org.example.Error.No", "not today")
-
-    def _hold(self, sender):
-        self.server.watch_client(sender)
-        return sender
+    @property
+    def connected(self):
+        return bool(self.connections) and self.connections[-1].connected
 
     def _connected(self, connection):
         self.connections.append(connection)

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from ccfld.bus.client import Client
 from ccfld.bus.logind import SleepWatcher
 from ccfld.bus.private import OPEN_POLICY
+from support.client import Client
 from support.daemon import wait_for
 from support.logind import MockLogind
 

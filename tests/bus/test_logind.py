@@ -1,22 +1,24 @@
 import asyncio
 import logging
 import os
+import select
 import signal
 
 import pytest
+from dbus_next import ErrorType, Message, MessageType
 
-from ccfld.bus import wire
-from ccfld.bus.logind import SleepWatcher
+from ccfld.bus.connection import Connection
+from ccfld.bus.logind import PATIENCE_S, SleepWatcher
 from support.daemon import wait_for
-from support.logind import MANAGER, PATH, MockLogind
+from support.logind import MANAGER, NAME, PATH, MockLogind
 
 
 class Screen:
-    def __init__(self, lamp, patience_s):
+    def __init__(self, lamp):
         self.events = []
         self.may_finish = asyncio.Event()
         self.may_finish.set()
-        lamp.on_connection = SleepWatcher(self._down, self._up, patience_s).attach
+        lamp.on_connection = SleepWatcher(self._down, self._up).attach
         lamp.run(lamp.server.start)
         self.lamp = lamp
 
@@ -31,7 +33,7 @@ class Screen:
 
 @pytest.fixture
 def make_screen(bus, make_lamp):
-    return lambda patience_s=60: Screen(make_lamp(bus.address), patience_s)
+    return lambda: Screen(make_lamp(bus.address))
 
 
 @pytest.fixture
@@ -57,9 +59,13 @@ def test_sleep_waits_for_the_screen_every_time(logind, make_screen):
 
 
 def test_a_hung_screen_neither_blocks_sleep_nor_ends_up_dark(logind, make_screen):
-    screen = make_screen(patience_s=0.05)
+    screen = make_screen()
     screen.may_finish.clear()
-    logind.suspend()
+    logind.wait_for_locks(1)
+    logind.prepare_for_sleep(True)
+    wait_for(lambda: screen.events)
+    screen.lamp.skip(PATIENCE_S)
+    logind.wait_for_locks(0)
     logind.resume()
     screen.lamp.run(screen.may_finish.set)
 
@@ -70,11 +76,9 @@ def test_a_hung_screen_neither_blocks_sleep_nor_ends_up_dark(logind, make_screen
 def test_only_logind_can_announce_sleep(logind, make_screen, client):
     screen = make_screen()
     logind.wait_for_locks(1)
-    # A call and a signal differ in one byte of the header, and this makes the signal unicast.
-    builder = wire.Builder()
-    builder.serial = 900
-    data = builder.call((screen.lamp.NAME, PATH, MANAGER, "PrepareForSleep"), "b", [True], 0)
-    os.write(client.fileno(), data[:1] + bytes([wire.SIGNAL]) + data[2:])
+    forged = Message.new_signal(PATH, MANAGER, "PrepareForSleep", "b", [True])
+    forged.destination = screen.lamp.NAME
+    client.post(forged)
     client.call(*screen.lamp.method("Echo"), "s", "")
 
     assert screen.lamp.run(screen.events.copy) == []
@@ -99,6 +103,50 @@ def test_losing_the_bus_during_sleep_lights_the_screen(bus, logind, make_screen)
     os.kill(bus.pid, signal.SIGKILL)
 
     wait_for(lambda: screen.events == ["going down", "down", "up"])
+
+
+class BusyLogind:
+    """Leaves each Inhibit for the test to answer."""
+
+    def __init__(self, address, lamp):
+        self.calls = []
+        self._lamp = lamp
+        self.bus = lamp.run(Connection.open, address)
+        self.bus.add_message_handler(self._on_message)
+        lamp.run(self.bus.request_name, NAME)
+
+    def _on_message(self, message):
+        if message.message_type is MessageType.METHOD_CALL:
+            self.calls.append(message)
+            return True
+        return False
+
+    def send(self, message):
+        self._lamp.run(self.bus.send, message)
+
+
+@pytest.mark.parametrize("broker_gives_up", [False, True])
+def test_a_lock_that_comes_after_a_minute_still_delays_sleep(
+    bus, make_lamp, make_screen, broker_gives_up
+):
+    logind = BusyLogind(bus.address, make_lamp(bus.address))
+    screen = make_screen()
+    wait_for(lambda: logind.calls)
+    screen.lamp.skip(60)
+    if broker_gives_up:
+        logind.send(Message.new_error(logind.calls.pop(), ErrorType.NO_REPLY, "too slow"))
+        wait_for(lambda: logind.calls)
+    released, lock = os.pipe()
+    logind.send(Message.new_method_return(logind.calls.pop(), "h", [0], [lock]))
+    os.close(lock)
+    screen.may_finish.clear()
+    logind.send(Message.new_signal(PATH, MANAGER, "PrepareForSleep", "b", [True]))
+    wait_for(lambda: screen.events == ["going down"])
+    assert not select.select([released], [], [], 0)[0]
+
+    screen.lamp.run(screen.may_finish.set)
+    assert select.select([released], [], [], 30)[0]
+    os.close(released)
 
 
 def test_sleep_is_followed_without_a_lock(logind, make_screen, caplog):

@@ -1,11 +1,15 @@
 import json
+import os
+import select
+import struct
 import subprocess
 
 import pytest
+from dbus_next import ErrorType, Message, MessageFlag, Variant
 
-from ccfld.bus import errors
 from ccfld.bus.errors import BusError
-from ccfld.bus.objects import Interface
+
+FAILED = ErrorType.FAILED.value
 
 
 def busctl(bus, *args):
@@ -22,7 +26,7 @@ def error_of(client, *call):
 def test_busctl_calls_methods_and_reads_properties(bus, lamp):
     lamp.faults.append(("upper", "lamp-out"))
 
-    assert busctl(bus, "call", *lamp.method("Divide"), "ii", "--", "-7", "2") == "ii -4 1\n"
+    assert busctl(bus, "call", *lamp.method("Divide"), "ii", "--", "-7", "2") == "i -4\n"
     busctl(bus, "call", *lamp.method("Set"), "u", "400")
     values = busctl(bus, "get-property", *lamp.method("Level"), "Faults")
     assert values == 'u 400\na(ss) 1 "upper" "lamp-out"\n'
@@ -46,13 +50,45 @@ def test_the_root_lists_its_objects(bus, lamp):
     assert objects[lamp.PATH][lamp.INTERFACE]["Level"] == {"type": "u", "data": 0}
 
 
-def test_an_object_added_later_is_announced_and_served(lamp, client):
-    client.add_match("member='InterfacesAdded'")
-    late = Interface("org.example.Late", {"Raw": "ay"}, lambda: {"Raw": [1, 2]})
-    lamp.run(lamp.tree.add, "/org/example/late", late)
+def test_an_object_whose_name_extends_anothers_is_not_its_child(bus, make_lamp):
+    lamp = make_lamp(bus.address)
+    lamp.server.interfaces.append(type(lamp.interface)(lamp, f"{lamp.PATH}2"))
+    lamp.run(lamp.server.start)
 
-    assert client.receive(30).body == ["/org/example/late", {late.name: {"Raw": b"\1\2"}}]
-    assert client.call(lamp.NAME, "/org/example/late", "", "GetAll", "s", "") == [{"Raw": b"\1\2"}]
+    assert busctl(bus, "tree", "--list", lamp.NAME).split()[-2:] == [lamp.PATH, f"{lamp.PATH}2"]
+
+
+def test_the_machine_id_can_be_asked_for_twice(lamp, client):
+    peer = "/", "org.freedesktop.DBus.Peer", "GetMachineId"
+    [expected, *answers] = [client.send(to, *peer) for to in ["org.freedesktop.DBus", lamp.NAME]]
+    client.collect()
+    answers.append(client.send(lamp.NAME, *peer))
+    client.collect()
+
+    assert [repr(answer.result()) for answer in answers] == [repr(expected.result())] * 2
+
+
+def test_a_big_endian_caller_is_understood(lamp, client):
+    """The bytes follow the D-Bus specification."""
+    fields = b""
+    for code, kind, text in (1, "o", lamp.PATH), (3, "s", "Set"), (6, "s", lamp.NAME):
+        fields += struct.pack(">BBcxI", code, 1, kind.encode(), len(text)) + text.encode() + b"\0"
+        fields += bytes(-len(fields) % 8)
+    fields += b"\x08\x01g\0\x01u\0"
+    header = b"B\1\1\1" + struct.pack(">III", 4, 900, len(fields)) + fields + b"\0"
+    os.write(client.fileno(), header + b"\0\0\1\2")
+
+    assert client.call(*lamp.properties("Get"), "ss", "", "Level") == [0x0102]
+
+
+def test_descriptors_that_nobody_asked_for_are_closed(lamp, client):
+    read_end, write_end = os.pipe()
+    client.post(Message(*lamp.method("Set"), signature="h", body=[0], unix_fds=[write_end]))
+    os.close(write_end)
+
+    assert select.select([read_end], [], [], 30)[0]
+    assert os.read(read_end, 1) == b""
+    os.close(read_end)
 
 
 def test_ping_works_on_any_path(lamp, client):
@@ -60,25 +96,31 @@ def test_ping_works_on_any_path(lamp, client):
 
 
 def test_a_call_needs_no_interface(lamp, client):
-    assert client.call(lamp.NAME, lamp.PATH, "", "Echo", "s", "grün") == ["grün"]
+    assert client.call(lamp.NAME, lamp.PATH, None, "Echo", "s", "grün") == ["grün"]
 
 
 def test_bad_calls_get_named_errors_and_leave_no_log(lamp, client, caplog):
     ours = lamp.INTERFACE
     expected = [
-        ((lamp.NAME, "/nowhere", ours, "Set"), errors.UNKNOWN_OBJECT),
-        ((lamp.NAME, lamp.PATH, "org.example.Other", "Set"), errors.UNKNOWN_INTERFACE),
-        (lamp.method("Other"), errors.UNKNOWN_METHOD),
-        (lamp.method("Set"), errors.INVALID_ARGS),
-        ((*lamp.method("Set"), "i", 5), errors.INVALID_ARGS),
-        ((*lamp.method("Echo"), "s", "x" * 1_000_000), errors.LIMITS_EXCEEDED),
-        ((*lamp.properties("Get"), "ss", ours, "Other"), errors.UNKNOWN_PROPERTY),
-        ((*lamp.properties("GetAll"), "s", "org.example.Other"), errors.UNKNOWN_INTERFACE),
-        ((*lamp.properties("Set"), "ssv", ours, "Level", ("u", 5)), errors.PROPERTY_READ_ONLY),
-        (lamp.method("Refuse"), "org.example.Error.No"),
+        ((lamp.NAME, "/nowhere", ours, "Set"), ErrorType.UNKNOWN_OBJECT),
+        ((lamp.NAME, lamp.PATH, "org.example.Other", "Set"), ErrorType.UNKNOWN_INTERFACE),
+        (lamp.method("Other"), ErrorType.UNKNOWN_METHOD),
+        (lamp.method("Set"), ErrorType.INVALID_ARGS),
+        ((*lamp.method("Set"), "i", 5), ErrorType.INVALID_ARGS),
+        ((*lamp.method("Echo"), "s", "x" * 1_000_000), ErrorType.LIMITS_EXCEEDED),
+        ((*lamp.method("Echo"), "auu", [1] * 50_000, 1), ErrorType.LIMITS_EXCEEDED),
+        ((*lamp.properties("Get"), "ss", ours, "Other"), ErrorType.UNKNOWN_PROPERTY),
+        ((*lamp.properties("GetAll"), "s", "org.example.Other"), ErrorType.UNKNOWN_INTERFACE),
+        (
+            (*lamp.properties("Set"), "ssv", ours, "Level", Variant("u", 5)),
+            ErrorType.PROPERTY_READ_ONLY,
+        ),
     ]
 
-    assert [(call, error_of(client, *call).name) for call, _ in expected] == expected
+    assert [ErrorType(error_of(client, *call).name) for call, _ in expected] == [
+        name for _, name in expected
+    ]
+    assert error_of(client, *lamp.method("Refuse")).name == "org.example.Error.No"
     assert lamp.level == 0
     assert not caplog.records
 
@@ -86,15 +128,24 @@ def test_bad_calls_get_named_errors_and_leave_no_log(lamp, client, caplog):
 def test_a_bug_is_logged_once_and_hidden_from_the_caller(lamp, client, caplog):
     failures = [error_of(client, *lamp.method("Divide"), "ii", 1, 0) for _ in range(3)]
 
-    assert {failure.name for failure in failures} == {errors.FAILED}
+    assert {failure.name for failure in failures} == {FAILED}
     assert "zero" not in failures[0].text
-    assert [record.exc_info[0] for record in caplog.records] == [ZeroDivisionError]
+    [record] = caplog.records
+    assert "by zero" in record.message
+
+
+def test_a_bug_in_a_property_is_hidden_from_the_caller_too(lamp, client, caplog):
+    del lamp.level
+    failure = error_of(client, *lamp.properties("GetAll"), "s", lamp.INTERFACE)
+
+    assert (failure.name, "level" in failure.text) == (FAILED, False)
+    assert "no attribute 'level'" in caplog.text
 
 
 def test_a_result_of_the_wrong_type_is_an_error(lamp, client):
     lamp.run(lamp.hardware.set_result, -1)
 
-    assert error_of(client, *lamp.method("SetSlowly"), "u", 1).name == errors.FAILED
+    assert error_of(client, *lamp.method("SetSlowly"), "u", 1).name == FAILED
 
 
 def test_text_that_a_broker_would_drop_us_for_is_escaped(lamp, client):
@@ -109,8 +160,8 @@ def test_text_that_a_broker_would_drop_us_for_is_escaped(lamp, client):
     [
         (lambda future: future.set_result(7), [7]),
         (lambda future: future.set_exception(BusError("a.Hung", "hung")), "a.Hung"),
-        (lambda future: future.set_exception(KeyError()), errors.FAILED),
-        (lambda future: future.cancel(), errors.FAILED),
+        (lambda future: future.set_exception(KeyError()), FAILED),
+        (lambda future: future.cancel(), FAILED),
     ],
 )
 def test_calls_that_share_a_future_all_get_its_outcome(lamp, client, settle, expected):
@@ -124,21 +175,31 @@ def test_calls_that_share_a_future_all_get_its_outcome(lamp, client, settle, exp
 
 
 def test_a_call_that_wants_no_reply_gets_none(lamp, client):
-    builder = lamp.connections[0].builder
-    sent_before = builder.serial
-    client.send(*lamp.method("Set"), "u", 0, expect_reply=False)
-    client.send(*lamp.method("Refuse"), expect_reply=False)
+    serial = lamp.run(lamp.connections[0].next_serial)
+    for member, signature, body in ("Set", "u", [0]), ("Refuse", "", []):
+        flags = MessageFlag.NO_REPLY_EXPECTED
+        client.post(Message(*lamp.method(member), signature=signature, body=body, flags=flags))
     client.call(*lamp.method("Echo"), "s", "")
 
-    assert builder.serial == sent_before + 1
+    assert lamp.run(lamp.connections[0].next_serial) == serial + 2
+
+
+def test_a_read_does_not_overtake_the_call_before_it(lamp, client):
+    for level in range(100):
+        client.send(*lamp.method("SetSlowly"), "u", level)
+        client.send(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level")
+    lamp.run(lamp.hardware.set_result, 0)
+
+    assert client.collect()[1::2] == [[level] for level in range(100)]
 
 
 def test_signals_that_arrive_during_a_call_are_kept(lamp, client):
     client.add_match("member='Fault'")
-    lamp.run(lamp.tree.emit, lamp.PATH, lamp.INTERFACE, "Fault", "upper", "lamp-out")
+    lamp.run(lamp.interface.Fault, "upper", "lamp-out")
     client.call(*lamp.method("Echo"), "s", "")
 
-    assert client.receive(0)[:4] == (lamp.PATH, lamp.INTERFACE, "Fault", ["upper", "lamp-out"])
+    signal = client.receive(0)
+    assert (signal.path, signal.member, signal.body) == (lamp.PATH, "Fault", ["upper", "lamp-out"])
     assert client.receive(0) is None
 
 
@@ -149,22 +210,18 @@ def test_only_what_changed_is_announced(lamp, client):
     assert client.receive(30).body == [lamp.INTERFACE, {"Level": 5}, []]
 
     lamp.faults.append(("upper", "sensor"))
-    lamp.run(lamp.tree.changed, lamp.PATH)
+    lamp.run(lamp.interface.changed)
     assert client.receive(30).body == [lamp.INTERFACE, {"Faults": [("upper", "sensor")]}, []]
 
 
 def test_a_passing_value_that_was_read_is_corrected(lamp, client):
     client.add_match("member='PropertiesChanged'")
 
-    def pass_through_5():
-        lamp.set(5)
-        serial = client.send(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level")
-        client.send(*lamp.method("Set"), "u", 0)
-        return serial
+    lamp.level = 5
+    assert client.call(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level") == [5]
+    lamp.run(lamp.set, 0)
 
-    assert client.reply(lamp.run(pass_through_5)) == [5]
-    while client.receive(30).body[1] != {"Level": 0}:
-        pass
+    assert client.receive(30).body[1] == {"Level": 0}
 
 
 def test_closing_announces_the_last_change(lamp, client):

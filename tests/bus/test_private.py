@@ -7,9 +7,9 @@ import sys
 import pytest
 
 from ccfld.bus.address import is_alive, resolve
-from ccfld.bus.client import Client
 from ccfld.bus.private import PrivateBus
 from ccfld.errors import CcfldError
+from support.client import Client
 from support.daemon import wait_for
 
 

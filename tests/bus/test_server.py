@@ -1,13 +1,15 @@
+import asyncio
 import logging
 import os
 import signal
+import socket
 
 import pytest
 
 from ccfld.bus import connection, errors
-from ccfld.bus.client import Client
 from ccfld.bus.errors import BusUnavailableError, NameTakenError
 from ccfld.bus.private import OPEN_POLICY, PrivateBus
+from support.client import Client
 from support.daemon import wait_for
 
 
@@ -19,7 +21,7 @@ def test_a_second_server_is_refused_and_can_take_over_later(bus, lamp, make_lamp
 
     second.run(second.server.keep_connected)
     lamp.run(lamp.server.close)
-    wait_for(lambda: second.server.connected)
+    wait_for(lambda: second.connected)
 
 
 def test_a_policy_refusal_names_the_fix(folder, make_lamp):
@@ -37,7 +39,7 @@ def test_a_bus_that_starts_late_is_joined(folder, make_lamp):
     lamp.run(lamp.server.keep_connected)
 
     with bus:
-        wait_for(lambda: lamp.server.connected)
+        wait_for(lambda: lamp.connected)
 
 
 def test_a_frozen_broker_fails_the_start_in_time(bus, make_lamp, frozen, monkeypatch):
@@ -56,12 +58,12 @@ def test_a_restarted_broker_is_rejoined(bus, folder, lamp, client, caplog):
     with pytest.raises(BusUnavailableError, match="lost the connection"):
         client.receive(30)
     lamp.run(lamp.set, 3)
-    lamp.run(lamp.tree.emit, lamp.PATH, lamp.INTERFACE, "Fault", "upper", "sensor")
+    lamp.run(lamp.interface.Fault, "upper", "sensor")
 
     with PrivateBus(folder / "bus"), Client(bus.address) as again:
-        wait_for(lambda: lamp.server.connected)
+        wait_for(lambda: lamp.connected)
         assert again.call(*lamp.properties("Get"), "ss", lamp.INTERFACE, "Level") == [3]
-        assert [each is not None for each in lamp.connections] == [True, False, True]
+        assert [each.connected for each in lamp.connections] == [False, True]
         assert [record.levelname for record in caplog.records] == ["WARNING", "INFO"]
 
 
@@ -79,34 +81,23 @@ def test_a_client_that_left_before_the_watch_is_reported(bus, lamp, client):
     with Client(bus.address) as early:
         name = early.unique_name
     wait_for(
-        lambda: client.call("org.freedesktop.DBus", "/", "", "NameHasOwner", "s", name) == [False]
+        lambda: client.call("org.freedesktop.DBus", "/", None, "NameHasOwner", "s", name) == [False]
     )
     lamp.run(lamp.server.watch_client, name)
 
     wait_for(lambda: lamp.gone == [name])
 
 
-def test_clients_are_still_watched_when_the_broker_allows_no_match(folder, make_lamp):
-    policy = OPEN_POLICY + '<limit name="max_match_rules_per_connection">0</limit>'
-    with PrivateBus(folder / "bus", policy=policy) as bus:
-        lamp = make_lamp(bus.address)
-        lamp.run(lamp.server.start)
-        with Client(bus.address) as holder:
-            for _ in range(4):
-                holder.call(*lamp.method("Hold"))
-
-        wait_for(lambda: lamp.gone == [holder.unique_name])
-        assert lamp.server.connected
-
-
-def test_our_own_calls_time_out(lamp, client, monkeypatch):
-    monkeypatch.setattr(connection, "CALL_TIMEOUT_S", 0.05)
-    outcomes = []
-    target = (client.unique_name, "/", "org.example.Deaf", "Hello")
-    lamp.run(lamp.connections[0].request, target, "", [], "", outcomes.append)
-
-    wait_for(lambda: outcomes)
-    assert outcomes[0].name == errors.NO_REPLY
+def test_a_broker_that_hangs_up_at_once_fails_the_start(folder, make_lamp):
+    lamp = make_lamp(f"unix:path={folder}/bus")
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(str(folder / "bus"))
+        listener.listen()
+        start = asyncio.run_coroutine_threadsafe(lamp.server.start(), lamp.loop)
+        with listener.accept()[0] as accepted:
+            accepted.shutdown(socket.SHUT_WR)
+            with pytest.raises(BusUnavailableError, match="hung up"):
+                start.result(30)
 
 
 def test_a_client_call_times_out_and_the_client_stays_usable(lamp, client):
@@ -116,5 +107,5 @@ def test_a_client_call_times_out_and_the_client_stays_usable(lamp, client):
     client.timeout = 30
     lamp.run(lamp.hardware.set_result, 1)
 
-    assert caught.value.name == errors.NO_REPLY
+    assert caught.value.name == "org.freedesktop.DBus.Error.NoReply"
     assert client.call(*lamp.method("Echo"), "s", "still here") == ["still here"]

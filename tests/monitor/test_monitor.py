@@ -10,8 +10,8 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from ccfld import names
-from ccfld.bus.client import Client
 from ccfld.bus.private import PrivateBus
+from support.client import Client
 from support.daemon import BIN, DEADLINE_S, ROOT, DaemonProcess, run, wait_for
 
 COLOUR = re.compile(r"\x1b\[(\d+;)*(3|9)\d[;m]")

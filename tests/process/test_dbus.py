@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 import pytest
 
 from ccfld import names
-from ccfld.bus.client import Client
 from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.bus.private import PrivateBus
 from support.boards import cie
+from support.client import Client
 from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for
 from support.logind import MockLogind
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 import pytest
 
 from ccfld import names
-from ccfld.bus.client import Client
 from ccfld.bus.errors import BusError
 from support.boards import TEMPERATURE, toml
+from support.client import Client
 from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for
 
 

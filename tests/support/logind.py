@@ -3,13 +3,16 @@
 import os
 import subprocess
 
-from ccfld.bus.client import Client
-from ccfld.bus.errors import ACCESS_DENIED, BusError
+from dbus_next import Variant
+
+from ccfld.bus.errors import BusError
+from support.client import Client
 from support.daemon import wait_for
 
 NAME = "org.freedesktop.login1"
 PATH = "/org/freedesktop/login1"
 MANAGER = "org.freedesktop.login1.Manager"
+ACCESS_DENIED = "org.freedesktop.DBus.Error.AccessDenied"
 _MOCK = "org.freedesktop.DBus.Mock"
 
 
@@ -52,7 +55,7 @@ class MockLogind:
 
     def prepare_for_sleep(self, going_to_sleep):
         """Only send the signal."""
-        signal = (MANAGER, "PrepareForSleep", "b", [("b", going_to_sleep)])
+        signal = (MANAGER, "PrepareForSleep", "b", [Variant("b", going_to_sleep)])
         self._client.call(NAME, PATH, _MOCK, "EmitSignal", "sssav", *signal)
 
     def suspend(self):

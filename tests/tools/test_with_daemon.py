@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from ccfld.bus.client import Client
+from ccfld.bus.connection import BROKER_OBJECT
 from ccfld.bus.private import OPEN_POLICY, PrivateBus
-from ccfld.bus.wire import BROKER_OBJECT
 from ccfld.cli.owned import ask_daemon
 from ccfld.names import BUS_NAME
 from ccfld.resources import resource
+from support.client import Client
 from support.daemon import DaemonProcess
 
 

@@ -1,28 +1,26 @@
-"""Find a bus, and open a socket to it."""
+"""Find the address of a bus."""
 
 import os
+import re
 import socket
 import stat
+from contextlib import suppress
 
-from ccfld.bus import codec
 from ccfld.bus.errors import BusUnavailableError
 from ccfld.errors import CcfldError
 from ccfld.text import printable
 
 _SYSTEM_SOCKET = "/run/dbus/system_bus_socket"
-_UNESCAPED = frozenset(b"-_/.0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz")
-
-# With no identity given the broker asks the kernel, which is right in a user namespace too.
-_GREETING = b"\0AUTH EXTERNAL\r\nDATA\r\nNEGOTIATE_UNIX_FD\r\nBEGIN\r\n"
+_WELL_FORMED = r"([-a-z]+:([a-z]+=[-0-9A-Za-z_/.%]*(,|(?=;)|$))*(;|$))+"
+_LOCAL = r"(^|;)unix:([^;]*,)?(path|abstract)=[^,;]"
 
 
 def resolve(choice: str | None) -> str:
-    """The address for "system", "session", "private" or an address.
-
-    None means the private bus if one is alive, else the system bus.
-    """
+    """The address for "system", "session", "private", an address, or None for the likeliest."""
     if choice is None:
-        choice = "private" if _private_bus_is_alive() else "system"
+        choice = "system"
+        with suppress(CcfldError):  # somebody else's folder must not keep us from the system bus
+            choice = "private" if is_alive(private_socket()) else choice
     if choice == "private":
         return address_of(private_socket())
     if choice == "system":
@@ -31,13 +29,18 @@ def resolve(choice: str | None) -> str:
         address = os.environ.get("DBUS_SESSION_BUS_ADDRESS") or _default_session_address()
     else:
         address = choice
-    _socket_names(address)
+    if not (re.fullmatch(_WELL_FORMED, address) and re.search(_LOCAL, address)):
+        example = address_of(address if address.startswith("/") else _SYSTEM_SOCKET)
+        raise BusUnavailableError(
+            f"'{printable(address)}' is not a bus on this machine; "
+            f"write system, session, private or an address such as {example}"
+        )
     return address
 
 
 def address_of(path: str) -> str:
-    escaped = (chr(byte) if byte in _UNESCAPED else f"%{byte:02x}" for byte in os.fsencode(path))
-    return "unix:path=" + "".join(escaped)
+    escaped = re.sub(rb"[^-\w/.]", lambda byte: b"%%%02x" % ord(byte[0]), os.fsencode(path))
+    return f"unix:path={escaped.decode()}"
 
 
 def private_socket() -> str:
@@ -71,46 +74,6 @@ def is_alive(path: str) -> bool:
     return True
 
 
-def connect(address: str) -> socket.socket:
-    """A non-blocking socket to the first alternative that answers, with the greeting sent."""
-    failure = OSError()
-    for name in _socket_names(address):
-        sock = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM | socket.SOCK_NONBLOCK)
-        try:
-            sock.connect(name)
-            sock.send(_GREETING, socket.MSG_NOSIGNAL)
-        except OSError as error:
-            sock.close()
-            failure = error
-        else:
-            return sock
-    raise unavailable(address, failure)
-
-
-def greeting_accepted(answer: bytes, more: bytes) -> bool:
-    """Whether the broker's answer, whose latest read was `more`, is complete and a welcome."""
-    if not more or b"REJECTED" in answer:
-        raise PermissionError("the broker refused this user")
-    return answer.count(b"\r\n") >= 3
-
-
-def unavailable(address: str, error: OSError) -> BusUnavailableError:
-    """Explain why there is no connection."""
-    if isinstance(error, PermissionError):
-        advice = "run as a user who may use that bus"
-    else:
-        advice = "check that the bus is running, or choose another with --bus"
-    reason = error.strerror or str(error) or "the broker does not answer"
-    return BusUnavailableError(f"cannot reach D-Bus at {printable(address)}: {reason}; {advice}")
-
-
-def _private_bus_is_alive() -> bool:
-    try:
-        return is_alive(private_socket())
-    except CcfldError:  # somebody else's folder must not keep us from the system bus
-        return False
-
-
 def _default_session_address() -> str:
     if runtime := os.environ.get("XDG_RUNTIME_DIR"):
         return address_of(os.path.join(runtime, "bus"))
@@ -118,22 +81,3 @@ def _default_session_address() -> str:
         "there is no session bus: DBUS_SESSION_BUS_ADDRESS is not set; "
         "run under dbus-run-session, or use --bus private"
     )
-
-
-def _socket_names(address: str) -> list[str]:
-    try:
-        alternatives = codec.parse_address(address)
-    except ValueError:
-        alternatives = []
-    names = [
-        options.get("path") or "\0" + options["abstract"]
-        for transport, options in alternatives
-        if transport == "unix" and (options.get("path") or options.get("abstract"))
-    ]
-    if not names:
-        example = address_of(address if address.startswith("/") else _SYSTEM_SOCKET)
-        raise BusUnavailableError(
-            f"'{printable(address)}' is not a bus on this machine; "
-            f"write system, session, private or an address such as {example}"
-        )
-    return names

@@ -1,30 +1,20 @@
 """What can go wrong on the bus, and the standard names for it."""
 
+from dbus_next import DBusError, ErrorType
+
 from ccfld.errors import CcfldError
 from ccfld.text import printable
 
-ACCESS_DENIED = "org.freedesktop.DBus.Error.AccessDenied"
-DISCONNECTED = "org.freedesktop.DBus.Error.Disconnected"
-FAILED = "org.freedesktop.DBus.Error.Failed"
-INVALID_ARGS = "org.freedesktop.DBus.Error.InvalidArgs"
-LIMITS_EXCEEDED = "org.freedesktop.DBus.Error.LimitsExceeded"
-NAME_HAS_NO_OWNER = "org.freedesktop.DBus.Error.NameHasNoOwner"
-NO_REPLY = "org.freedesktop.DBus.Error.NoReply"
-PROPERTY_READ_ONLY = "org.freedesktop.DBus.Error.PropertyReadOnly"
-SERVICE_UNKNOWN = "org.freedesktop.DBus.Error.ServiceUnknown"
-UNKNOWN_INTERFACE = "org.freedesktop.DBus.Error.UnknownInterface"
-UNKNOWN_METHOD = "org.freedesktop.DBus.Error.UnknownMethod"
-UNKNOWN_OBJECT = "org.freedesktop.DBus.Error.UnknownObject"
-UNKNOWN_PROPERTY = "org.freedesktop.DBus.Error.UnknownProperty"
+INVALID_ARGS = ErrorType.INVALID_ARGS.value
+LIMITS_EXCEEDED = ErrorType.LIMITS_EXCEEDED.value
 
 
-class BusError(CcfldError):
-    """A named D-Bus error: one that a call got, or one that a handler wants its caller to get."""
+class BusError(CcfldError, DBusError):
+    """A named D-Bus error: one that a call got, or one that a method wants its caller to get."""
 
-    def __init__(self, name: str, text: str) -> None:
-        super().__init__(name, text)
-        self.name = name
-        self.text = text
+    def __init__(self, name: str | ErrorType, text: str) -> None:
+        DBusError.__init__(self, name, text[:1000])
+        self.name: str = self.type
 
     def __str__(self) -> str:
         return printable(self.text or self.name)

@@ -3,23 +3,21 @@
 import asyncio
 import logging
 import os
-from collections.abc import Awaitable, Callable
-from functools import partial
+from collections.abc import Awaitable, Callable, Coroutine
+from typing import Any
 
-from ccfld.bus import wire
-from ccfld.bus.connection import Connection, Outcome
-from ccfld.bus.errors import BusError
+from dbus_next import ErrorType, Message
+
+from ccfld.bus.connection import BROKER, Connection
+from ccfld.bus.errors import BusError, BusUnavailableError
+from ccfld.errors import CcfldError
 
 log = logging.getLogger(__name__)
 
 _LOGIND = "org.freedesktop.login1"
-_PATH = "/org/freedesktop/login1"
-_MANAGER = "org.freedesktop.login1.Manager"
-_RULE = (
-    f"type='signal',sender='{_LOGIND}',path='{_PATH}',"
-    f"interface='{_MANAGER}',member='PrepareForSleep'"
-)
-_LOCK = ("sleep", "ccfld", "Power the backlight down in order", "delay")
+_MANAGER = "/org/freedesktop/login1", "org.freedesktop.login1.Manager"
+_RULE = f"type='signal',sender='{_LOGIND}',interface='{_MANAGER[1]}',member='PrepareForSleep'"
+_LOCK = ["sleep", "ccfld", "Power the backlight down in order", "delay"]
 
 PATIENCE_S = 4.0  # logind waits for 5 s unless it is configured otherwise
 
@@ -32,120 +30,104 @@ class SleepWatcher:
     """
 
     def __init__(
-        self,
-        before_sleep: Callable[[], Awaitable[None]],
-        after_sleep: Callable[[], None],
-        patience_s: float = PATIENCE_S,
+        self, before_sleep: Callable[[], Awaitable[None]], after_sleep: Callable[[], None]
     ) -> None:
-        self._before_sleep = before_sleep
-        self._after_sleep = after_sleep
-        self._patience_s = patience_s
-        self._connection: Connection | None = None
-        self._owner = ""
+        self._before_sleep, self._after_sleep = before_sleep, after_sleep
+        self._bus: Connection
+        self._owner: str | None = None  # empty while logind is away, and None until that is known
         self._lock: int | None = None
         self._was_refused = False
-        self._deadline: asyncio.TimerHandle | None = None
-        """Set from logind's announcement until the machine is awake again."""
-        self._preparations: set[asyncio.Task[None]] = set()
+        self._sleep: asyncio.Task[None] | None = None  # its preparation; kept until the wake-up
+        self._tasks: set[asyncio.Task[None]] = set()
 
-    def attach(self, connection: Connection | None) -> None:
-        """Follow logind on this connection from now on, or on none."""
-        self._connection = connection
-        self._set_owner("")
-        if connection is not None:
-            connection.on_owner_changed(self._on_owner_changed)
-            connection.listen(_MANAGER, "PrepareForSleep", "b", self._on_prepare_for_sleep)
-            on_matched = partial(self._on_matched, connection)
-            connection.match_owner(_LOGIND, on_matched)
-            connection.ask_broker("AddMatch", _RULE, "", on_matched)
-            connection.ask_broker("GetNameOwner", _LOGIND, "s", partial(self._on_found, connection))
+    def attach(self, bus: Connection) -> None:
+        """Follow logind for as long as this connection lasts. It must match `OWNER_RULE`."""
+        self._bus, self._owner = bus, None
+        bus.on_signal(self._on_signal)
+        bus.ended.add_done_callback(lambda _: self._set_owner(""))
+        self._spawn(self._find_logind())
 
-    def _on_matched(self, connection: Connection, outcome: Outcome) -> None:
-        if isinstance(outcome, BusError) and not connection.closed:
-            log.warning("cannot listen to logind: %s", outcome)
+    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        self._tasks.add(task := asyncio.create_task(job))
+        task.add_done_callback(self._tasks.discard)
+        return task
 
-    def _on_found(self, connection: Connection, outcome: Outcome) -> None:
-        if connection.closed or connection is not self._connection:
-            return
-        if isinstance(outcome, BusError):
-            log.info("logind is not on the bus, so sleep will not be announced")
-        else:
-            self._set_owner(outcome[0])
+    async def _find_logind(self) -> None:
+        try:
+            await self._bus.ask_broker("AddMatch", "s", _RULE)
+            owner = await self._bus.ask_broker("GetNameOwner", "s", _LOGIND)
+            if self._owner is None:  # or a signal has brought later news
+                self._set_owner(owner)
+        except CcfldError as error:
+            log.info("sleep will not be announced, as logind is not to be found: %s", error)
 
-    def _on_owner_changed(self, name: str, owner: str) -> None:
-        if name == _LOGIND and self._connection is not None:
-            self._set_owner(owner)
+    def _on_signal(self, signal: Message) -> None:
+        what = signal.sender, signal.member, signal.signature
+        if what == (BROKER, "NameOwnerChanged", "sss") and signal.body[0] == _LOGIND:
+            self._set_owner(signal.body[2])
+        elif what == (self._owner, "PrepareForSleep", "b"):
+            if not signal.body[0]:
+                self._wake()
+            elif self._sleep is None:
+                self._sleep = self._spawn(self._prepare())
 
     def _set_owner(self, owner: str) -> None:
-        if owner == self._owner:
-            return
-        self._owner = owner
-        self._was_refused = False
-        self._release_lock()
-        if self._deadline is not None:  # whoever announced the sleep will never announce its end
+        self._owner, self._was_refused = owner, False
+        self._keep_lock(None)
+        if self._sleep:  # whoever announced the sleep will never announce its end
             self._wake()
-        else:
-            self._take_lock()
+        elif owner:
+            self._spawn(self._take_lock(owner))
 
-    def _on_prepare_for_sleep(self, message: wire.Message) -> None:
-        if not self._owner or message.header.sender != self._owner:
-            return
-        [going_to_sleep] = message.values()
-        if not going_to_sleep:
-            self._wake()
-        elif self._deadline is None:
-            self._deadline = asyncio.get_running_loop().call_later(self._patience_s, self._on_late)
-            task = asyncio.create_task(self._prepare(self._deadline))
-            self._preparations.add(task)
-            task.add_done_callback(self._preparations.discard)
+    async def _prepare(self) -> None:
+        this = asyncio.current_task()
+        _, late = await asyncio.wait([self._spawn(self._power_down(this))], timeout=PATIENCE_S)
+        if self._sleep is this:
+            if late:
+                log.warning("not ready for sleep after %g s; letting it go ahead", PATIENCE_S)
+            self._keep_lock(None)
 
-    async def _prepare(self, deadline: asyncio.TimerHandle) -> None:
-        if self._deadline is not deadline:  # the sleep was over before this task could start
-            return
-        try:
-            await self._before_sleep()
-        except Exception:
-            log.exception("could not prepare for sleep")
-        if self._deadline is deadline:
-            deadline.cancel()
-            self._release_lock()
-        elif self._deadline is None:
-            self._after_sleep()
-
-    def _on_late(self) -> None:
-        log.warning("not ready for sleep after %g s; letting it go ahead", self._patience_s)
-        self._release_lock()
+    async def _power_down(self, sleep: object) -> None:
+        if self._sleep is sleep:  # or it was over before this task could start
+            try:
+                await self._before_sleep()
+            except Exception:
+                log.exception("could not prepare for sleep")
+            if self._sleep is None:
+                self._after_sleep()
 
     def _wake(self) -> None:
-        if self._deadline is not None:
-            self._deadline.cancel()
-            self._deadline = None
-        self._take_lock()
+        self._sleep = None
+        if self._owner:
+            self._spawn(self._take_lock(self._owner))
         self._after_sleep()
 
-    def _take_lock(self) -> None:
-        if self._connection is not None and self._owner:
-            target = (self._owner, _PATH, _MANAGER, "Inhibit")
-            on_lock = partial(self._on_lock, self._connection, self._owner)
-            self._connection.request(target, "ssss", _LOCK, "h", on_lock)
-
-    def _on_lock(self, connection: Connection, owner: str, outcome: Outcome) -> None:
-        current = connection is self._connection and not connection.closed and owner == self._owner
-        if isinstance(outcome, BusError):
-            if current and not self._was_refused:
+    async def _take_lock(self, owner: str) -> None:
+        """A logind that is busy at boot can take any time, so we wait for as long as it lives."""
+        try:
+            call = Message(owner, *_MANAGER, "Inhibit", signature="ssss", body=_LOCK)
+            fds = (await self._bus.ask(call, timeout_s=None)).unix_fds
+        except BusUnavailableError:
+            return
+        except BusError as error:
+            if owner == self._owner and error.name == ErrorType.NO_REPLY.value:
+                await asyncio.sleep(1)  # it was the broker's patience that ran out
+                self._spawn(self._take_lock(owner))
+            elif owner == self._owner and not self._was_refused:
                 self._was_refused = True
                 log.warning(
                     "logind gave no delay lock (%s), so sleep may begin with the lamps lit; "
                     "install polkit, or let it allow org.freedesktop.login1.inhibit-delay-sleep",
-                    outcome,
+                    error,
                 )
-        elif current and (self._deadline is None or self._preparations):
-            self._release_lock()
-            self._lock = outcome[0]
-        else:
-            os.close(outcome[0])
+            return
+        for fd in fds:
+            if owner == self._owner and not (self._sleep and self._sleep.done()):
+                self._keep_lock(fd)
+            else:
+                os.close(fd)
 
-    def _release_lock(self) -> None:
+    def _keep_lock(self, lock: int | None) -> None:
         if self._lock is not None:
             os.close(self._lock)
-            self._lock = None
+        self._lock = lock

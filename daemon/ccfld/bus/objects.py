@@ -1,179 +1,148 @@
-"""The objects that a service shows, with the standard interfaces that every client expects."""
+"""The interfaces that a service exports, and the calls that reach them."""
 
-from contextlib import suppress
-from functools import partial
-from typing import Any, NoReturn
+import asyncio
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import Any, ClassVar, TypeVar
 
-from ccfld.bus import errors, wire
-from ccfld.bus.announcer import PROPERTIES, Announcer
+from dbus_next import ErrorType, Message, MessageType, PropertyAccess
+from dbus_next.introspection import Node
+from dbus_next.service import ServiceInterface, dbus_property
+
 from ccfld.bus.connection import Connection
-from ccfld.bus.dispatch import Dispatcher
 from ccfld.bus.errors import BusError
-from ccfld.bus.interface import Interface, Method, Signal, introspection
+from ccfld.bus.mended import sendable
 
-__all__ = ["Interface", "Method", "ObjectTree", "Signal"]
+T = TypeVar("T")
+Properties = Mapping[str, tuple[str, Callable[[T], object]]]
+"""The signature of each property, and how to read it from the interface's subject."""
 
-INTROSPECTABLE = "org.freedesktop.DBus.Introspectable"
-OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
-PEER = "org.freedesktop.DBus.Peer"
+INTERVAL_S = 0.05
+_LEAD_S = 0.002  # lets the call that caused a change be answered first
+_STANDARD = "org.freedesktop.DBus"
 
-_Variants = dict[str, tuple[str, object]]
+caller: ContextVar[str] = ContextVar("caller")
+"""The unique name of the client whose method call is running."""
 
 
-class ObjectTree:
-    """Objects under an ObjectManager at `root`. It outlives any one connection."""
+class Interface(ServiceInterface):
+    """Its properties are read-only, and any number of changes give few PropertiesChanged."""
 
-    def __init__(self, root: str) -> None:
-        self._root = root
-        self._objects: dict[str, dict[str, Interface]] = {}
-        self._children: dict[str, set[str]] = {"/": set()}
-        self._standard: dict[str, dict[str, Interface]] = {}
-        self._announcer: Announcer | None = None
-        self._add_node(root)
+    properties: ClassVar[Properties[Any]] = {}
+    result_names: ClassVar[Mapping[str, str]] = {}  # by member; an annotation cannot give them
 
-    def add(self, path: str, interface: Interface) -> None:
-        interfaces = self._objects.setdefault(path, {})
-        if interface.name in interfaces:
-            raise ValueError(f"{path} already has {interface.name}")
-        interfaces[interface.name] = interface
-        self._add_node(path)
-        if self._announcer is not None and self._is_managed(path):
-            added = (path, {interface.name: interface.variants()})
-            self._announcer.emit(self._root, OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", added)
+    def __init_subclass__(cls) -> None:
+        for name, (signature, _) in cls.properties.items():
+            setattr(cls, name, _read_only(name, signature))
 
-    def emit(self, path: str, interface_name: str, signal_name: str, *values: object) -> None:
-        """Send a signal at once, if there is a bus to send it on."""
-        signature = self._objects[path][interface_name].signals[signal_name].carries.signature
-        if self._announcer is not None:
-            self._announcer.emit(path, interface_name, signal_name, signature, values)
+    def __init__(self, path: str, name: str, subject: object) -> None:
+        super().__init__(name)
+        self.path, self._subject = path, subject
+        self._bus: Connection | None = None
+        self._announced: dict[str, object] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._quiet_until = 0.0
+        described: Any = self.introspect()
+        results = {method.name: method.out_args for method in described.methods}
+        for member, args in (results | {s.name: s.args for s in described.signals}).items():
+            for arg, arg_name in zip(args, self.result_names.get(member, "").split(), strict=True):
+                arg.name, arg.direction = arg_name, arg.direction if member in results else None
 
-    def changed(self, *paths: str) -> None:
-        """Note that properties of these objects may have changed. Those that did are announced."""
-        if self._announcer is not None:
-            self._announcer.changed(paths)
+    def export(self, bus: Connection) -> None:
+        self._bus, self._announced = bus, self._read_all()
+        bus.export(self.path, self)
 
-    def flush(self) -> None:
-        """Announce the noted changes now."""
-        if self._announcer is not None:
-            self._announcer.flush()
+    def changed(self) -> None:
+        """Note that properties may have changed. Those that did are announced."""
+        if self._timer is None and self._bus:
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_at(max(loop.time() + _LEAD_S, self._quiet_until), self.announce)
 
-    def attach(self, connection: Connection | None) -> None:
-        """Serve on this connection from now on, or on none."""
-        if self._announcer is not None:
-            self._announcer.close()
-            self._announcer = None
-        if connection is not None:
-            self._announcer = Announcer(connection, self._objects)
-            connection.on_call = Dispatcher(connection, self._find).on_call
+    def announce(self) -> None:
+        """Send the noted changes now."""
+        timer, self._timer = self._timer, None
+        if timer is None or not (self._bus and self._bus.connected):
+            return None
+        timer.cancel()
+        self._quiet_until = asyncio.get_running_loop().time() + INTERVAL_S
+        if self._bus.congested:
+            return self.changed()
+        try:
+            before, self._announced = self._announced, self._read_all()
+            if news := {k: v for k, v in self._announced.items() if v != before.get(k)}:
+                self.emit_properties_changed(news)
+        except Exception as error:
+            self._bus.report_bug(f"the properties of {self.name}: {error!r}")
 
-    def _add_node(self, path: str) -> None:
-        self._children.setdefault(path, set())
-        while path != "/":
-            parent, _, name = path.rpartition("/")
-            path = parent or "/"
-            self._children.setdefault(path, set()).add(name)
+    def read(self, name: str) -> object:
+        value = sendable(self.properties[name][1](self._subject))
+        if value != self._announced.get(name):
+            self._announced.pop(name, None)  # whoever saw a passing value must hear of its end
+        return value
 
-    def _is_managed(self, path: str) -> bool:
-        return path != self._root and path.startswith(self._root.rstrip("/") + "/")
+    def _read_all(self) -> dict[str, object]:
+        return {name: sendable(read(self._subject)) for name, (_, read) in self.properties.items()}
 
-    def _find(self, header: wire.Header) -> Method:
+
+def _read_only(name: str, signature: str) -> object:
+    def getter(self: Interface) -> object:
+        return self.read(name)
+
+    getter.__name__, getter.__annotations__ = name, {"return": signature}
+    return dbus_property(PropertyAccess.READ)(getter)
+
+
+class CallFilter:
+    """Sees each call before the library, which answers every mistake with UnknownMethod, routes
+    no call that names no interface, and does not tell a method who called."""
+
+    def __init__(self, root: str, interfaces: list[Interface]) -> None:
+        self._root, self._interfaces = root, interfaces
+        self._nodes: dict[str, Node] = {}
+
+    def __call__(self, call: Message) -> Message | None:
+        if call.message_type is not MessageType.METHOD_CALL:
+            return None
+        caller.set(call.sender)
         # Peer is about the connection, so any path will do.
-        interfaces = self._interfaces("/" if header.interface == PEER else header.path)
-        if not header.interface:
-            candidates = list(interfaces.values())
-        else:
-            candidates = [self._interface(header.path, header.interface, interfaces)]
-        for interface in candidates:
-            if method := interface.methods.get(header.member):
-                return method
-        where = header.interface or header.path
-        raise BusError(errors.UNKNOWN_METHOD, f"{where} has no method {header.member}")
+        node = self._node("/" if call.interface == f"{_STANDARD}.Peer" else call.path)
+        _complete(call, node)
+        if call.member == "Introspect":  # the library takes main2 for a child of main
+            return Message.new_method_return(call, "s", [node.tostring()])
+        return None
 
-    def _interfaces(self, path: str) -> dict[str, Interface]:
-        if path not in self._children:
-            raise BusError(errors.UNKNOWN_OBJECT, f"there is no object {path}")
-        if path not in self._standard:
-            self._standard[path] = {each.name: each for each in self._standard_interfaces(path)}
-        # The object's own come first, so that they win a call that names no interface.
-        return self._objects.get(path, {}) | self._standard[path]
+    def _node(self, path: str) -> Node:
+        if path not in self._nodes:
+            prefix = path.rstrip("/") + "/"
+            below = [i.path[len(prefix) :] for i in self._interfaces if i.path.startswith(prefix)]
+            own = [i.introspect() for i in self._interfaces if i.path == path]
+            if not (own or below):
+                raise BusError(ErrorType.UNKNOWN_OBJECT, f"there is no object {path}")
+            node = self._nodes[path] = Node.default()
+            standard = [i for i in node.interfaces if path == self._root or "Manager" not in i.name]
+            node.interfaces = own + standard
+            node.nodes = [Node(name) for name in sorted({rest.split("/")[0] for rest in below})]
+        return self._nodes[path]
 
-    @staticmethod
-    def _interface(path: str, name: str, interfaces: dict[str, Interface]) -> Interface:
-        if name not in interfaces:
-            raise BusError(errors.UNKNOWN_INTERFACE, f"{path} has no interface {name}")
-        return interfaces[name]
 
-    def _standard_interfaces(self, path: str) -> list[Interface]:
-        peer = [
-            Method("Ping", lambda: None),
-            Method("GetMachineId", _machine_id, gives="s machine_uuid"),
-        ]
-        introspect = Method("Introspect", partial(self._introspect, path), gives="s xml_data")
-        one_property = "s interface_name, s property_name"
-        properties = [
-            Method("Get", partial(self._get, path), one_property, "v value"),
-            Method("GetAll", partial(self._get_all, path), "s interface_name", "a{sv} properties"),
-            Method("Set", partial(self._set, path), f"{one_property}, v value"),
-        ]
-        changed = Signal(
-            "PropertiesChanged",
-            "s interface_name, a{sv} changed_properties, as invalidated_properties",
-        )
-        interfaces = [
-            Interface(PEER, {}, dict, peer),
-            Interface(INTROSPECTABLE, {}, dict, [introspect]),
-            Interface(PROPERTIES, {}, dict, properties, [changed]),
-        ]
-        if path == self._root:
-            managed = Method("GetManagedObjects", self._managed, gives="a{oa{sa{sv}}} objects")
-            signals = [
-                Signal("InterfacesAdded", "o object_path, a{sa{sv}} interfaces_and_properties"),
-                Signal("InterfacesRemoved", "o object_path, as interfaces"),
-            ]
-            interfaces.append(Interface(OBJECT_MANAGER, {}, dict, [managed], signals))
+def _complete(call: Message, node: Node) -> None:
+    """Fill in the interfaces that the call leaves out, or raise what is wrong with it."""
+    named = _named(call.interface, call.path, node)
+    found = [(i.name, m.in_signature) for i in named for m in i.methods if m.name == call.member]
+    if not found:
+        where = call.interface or call.path
+        raise BusError(ErrorType.UNKNOWN_METHOD, f"{where} has no method {call.member}")
+    call.interface, takes = found[0]
+    if call.signature != takes:
+        text = f"{call.member} takes '{takes}', not '{call.signature}'"
+        raise BusError(ErrorType.INVALID_ARGS, text)
+    if call.interface == f"{_STANDARD}.Properties":
+        named = _named(call.body[0], call.path, node)
+        having = [i for i in named for p in i.properties if [p.name] == call.body[1:2]]
+        call.body[0] = (having or named)[0].name
+
+
+def _named(name: str | None, path: str, node: Node) -> list[Any]:
+    if interfaces := [each for each in node.interfaces if not name or each.name == name]:
         return interfaces
-
-    def _introspect(self, path: str) -> str:
-        return introspection(self._interfaces(path).values(), sorted(self._children[path]))
-
-    def _read(self, path: str, interface: Interface) -> _Variants:
-        variants = interface.variants()
-        if self._announcer is not None:
-            self._announcer.was_read(path, interface.name, variants)
-        return variants
-
-    def _get_all(self, path: str, interface_name: str) -> _Variants:
-        interfaces = self._interfaces(path)
-        if interface_name:
-            return self._read(path, self._interface(path, interface_name, interfaces))
-        return {
-            name: variant
-            for interface in interfaces.values()
-            for name, variant in self._read(path, interface).items()
-        }
-
-    def _get(self, path: str, interface_name: str, name: str) -> tuple[str, object]:
-        variants = self._get_all(path, interface_name)
-        if name not in variants:
-            where = interface_name or path
-            raise BusError(errors.UNKNOWN_PROPERTY, f"{where} has no property {name}")
-        return variants[name]
-
-    def _set(self, path: str, interface_name: str, name: str, _value: Any) -> NoReturn:
-        self._get(path, interface_name, name)
-        raise BusError(errors.PROPERTY_READ_ONLY, f"{name} is read-only; call a method instead")
-
-    def _managed(self) -> dict[str, dict[str, _Variants]]:
-        return {
-            path: {name: self._read(path, interface) for name, interface in interfaces.items()}
-            for path, interfaces in self._objects.items()
-            if self._is_managed(path)
-        }
-
-
-def _machine_id() -> str:
-    for path in ("/etc/machine-id", "/var/lib/dbus/machine-id"):
-        with suppress(OSError), open(path, encoding="ascii", errors="replace") as file:
-            if machine_id := file.read().strip():
-                return machine_id
-    raise BusError(errors.FAILED, "this machine has no machine-id")
+    raise BusError(ErrorType.UNKNOWN_INTERFACE, f"{path} has no interface {name}")

@@ -16,23 +16,11 @@ from ccfld.text import printable
 
 _START_TIMEOUT_S = 20
 
-OPEN_POLICY = """
-  <policy context="default">
-    <allow own="*"/>
-    <allow send_destination="*"/>
-    <allow receive_sender="*"/>
-    <allow eavesdrop="true"/>
-  </policy>
-"""
-"""Anything goes, but only for our own user: the broker admits no other unless a rule says so."""
-
-_CONFIG = """<busconfig>
-  <listen>{address}</listen>
-  <auth>EXTERNAL</auth>
-  <limit name="max_replies_per_connection">1000000</limit>
-  {policy}
-</busconfig>
-"""
+# Anything goes, but only for our own user: the broker admits no other unless a rule says so.
+OPEN_POLICY = """<policy context="default"><allow own="*"/><allow eavesdrop="true"/>
+  <allow send_destination="*"/><allow receive_sender="*"/></policy>"""
+_CONFIG = """<busconfig><listen>{address}</listen><auth>EXTERNAL</auth>
+  <limit name="max_replies_per_connection">1000000</limit>{policy}</busconfig>"""
 
 # The background shell waits for the end of a pipe that only we hold, then kills its own process
 # group. PR_SET_PDEATHSIG would follow a thread, not the process, and needs Python after a fork.
@@ -42,11 +30,7 @@ _DIE_WITH_PARENT = 'exec 3<&0; (read _ <&3; kill -KILL 0) >/dev/null & exec "$@"
 class PrivateBus:
     """Runs a broker for the length of a `with` block, at `path` or where ccflctl looks for one."""
 
-    pid: int
-
-    def __init__(
-        self, path: str | os.PathLike[str] | None = None, *, policy: str = OPEN_POLICY
-    ) -> None:
+    def __init__(self, path: str | Path | None = None, *, policy: str = OPEN_POLICY) -> None:
         self._is_default = path is None
         self._path = Path(path or private_socket()).absolute()
         self._policy = policy
@@ -108,20 +92,16 @@ class PrivateBus:
             start_new_session=True,  # out of reach of the terminal's Ctrl-C
         )
         self.pid = broker.pid
-        cleanup.callback(self._remove_socket)
-        cleanup.enter_context(broker)
-        cleanup.callback(self._kill)
+        cleanup.callback(self._stop, broker)
         assert broker.stdout is not None
         ready, _, _ = select.select([broker.stdout], [], [], _START_TIMEOUT_S)
         if not ready or not broker.stdout.readline():
             complaints.seek(0)
             raise self._cannot_start(complaints.read().strip() or "dbus-daemon did not come up")
 
-    def _kill(self) -> None:
-        with suppress(ProcessLookupError):
+    def _stop(self, broker: subprocess.Popen[bytes]) -> None:
+        with broker, suppress(ProcessLookupError):
             os.killpg(self.pid, signal.SIGKILL)
-
-    def _remove_socket(self) -> None:
         with suppress(OSError):
             if not is_alive(str(self._path)):  # a successor may have taken the path
                 self._path.unlink()

@@ -3,18 +3,13 @@
 import argparse
 from typing import Any, Self
 
+from dbus_next import ErrorType
+
 from ccfld import names
 from ccfld.bus.address import resolve
-from ccfld.bus.client import Client
-from ccfld.bus.errors import (
-    ACCESS_DENIED,
-    NAME_HAS_NO_OWNER,
-    SERVICE_UNKNOWN,
-    UNKNOWN_INTERFACE,
-    BusError,
-    BusUnavailableError,
-)
-from ccfld.bus.wire import BROKER_OBJECT
+from ccfld.bus.connection import BROKER_OBJECT
+from ccfld.bus.errors import BusError, BusUnavailableError
+from ccfld.cli.client import Client
 from ccfld.errors import CcfldError
 
 Properties = dict[str, Any]
@@ -51,9 +46,9 @@ class Daemon:
         try:
             body = self.client.call(names.BUS_NAME, path, interface, member, signature, *args)
         except BusError as error:
-            if error.name in (SERVICE_UNKNOWN, NAME_HAS_NO_OWNER):
+            if error.name in (ErrorType.SERVICE_UNKNOWN.value, ErrorType.NAME_HAS_NO_OWNER.value):
                 raise NotRunningError(f"ccfld is not running on this bus; {_START_IT}") from None
-            if error.name == ACCESS_DENIED:
+            if error.name == ErrorType.ACCESS_DENIED.value:
                 raise CcfldError(f"{member} is denied; it is for root and group video") from None
             raise
         return body[0] if body else None
@@ -111,7 +106,7 @@ class Daemon:
                 "Lamps",
             )
         except BusError as error:
-            if error.name == UNKNOWN_INTERFACE:
+            if error.name == ErrorType.UNKNOWN_INTERFACE.value:
                 return None
             raise
         return lamps

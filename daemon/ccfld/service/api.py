@@ -1,125 +1,147 @@
 """The Display and Controller objects. dbus/*.xml documents them, and a test holds the two equal."""
 
-from functools import partial
+import asyncio
+from typing import TYPE_CHECKING
+
+from dbus_next.service import method, signal
 
 from ccfld import names
-from ccfld.bus.objects import Interface, Method, ObjectTree, Signal
+from ccfld.bus.objects import Interface, Properties, caller
 from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.display.health import Health
 from ccfld.faults import Fault
 
-_DISPLAY_PROPERTIES = {
-    "Name": "s",
-    "Controllers": "ao",
-    "MaxBrightness": "u",
-    "Brightness": "u",
-    "ActualBrightness": "u",
-    "Cause": "s",
-    "Power": "b",
-    "Auto": "b",
-    "Night": "b",
-    "State": "s",
-    "OverdrivePercent": "u",
-    "Faults": "a(ss)",
-    "Holds": "a(suu)",
-    "ThermalCap": "u",
-    "Sensors": "a{sd}",
-    "TunerFrequency": "u",
-    "FrequencyStep": "i",
+# dbus-next reads a member's signature from its annotations.
+if TYPE_CHECKING:
+    B = bool
+    D = float
+    I32 = int
+    U = int
+    S = str
+    SS = list[str]
+    Done = asyncio.Future[None]
+    LaterU = asyncio.Future[int]
+else:
+    B, D, I32, U, S, SS, Done, LaterU = "b", "d", "i", "u", "s", "ss", "", "u"
+
+_DISPLAY: Properties[Display] = {
+    "Name": ("s", lambda d: d.name),
+    "Controllers": ("ao", lambda d: [f"{names.CONTROLLER_PATH}/{c.name}" for c in d.controllers]),
+    "MaxBrightness": ("u", lambda _: names.MAX_LEVEL),
+    "Brightness": ("u", lambda d: d.planner.intent.level),
+    "ActualBrightness": ("u", lambda d: d.outcome.level if d.outcome.lit else 0),
+    "Cause": ("s", lambda d: d.outcome.cause.value),
+    "Power": ("b", lambda d: d.planner.power),
+    "Auto": ("b", lambda d: d.planner.intent.auto),
+    "Night": ("b", lambda d: d.planner.intent.choices.night),
+    "State": ("s", lambda d: d.state.value),
+    "OverdrivePercent": ("u", lambda d: int(100.5 + 100 * OVERDRIVE_STEP * d.overdrive_steps)),
+    "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.faults]),
+    "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.planner.holds]),
+    "ThermalCap": ("u", lambda d: d.planner.thermal.ramp.level(d.clock.now())),
+    "Sensors": ("a{sd}", lambda d: d.sensors.readings),
+    "TunerFrequency": ("u", lambda d: d.planner.station_hz),
+    "FrequencyStep": ("i", lambda d: d.planner.frequency_step),
 }
-_CONTROLLER_PROPERTIES = {
-    "Name": "s",
-    "Display": "s",
-    "Chip": "s",
-    "Bus": "s",
-    "Address": "y",
-    "State": "s",
-    "Faults": "a(ss)",
-    "Registers": "a{yy}",
-    "HoursLit": "d",
-    "HoursOverdrive": "d",
-    "Strikes": "t",
-    "ColdStrikes": "t",
-    "FaultHistory": "a(ts)",
+_CONTROLLER: Properties[Health] = {
+    "Name": ("s", lambda c: c.name),
+    "Display": ("s", lambda c: c.display),
+    "Chip": ("s", lambda c: c.config.chip),
+    "Bus": ("s", lambda c: str(c.config.bus)),
+    "Address": ("y", lambda c: c.config.address),
+    "State": ("s", lambda c: c.reading.lamp.value),
+    "Faults": ("a(ss)", lambda c: [(fault.value, words) for fault, words in c.faults.items()]),
+    "Registers": ("a{yy}", lambda c: dict(c.reading.registers)),
+    "HoursLit": ("d", lambda c: c.life.figures[0]),
+    "HoursOverdrive": ("d", lambda c: c.life.figures[1]),
+    "Strikes": ("t", lambda c: c.life.figures[2]),
+    "ColdStrikes": ("t", lambda c: c.life.figures[3]),
+    "FaultHistory": ("a(ts)", lambda c: [(at, fault.value) for at, fault in c.history]),
 }
 
 
-def display_properties(display: Display) -> dict[str, object]:
-    planner, outcome = display.planner, display.outcome
-    return {
-        "Name": display.name,
-        "Controllers": [f"{names.CONTROLLER_PATH}/{h.name}" for h in display.controllers],
-        "MaxBrightness": names.MAX_LEVEL,
-        "Brightness": planner.intent.level,
-        "ActualBrightness": outcome.level if outcome.lit else 0,
-        "Cause": outcome.cause.value,
-        "Power": planner.power,
-        "Auto": planner.intent.auto,
-        "Night": planner.intent.choices.night,
-        "State": display.state.value,
-        "OverdrivePercent": int(100.5 + 100 * OVERDRIVE_STEP * display.overdrive_steps),
-        "Faults": [(name, fault.value) for name, fault in display.faults],
-        "Holds": [(hold.reason, hold.floor, hold.ceiling) for hold in planner.holds],
-        "ThermalCap": planner.thermal.ramp.level(display.clock.now()),
-        "Sensors": display.sensors.readings,
-        "TunerFrequency": planner.station_hz,
-        "FrequencyStep": planner.frequency_step,
+class ControllerInterface(Interface):
+    properties = _CONTROLLER
+
+
+class DisplayInterface(Interface):
+    properties = _DISPLAY
+    result_names = {
+        "StepBrightness": "level",
+        "Hold": "cookie",
+        "FaultRaised": "controller kind",
+        "FaultCleared": "controller kind",
     }
 
+    def __init__(self, controls: Controls) -> None:
+        display = controls.display
+        super().__init__(f"{names.DISPLAY_PATH}/{display.name}", names.DISPLAY_INTERFACE, display)
+        self._controls = controls
+        display.on_fault.append(self._on_fault)
 
-def controller_properties(health: Health) -> dict[str, object]:
-    hours_lit, hours_overdrive, strikes, cold_strikes = health.life.figures
-    return {
-        "Name": health.name,
-        "Display": health.display,
-        "Chip": health.config.chip,
-        "Bus": str(health.config.bus),
-        "Address": health.config.address,
-        "State": health.reading.lamp.value,
-        "Faults": [(fault.value, words) for fault, words in health.faults.items()],
-        "Registers": health.reading.registers,
-        "HoursLit": hours_lit,
-        "HoursOverdrive": hours_overdrive,
-        "Strikes": strikes,
-        "ColdStrikes": cold_strikes,
-        "FaultHistory": [(at, fault.value) for at, fault in health.history],
-    }
+    @method()
+    def SetBrightness(self, level: U) -> Done:
+        return self._controls.set_brightness(level)
+
+    @method()
+    def FadeBrightness(self, level: U, ms: U) -> None:
+        self._controls.fade_brightness(level, ms)
+
+    @method()
+    def StepBrightness(self, delta: I32) -> LaterU:
+        return self._controls.step_brightness(delta)
+
+    @method()
+    def SetPower(self, on: B) -> Done:
+        return self._controls.set_power(on)
+
+    @method()
+    def SetAuto(self, auto: B) -> Done:
+        return self._controls.set_auto(auto)
+
+    @method()
+    def SetNight(self, night: B) -> Done:
+        return self._controls.set_night(night)
+
+    @method()
+    def Hold(self, reason: S, min: U, max: U) -> LaterU:
+        return self._controls.hold(caller.get(), reason, min, max)
+
+    @method()
+    def Release(self, cookie: U) -> Done:
+        return self._controls.release(caller.get(), cookie)
+
+    @method()
+    def ClearFaults(self) -> Done:
+        return self._controls.clear_faults()
+
+    @method()
+    def SetTunerFrequency(self, hz: U) -> Done:
+        return self._controls.set_tuner_frequency(hz)
+
+    @method()
+    def SetFrequencyStep(self, percent: I32) -> Done:
+        return self._controls.set_frequency_step(percent)
+
+    @signal()
+    def FaultRaised(self, controller: str, kind: str) -> SS:
+        return [controller, kind]
+
+    @signal()
+    def FaultCleared(self, controller: str, kind: str) -> SS:
+        return [controller, kind]
+
+    def _on_fault(self, controller: str, fault: Fault, raised: bool) -> None:
+        (self.FaultRaised if raised else self.FaultCleared)(controller, fault.value)
 
 
-def _display_interface(controls: Controls) -> Interface:
-    methods = (
-        Method("SetBrightness", controls.set_brightness, "u level"),
-        Method("FadeBrightness", controls.fade_brightness, "u level, u ms"),
-        Method("StepBrightness", controls.step_brightness, "i delta", "u level"),
-        Method("SetPower", controls.set_power, "b on"),
-        Method("SetAuto", controls.set_auto, "b auto"),
-        Method("SetNight", controls.set_night, "b night"),
-        Method("Hold", controls.hold, "s reason, u min, u max", "u cookie", wants_sender=True),
-        Method("Release", controls.release, "u cookie", wants_sender=True),
-        Method("ClearFaults", controls.clear_faults),
-        Method("SetTunerFrequency", controls.set_tuner_frequency, "u hz"),
-        Method("SetFrequencyStep", controls.set_frequency_step, "i percent"),
-    )
-    signals = [Signal(name, "s controller, s kind") for name in ("FaultRaised", "FaultCleared")]
-    read = partial(display_properties, controls.display)
-    return Interface(names.DISPLAY_INTERFACE, _DISPLAY_PROPERTIES, read, methods, signals)
-
-
-def export(tree: ObjectTree, controls: Controls) -> None:
-    display = controls.display
-    path = f"{names.DISPLAY_PATH}/{display.name}"
-    tree.add(path, _display_interface(controls))
-    paths = [path]
-    for health in display.controllers:
-        paths.append(f"{names.CONTROLLER_PATH}/{health.name}")
-        read = partial(controller_properties, health)
-        tree.add(paths[-1], Interface(names.CONTROLLER_INTERFACE, _CONTROLLER_PROPERTIES, read))
-
-    def on_fault(controller: str, fault: Fault, raised: bool) -> None:
-        signal = "FaultRaised" if raised else "FaultCleared"
-        tree.emit(path, names.DISPLAY_INTERFACE, signal, controller, fault.value)
-
-    display.on_change.append(partial(tree.changed, *paths))
-    display.on_fault.append(on_fault)
+def interfaces(controls: Controls) -> list[Interface]:
+    """Of a display and of its controllers."""
+    found: list[Interface] = [DisplayInterface(controls)]
+    for health in controls.display.controllers:
+        path = f"{names.CONTROLLER_PATH}/{health.name}"
+        found.append(ControllerInterface(path, names.CONTROLLER_INTERFACE, health))
+    controls.display.on_change += [interface.changed for interface in found]
+    return found

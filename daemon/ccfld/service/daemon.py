@@ -14,7 +14,6 @@ from ccfld import names
 from ccfld.bus.address import resolve
 from ccfld.bus.errors import BusUnavailableError
 from ccfld.bus.logind import SleepWatcher
-from ccfld.bus.objects import ObjectTree
 from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
 from ccfld.config.load import EMBEDDED_BOARD, parse
@@ -108,18 +107,18 @@ class _Daemon:
         return Host(self._board, ThreadWorker)
 
     def _make_server(self, service: Service, address: str) -> Server:
-        tree = ObjectTree(names.ROOT_PATH)
-        sleep = SleepWatcher(service.sleep, service.resume)
-        server = Server(address, names.BUS_NAME, tree, service.release_all, sleep.attach)
+        server = Server(address, names.BUS_NAME, names.ROOT_PATH)
+        server.on_connection = SleepWatcher(service.sleep, service.resume).attach
+        server.on_client_gone = service.release_all
         for controls in service.controls.values():
-            api.export(tree, controls)
+            server.interfaces += api.interfaces(controls)
             controls.on_hold = server.watch_client
         if self._board:
-            from ccfld.service.simulator_api import export_simulator
+            from ccfld.service.simulator_api import SimulatorInterface
 
-            lamps_changed = export_simulator(tree, self._board)
+            server.interfaces.append(simulator := SimulatorInterface(self._board))
             for display in service.displays.values():
-                display.on_change.append(lamps_changed)
+                display.on_change.append(simulator.changed)
         return server
 
     async def _join_bus(self, server: Server) -> None:

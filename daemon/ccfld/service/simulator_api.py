@@ -3,74 +3,90 @@
 import asyncio
 import errno
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any
+
+from dbus_next.service import method
 
 from ccfld import names
 from ccfld.bus.errors import INVALID_ARGS, BusError
-from ccfld.bus.objects import Interface, Method, ObjectTree
+from ccfld.bus.objects import Interface
 from ccfld.display.errors import require_range
+from ccfld.service.api import B, D, S, U
 from ccfld.simulator.board import Board
 
 _WATCH_S = 1.0
 
 
-def export_simulator(tree: ObjectTree, board: Board) -> Callable[[], None]:
-    """Return the function to call when the lamps may have changed."""
-    loop = asyncio.get_running_loop()
-    last_lamps: list[object] = []
-    timer: asyncio.TimerHandle | None = None
+class SimulatorInterface(Interface):
+    properties = {
+        "Lamps": ("a(sudi)", lambda self: self.lamps()),
+        "EepromWrites": ("u", lambda self: self.board.eeprom_writes),
+        "Misuse": ("as", lambda self: self.board.misuse[:100]),
+    }
 
-    def read() -> dict[str, object]:
-        nonlocal last_lamps, timer
+    def __init__(self, board: Board) -> None:
+        super().__init__(names.ROOT_PATH, names.SIMULATOR_INTERFACE, self)
+        self.board = board
+        self._lamps: list[object] = []
+        self._watch: asyncio.TimerHandle | None = None
+
+    def lamps(self) -> list[object]:
         lamps: list[object] = [
             (lamp.chip, lamp.channel, round(lamp.light, 5), round(lamp.temperature_c))
-            for lamp in board.lamps()
+            for lamp in self.board.lamps()
         ]
         # A lamp warms, strikes and fails by itself, so look again until they all stand still.
-        if lamps != last_lamps:
-            if timer:
-                timer.cancel()
-            last_lamps, timer = lamps, loop.call_later(_WATCH_S, changed)
-        return {"Lamps": lamps, "EepromWrites": board.eeprom_writes, "Misuse": board.misuse[:100]}
+        if lamps != self._lamps:
+            if self._watch:
+                self._watch.cancel()
+            self._lamps = lamps
+            self._watch = asyncio.get_running_loop().call_later(_WATCH_S, self.changed)
+        return lamps
 
-    def changed() -> None:
-        tree.changed(names.ROOT_PATH)
+    def _act(self, action: Callable[..., None], *arguments: Any) -> None:
+        try:
+            action(*arguments)
+        except ValueError as error:
+            raise BusError(INVALID_ARGS, str(error)) from None
+        self.changed()
 
-    def method(name: str, takes: str, act: Callable[..., None]) -> Method:
-        def handle(*arguments: Any) -> None:
-            try:
-                act(*arguments)
-            except ValueError as error:
-                raise BusError(INVALID_ARGS, str(error)) from None
-            changed()
+    @method()
+    def BreakLamp(self, controller: S, how: S, channel: U) -> None:
+        self._act(self.board.break_lamp, controller, how, channel or None)
 
-        return Method(name, handle, takes)
+    @method()
+    def Repair(self, controller: S) -> None:
+        self._act(self.board.repair, controller or None)
 
-    def set_temperature(celsius: float, soak: bool) -> None:
+    @method()
+    def BrownOut(self, controller: S, ms: U) -> None:
+        self._act(self.board.brown_out, controller or None, ms / 1000)
+
+    @method()
+    def SetReachable(self, controller: S, reachable: B) -> None:
+        self._act(self.board.set_reachable, controller, reachable)
+
+    @method()
+    def SetBusDelay(self, controller: S, ms: U) -> None:
+        self._act(self.board.set_bus_delay, ms / 1000, controller)
+
+    @method()
+    def SetSupply(self, volts: D) -> None:
+        self._act(self.board.set_supply, volts)
+
+    @method()
+    def SetTemperature(self, celsius: D, soak: B) -> None:
         require_range("the temperature", celsius, -60, 150)
-        board.set_temperature(celsius, soak)
+        self._act(self.board.set_temperature, celsius, soak)
 
-    def set_sensor(quantity: Literal["temperature", "light"], working: bool) -> None:
-        board.fail_sensor(quantity, None if working else errno.EIO)
+    @method()
+    def SetLux(self, lux: D) -> None:
+        self._act(self.board.set_lux, lux)
 
-    methods = (
-        method(
-            "BreakLamp",
-            "s controller, s how, u channel",
-            lambda chip, how, channel: board.break_lamp(chip, how, channel or None),
-        ),
-        method("Repair", "s controller", lambda chip: board.repair(chip or None)),
-        method(
-            "BrownOut", "s controller, u ms", lambda c, ms: board.brown_out(c or None, ms / 1e3)
-        ),
-        method("SetReachable", "s controller, b reachable", board.set_reachable),
-        method("SetBusDelay", "s controller, u ms", lambda c, ms: board.set_bus_delay(ms / 1e3, c)),
-        method("SetSupply", "d volts", board.set_supply),
-        method("SetTemperature", "d celsius, b soak", set_temperature),
-        method("SetLux", "d lux", board.set_lux),
-        method("SetIllumination", "b on", board.set_night),
-        method("SetSensorWorking", "s quantity, b working", set_sensor),
-    )
-    properties = {"Lamps": "a(sudi)", "EepromWrites": "u", "Misuse": "as"}
-    tree.add(names.ROOT_PATH, Interface(names.SIMULATOR_INTERFACE, properties, read, methods))
-    return changed
+    @method()
+    def SetIllumination(self, on: B) -> None:
+        self._act(self.board.set_night, on)
+
+    @method()
+    def SetSensorWorking(self, quantity: S, working: B) -> None:
+        self._act(self.board.fail_sensor, quantity, None if working else errno.EIO)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from dbus_next import Message
+
 from ccfld import names
-from ccfld.bus import wire
 from ccfld.bus.address import resolve
-from ccfld.bus.client import ReceivedSignal
+from ccfld.bus.connection import BROKER, OWNER_RULE
 from ccfld.bus.errors import BusError, BusUnavailableError
 from ccfld.cli.daemon import Daemon, NotRunningError, Properties
 
@@ -71,10 +72,7 @@ class _Mirror(Daemon):
 
     def __init__(self, address: str) -> None:
         super().__init__(address)
-        self.client.add_match(
-            f"type='signal',sender='{wire.BROKER}',member='NameOwnerChanged',"
-            f"arg0='{names.BUS_NAME}'"
-        )
+        self.client.add_match(f"{OWNER_RULE},arg0='{names.BUS_NAME}'")
         self.client.add_match(f"type='signal',sender='{names.BUS_NAME}'")
         self._objects: dict[str, dict[str, Properties]] = {}
         self._owner = ""
@@ -108,10 +106,10 @@ class _Mirror(Daemon):
                     fault, unshown = self._take(signal), gather
                     if not gather:
                         yield self._view(only, fault)
-                elif signal.sender == wire.BROKER and signal.body[1:2] == [self._owner]:
+                elif signal.sender == BROKER and signal.body[1:2] == [self._owner]:
                     return
 
-    def _take(self, signal: ReceivedSignal) -> FaultNews | None:
+    def _take(self, signal: Message) -> FaultNews | None:
         if signal.member == "PropertiesChanged":
             interface, changed, _ = signal.body
             self._objects.get(signal.path, {}).get(interface, {}).update(changed)
