@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from math import inf
 from pathlib import Path
 
-from ccfld.service.api import display_properties
 from soak.clients import Clients
 from soak.facts import LAMP_FAULTS, ViolationError
 from soak.stage import Stage
@@ -210,7 +209,7 @@ class _Story:
             self._wait_until(lambda: self._complaint(display), _CONVERGES_S)
 
     def _complaint(self, display):
-        brightness = display_properties(self.stage.service.displays[display.name])["Brightness"]
+        brightness = self.stage.service.displays[display.name].planner.intent.level
         return self.stage.light.complaint(display, brightness)
 
     def _stale_fault(self):

@@ -2,7 +2,7 @@
 
 from ccfld.config.load import parse
 from ccfld.scenario.rig import Rig
-from ccfld.service.api import controller_properties, display_properties
+from ccfld.service.api import ControllerInterface, DisplayInterface
 from ccfld.service.simulated import board_spec
 
 SR1, BPWM, BLC, CR1, CR2, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF4, 0xF5, 0xF6, 0xF7
@@ -67,12 +67,13 @@ class Bench(Rig):
         return lambda *arguments: self.call(method, *arguments)
 
     def __getitem__(self, name):
-        return display_properties(self.controls().display)[name]
+        _, read = DisplayInterface.properties[name]
+        return read(self.controls().display)
 
     def controller(self, name):
         displays = self.service.displays.values()
         [health] = [h for d in displays for h in d.controllers if h.name == name]
-        return controller_properties(health)
+        return {name: read(health) for name, (_, read) in ControllerInterface.properties.items()}
 
     @property
     def light(self):
