@@ -13,7 +13,7 @@ class Client(client.Client):
 
     def send(self, *call):
         """Start a call, and return what `reply` takes."""
-        self._sent.append(self._runner.get_loop().create_task(self._outcome(*call)))
+        self._sent.append(self._loop.create_task(self._outcome(*call)))
         self._flush()
         return self._sent[-1]
 
@@ -23,7 +23,7 @@ class Client(client.Client):
         self._flush()
 
     def reply(self, sent):
-        outcome = self._runner.get_loop().run_until_complete(sent)
+        outcome = self._loop.run_until_complete(sent)
         if isinstance(outcome, BusError):
             raise outcome
         return outcome
@@ -31,7 +31,7 @@ class Client(client.Client):
     def collect(self):
         """The bodies and errors that answer all that was sent, in the order of the calls."""
         sent, self._sent = self._sent, []
-        return self._runner.get_loop().run_until_complete(asyncio.gather(*sent))
+        return self._loop.run_until_complete(asyncio.gather(*sent))
 
     def fileno(self):
         return self._bus._fd
@@ -43,7 +43,6 @@ class Client(client.Client):
             return error
 
     def _flush(self):
-        loop = self._runner.get_loop()
-        loop.run_until_complete(asyncio.sleep(0))
+        self._loop.run_until_complete(asyncio.sleep(0))
         while self._bus.congested and self._bus.connected:
-            loop.run_until_complete(asyncio.sleep(0.001))
+            self._loop.run_until_complete(asyncio.sleep(0.001))

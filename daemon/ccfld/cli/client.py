@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import deque
-from contextlib import suppress
 from typing import Any, Self
 
 from dbus_next import Message, SignatureType
@@ -17,17 +16,18 @@ class Client:
 
     def __init__(self, address: str, timeout: float = 25.0) -> None:
         self.timeout = timeout
-        self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
+        self._loop = asyncio.new_event_loop()
+        # Ctrl-C abandons a task wherever it stands, which is not worth a message.
+        self._loop.set_exception_handler(lambda *_: None)
         try:
-            self._bus = self._runner.run(Connection.open(address))
+            self._bus = self._loop.run_until_complete(Connection.open(address))
         except BaseException:
-            self._runner.close()
+            self._loop.close()
             raise
         self.unique_name = self._bus.unique_name
         self._signals: deque[Message] = deque()
-        self._news = asyncio.Event()
+        self._news = self._loop.create_future()
         self._bus.on_signal(self._on_signal)
-        self._bus.ended.add_done_callback(lambda _: self._news.set())
 
     def __enter__(self) -> Self:
         return self
@@ -37,23 +37,22 @@ class Client:
 
     def close(self) -> None:
         self._bus.disconnect()
-        self._runner.close()
+        self._loop.close()
 
     def call(self, *call: Any) -> list[Any]:
         """Give the destination, path, interface and member, then any signature and arguments."""
-        return self._runner.run(self._call(*call))
+        return self._loop.run_until_complete(self._call(*call))
 
     def add_match(self, rule: str) -> None:
         self.call(*BROKER_OBJECT, "AddMatch", "s", rule)
 
     def receive(self, timeout: float | None = None) -> Message | None:
         """The next signal, or None after `timeout` seconds."""
-        if not self._signals and self._bus.connected:
-            self._news.clear()
-            with suppress(TimeoutError):
-                # Even with no time to wait, what has arrived is read.
-                patience = None if timeout is None else max(timeout, 0.001)
-                self._runner.run(asyncio.wait_for(self._news.wait(), patience))
+        if not self._signals:
+            self._news = self._loop.create_future()
+            ends = self._news, self._bus.ended
+            wait = asyncio.wait(ends, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
+            self._loop.run_until_complete(wait)
         if not self._signals and not self._bus.connected:
             raise self._bus.lost()
         return self._signals.popleft() if self._signals else None
@@ -72,7 +71,7 @@ class Client:
         if signal.member != "NameAcquired":
             signal.body = _values(signal)
             self._signals.append(signal)
-            self._news.set()
+            self._news.cancel()  # which ends any wait for it
 
 
 def _values(message: Message) -> list[Any]:
