@@ -5,15 +5,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from ccfld.config import rules
 from ccfld.config.files import parse_toml, read_bytes
-from ccfld.config.models import POLICY_KEYS, Config, Display
-from ccfld.config.problems import Problem, explain, fold_keys, refusal
+from ccfld.config.models import Config, Display
+from ccfld.config.problems import Problem, fold_keys, refusal
+from ccfld.config.validation import InvalidError, validate
+from ccfld.names import EMBEDDED_BOARD
 from ccfld.resources import resource
-
-EMBEDDED_BOARD = "config/car.toml"
 
 
 def load(path: str | Path) -> Config:
@@ -33,9 +31,9 @@ def parse(data: bytes, origin: str) -> Config:
     tables = document["display"] if isinstance(document.get("display"), dict) else {}
     problems += rules.clashing_controllers(tables)
     try:
-        config = Config.model_validate(document)
-    except ValidationError as error:
-        found = list(explain(error, Config))
+        config = validate(Config, document)
+    except InvalidError as error:
+        found = error.problems
         follow_ups = rules.board_problems(_salvage(tables, found))
         raise refusal(origin, [*found, *problems, *_unrelated(follow_ups, found)]) from None
     problems += rules.board_problems(config.display)
@@ -55,8 +53,8 @@ def _salvage(tables: dict[str, Any], problems: list[Problem]) -> dict[str, Displ
                 del tables[str(name)][key]
     displays = {}
     for name, table in tables.items():
-        with suppress(ValidationError):
-            displays[name] = Display.model_validate(table)
+        with suppress(InvalidError):
+            displays[name] = validate(Display, table)
     return displays
 
 
@@ -71,15 +69,3 @@ def _unrelated(follow_ups: Iterable[Problem], found: list[Problem]) -> list[Prob
             for name, key in dropped
         )
     ]
-
-
-def wiring_changes(old: Config, new: Config) -> list[str]:
-    """The keys that differ and that a reload cannot apply."""
-    changes = [f"display.{name}" for name in sorted(old.display.keys() ^ new.display.keys())]
-    for name in sorted(old.display.keys() & new.display.keys()):
-        changes += [
-            f"display.{name}.{key}"
-            for key, value in old.display[name]
-            if key not in POLICY_KEYS and value != getattr(new.display[name], key)
-        ]
-    return changes

@@ -2,95 +2,80 @@
 
 from typing import Annotated
 
-from pydantic import Field, field_validator
-
 from ccfld.chips import formulas
 from ccfld.chips.parts import DS3881, LAMP_SPAN_HZ
 from ccfld.chips.registers import BURST_CODES
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Overdrive, Radio, Recovery, Thermal
-from ccfld.config.table import Table
+from ccfld.config.table import Earlier, Table, key, required
 from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
 from ccfld.hardware.ports import LineRef, SensorRef
 
 FORMAT_VERSION = 1
 
-# A reload applies these keys of a display. Any other change needs a restart.
-POLICY_KEYS = frozenset(
-    {"default_level", "night_level", "poll_ms", "measured_lamp_frequency_hz"}
-    | {"overdrive", "thermal", "ambient", "recovery", "radio"}
-)
-
 _Clock = Annotated[str, choice("resistor", "external")]
 _RangeEnd = Annotated[float, between(*formulas.DIMMING_SPAN_HZ)]
 _LampHertz = Annotated[float, hertz(*LAMP_SPAN_HZ)]
 
 
+def _has_a_controller(controllers: tuple[Controller, ...], _: Earlier) -> None:
+    if not controllers:
+        raise ValueError("a display needs at least one controller")
+
+
+def _has_a_display(displays: dict[str, "Display"], _: Earlier) -> None:
+    if not displays:
+        raise ValueError("there is no display; add a [display.main] table")
+
+
+def _names_an_led(name: str, _: Earlier) -> None:
+    if "/" in name or name in (".", "..") or len(name.encode()) > 63:
+        raise ValueError('an LED\'s name has up to 63 bytes and no "/", like "ccfl::backlight"')
+
+
 class Display(Table):
-    lamp_frequency_hz: _LampHertz = Field(description="Set by the LOSC resistor or a clock.")
-    dimming_frequency_hz: Annotated[float, hertz(*formulas.DIMMING_SPAN_HZ)] = Field(
-        description="Set by the POSC resistor, a clock, or our PWM on PSYNC."
+    lamp_frequency_hz: _LampHertz = required("Set by the LOSC resistor or a clock.")
+    dimming_frequency_hz: Annotated[float, hertz(*formulas.DIMMING_SPAN_HZ)] = required(
+        "Set by the POSC resistor, a clock, or our PWM on PSYNC."
     )
-    lamp_clock: _Clock = Field("resistor", description="`external`: a clock on every LSYNC.")
-    dimming_clock: _Clock = Field(
-        "resistor", description="`external`: a clock on the first controller's POSC."
+    lamp_clock: _Clock = key("resistor", "`external`: a clock on every LSYNC.")
+    dimming_clock: _Clock = key("resistor", "`external`: a clock on the first controller's POSC.")
+    dimming_resistor_ohms: Annotated[float, between(10_000, 100_000)] | None = key(
+        None, "The POSC resistor. Required where two dimming ranges overlap."
     )
-    dimming_resistor_ohms: Annotated[float, between(10_000, 100_000)] | None = Field(
-        None, description="The POSC resistor. Required where two dimming ranges overlap."
+    dimming_range_hz: tuple[_RangeEnd, float] | None = key(
+        None, "Without a resistor: which of two overlapping ranges, if not the lower."
     )
-    dimming_range_hz: tuple[_RangeEnd, float] | None = Field(
-        None, description="Without a resistor: which of two overlapping ranges, if not the lower."
+    measured_lamp_frequency_hz: _LampHertz | None = key(
+        None, "This unit's true lamp frequency, for `SetTunerFrequency`.", reloadable=True
     )
-    measured_lamp_frequency_hz: _LampHertz | None = Field(
-        None, description="This unit's true lamp frequency, for `SetTunerFrequency`."
+    min_duty_percent: Annotated[float, between(0.1, 50)] | None = key(
+        None, "The chips' shortest burst. If unset, 1/127 on the DS3881, else 10%."
     )
-    min_duty_percent: Annotated[float, between(0.1, 50)] | None = Field(
-        None, description="The chips' shortest burst. If unset, 1/127 on the DS3881, else 10%."
+    brightness: Brightness = key(Brightness(), "How brightness reaches the chips.")
+    enable_line: LineOrName | None = key(
+        None, "A GPIO that releases SVM, or a DS3881's PDN, while active."
     )
-    brightness: Brightness = Field(
-        default_factory=Brightness.model_construct, description="How brightness reaches the chips."
+    night_line: LineOrName | None = key(None, "The vehicle's illumination GPIO.")
+    temperature: Sensor | None = key(None, "A sensor near the lamps.")
+    ambient_light: Sensor | None = key(None, "A light sensor, for auto mode.")
+    led: Text | None = key(None, "Also publish the display as this kernel LED.", _names_an_led)
+    default_level: Level = key(800, "The day level until a user sets one.", reloadable=True)
+    night_level: Level = key(300, "The night level until a user sets one.", reloadable=True)
+    poll_ms: Annotated[int, between(20, 2000, integer=True)] = key(
+        250, "How often the chips are checked for faults and resets.", reloadable=True
     )
-    enable_line: LineOrName | None = Field(
-        None, description="A GPIO that releases SVM, or a DS3881's PDN, while active."
+    overdrive: Overdrive | None = key(
+        None, "DS3881: warm a cold lamp. Off if unset.", reloadable=True
     )
-    night_line: LineOrName | None = Field(None, description="The vehicle's illumination GPIO.")
-    temperature: Sensor | None = Field(None, description="A sensor near the lamps.")
-    ambient_light: Sensor | None = Field(None, description="A light sensor, for auto mode.")
-    led: Text | None = Field(None, description="Also publish the display as this kernel LED.")
-    default_level: Level = Field(800, description="The day level until a user sets one.")
-    night_level: Level = Field(300, description="The night level until a user sets one.")
-    poll_ms: Annotated[int, between(20, 2000, integer=True)] = Field(
-        250, description="How often the chips are checked for faults and resets."
+    thermal: Thermal = key(Thermal(), "Cap the level when hot.", reloadable=True)
+    ambient: Ambient = key(Ambient(), "Auto mode.", reloadable=True)
+    recovery: Recovery = key(Recovery(), "Strike a failed lamp again.", reloadable=True)
+    radio: Radio = key(Radio(), "DS3881: stay off the tuned station.", reloadable=True)
+    controller: tuple[Controller, ...] = required(
+        "The cascade. The first is the source of both clocks.", _has_a_controller
     )
-    overdrive: Overdrive | None = Field(None, description="DS3881: warm a cold lamp. Off if unset.")
-    thermal: Thermal = Field(
-        default_factory=Thermal.model_construct, description="Cap the level when hot."
-    )
-    ambient: Ambient = Field(default_factory=Ambient.model_construct, description="Auto mode.")
-    recovery: Recovery = Field(
-        default_factory=Recovery.model_construct, description="Strike a failed lamp again."
-    )
-    radio: Radio = Field(
-        default_factory=Radio.model_construct, description="DS3881: stay off the tuned station."
-    )
-    controller: tuple[Controller, ...] = Field(
-        description="The cascade. The first is the source of both clocks."
-    )
-
-    @field_validator("controller")
-    @classmethod
-    def _some(cls, controllers: tuple[Controller, ...]) -> tuple[Controller, ...]:
-        if not controllers:
-            raise ValueError("a display needs at least one controller")
-        return controllers
-
-    @field_validator("led")
-    @classmethod
-    def _kernel_takes_it(cls, name: str) -> str:
-        if "/" in name or name in (".", "..") or len(name.encode()) > 63:
-            raise ValueError('an LED\'s name has up to 63 bytes and no "/", like "ccfl::backlight"')
-        return name
 
     @property
     def is_ds3881(self) -> bool:
@@ -158,14 +143,19 @@ class Display(Table):
 class Config(Table):
     """A ccfld board."""
 
-    version: Annotated[int, known_format(FORMAT_VERSION)] = Field(
-        FORMAT_VERSION, description="The version of this file's format."
+    version: Annotated[int, known_format(FORMAT_VERSION)] = key(
+        FORMAT_VERSION, "The version of this file's format."
     )
-    display: dict[Name, Display] = Field(description="Each display, by name.")
+    display: dict[Name, Display] = required("Each display, by name.", _has_a_display)
 
-    @field_validator("display")
-    @classmethod
-    def _some(cls, displays: dict[str, Display]) -> dict[str, Display]:
-        if not displays:
-            raise ValueError("there is no display; add a [display.main] table")
-        return displays
+
+def wiring_changes(old: Config, new: Config) -> list[str]:
+    """The keys that differ and that a reload cannot apply."""
+    changes = [f"display.{name}" for name in sorted(old.display.keys() ^ new.display.keys())]
+    for name in sorted(old.display.keys() & new.display.keys()):
+        changes += [
+            f"display.{name}.{key}"
+            for key, value in vars(old.display[name]).items()
+            if not Display.keys[key].reloadable and value != getattr(new.display[name], key)
+        ]
+    return changes

@@ -1,14 +1,10 @@
 """The tables that tune a display's policies. A reload may change any of them."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import Field, field_validator, model_validator
-
-from ccfld.config.table import Table
-from ccfld.config.values import Celsius, Level, between, choice
-
-Lux = Annotated[float, between(0, 200_000)]
+from ccfld.config.table import Earlier, Table, key
+from ccfld.config.values import Celsius, Level, Lux, between, choice
 
 
 def _check_points(points: tuple[tuple[float, int], ...], what: str, direction: int) -> None:
@@ -20,79 +16,73 @@ def _check_points(points: tuple[tuple[float, int], ...], what: str, direction: i
             raise ValueError(f"the level may not {wrong} as the {what} rises, as it does at {x1:g}")
 
 
+def _falling(caps: tuple[tuple[float, int], ...], _: Earlier) -> None:
+    _check_points(caps, "temperature", -1)
+
+
+def _rising(curve: tuple[tuple[float, int], ...], _: Earlier) -> None:
+    if len(curve) < 2:
+        raise ValueError("a curve needs two points or more, like [[0, 100], [10000, 1000]]")
+    _check_points(curve, "lux", 1)
+
+
 class Overdrive(Table):
-    start_below_c: Celsius = Field(5, description="Overdrive starts only below this temperature.")
-    full_below_c: Celsius | None = Field(
-        None, description="Where it reaches `max_percent`; 20 °C below `start_below_c` if unset."
+    start_below_c: Celsius = key(5, "Overdrive starts only below this temperature.")
+    full_below_c: Celsius | None = key(
+        None, "Where it reaches `max_percent`; 20 °C below `start_below_c` if unset."
     )
-    max_percent: Annotated[float, choice(112.5, 125, 137.5, 150, 162.5, 175, 187.5, 200)] = Field(
-        150, description="The most lamp current, in percent of nominal."
+    max_percent: Annotated[float, choice(112.5, 125, 137.5, 150, 162.5, 175, 187.5, 200)] = key(
+        150, "The most lamp current, in percent of nominal."
     )
-    max_seconds: Annotated[float, between(10, 1500)] = Field(
-        300, description="The time budget, which includes coming down."
+    max_seconds: Annotated[float, between(10, 1500)] = key(
+        300, "The time budget, which includes coming down."
     )
-    min_level: Annotated[int, between(750, 950, integer=True)] = Field(
-        750, description="No overdrive at or below this level."
+    min_level: Annotated[int, between(750, 950, integer=True)] = key(
+        750, "No overdrive at or below this level."
     )
-    rest_seconds: Annotated[float, between(60, 86_400)] = Field(
-        1800, description="The budget is renewed after this long without overdrive."
+    rest_seconds: Annotated[float, between(60, 86_400)] = key(
+        1800, "The budget is renewed after this long without overdrive."
     )
 
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
+    def check(self) -> None:
         if self.full_below_c is not None and self.full_below_c >= self.start_below_c:
             raise ValueError("full_below_c must be colder than start_below_c")
-        return self
 
 
 class Thermal(Table):
-    caps: tuple[tuple[Celsius, Level], ...] = Field(
+    caps: tuple[tuple[Celsius, Level], ...] = key(
         ((70, 1000), (85, 600), (95, 300)),
-        description="[°C, highest level] points, joined by straight lines. `[]` for no cap.",
+        "[°C, highest level] points, joined by straight lines. `[]` for no cap.",
+        _falling,
     )
-    hysteresis_c: Annotated[float, between(0, 20)] = Field(
-        3, description="How far the display must cool before the cap rises."
+    hysteresis_c: Annotated[float, between(0, 20)] = key(
+        3, "How far the display must cool before the cap rises."
     )
-    ramp_levels_per_s: Annotated[float, between(1, 1000)] = Field(
-        10, description="How fast the cap moves."
-    )
-
-    @field_validator("caps")
-    @classmethod
-    def _falling(cls, caps: tuple[tuple[float, int], ...]) -> tuple[tuple[float, int], ...]:
-        _check_points(caps, "temperature", -1)
-        return caps
+    ramp_levels_per_s: Annotated[float, between(1, 1000)] = key(10, "How fast the cap moves.")
 
 
 class Ambient(Table):
-    auto: bool = Field(False, description="Whether auto mode is on until a user chooses.")
-    curve: tuple[tuple[Lux, Level], ...] = Field(
+    auto: bool = key(False, "Whether auto mode is on until a user chooses.")
+    curve: tuple[tuple[Lux, Level], ...] = key(
         ((0, 100), (10, 200), (100, 400), (1000, 650), (10_000, 900), (30_000, 1000)),
-        description="[lux, level] points, joined by straight lines on a log scale of lux.",
+        "[lux, level] points, joined by straight lines on a log scale of lux.",
+        _rising,
     )
-    settle_seconds: Annotated[float, between(1, 60)] = Field(
-        4, description="How long a change must last to be followed, a plunge into darkness apart."
+    settle_seconds: Annotated[float, between(1, 60)] = key(
+        4, "How long a change must last to be followed, a plunge into darkness apart."
     )
-
-    @field_validator("curve")
-    @classmethod
-    def _rising(cls, curve: tuple[tuple[float, int], ...]) -> tuple[tuple[float, int], ...]:
-        if len(curve) < 2:
-            raise ValueError("a curve needs two points or more, like [[0, 100], [10000, 1000]]")
-        _check_points(curve, "lux", 1)
-        return curve
 
 
 class Recovery(Table):
-    tries: Annotated[int, between(0, 10, integer=True)] = Field(
-        5, description="How often a lamp that has given up is struck again before `ClearFaults`."
+    tries: Annotated[int, between(0, 10, integer=True)] = key(
+        5, "How often a lamp that has given up is struck again before `ClearFaults`."
     )
-    first_wait_s: Annotated[float, between(1, 600)] = Field(
-        2, description="The wait before the first try. Each later one is twice the last."
+    first_wait_s: Annotated[float, between(1, 600)] = key(
+        2, "The wait before the first try. Each later one is twice the last."
     )
 
 
 class Radio(Table):
-    clear_hz: Annotated[float, between(0, 50_000)] = Field(
-        10_000, description="A harmonic this far from the station is left where it is."
+    clear_hz: Annotated[float, between(0, 50_000)] = key(
+        10_000, "A harmonic this far from the station is left where it is."
     )

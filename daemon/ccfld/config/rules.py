@@ -116,9 +116,9 @@ def _policies(display: Display) -> Iterator[Problem]:
     if light and (light.hwmon or light.thermal_zone):
         yield Problem(("ambient_light",), "a light sensor is given by iio or by path")
     for key in "overdrive", "thermal":
-        if key in display.model_fields_set and display.temperature is None:
+        if key in display.stated and display.temperature is None:
             yield Problem((key,), 'it needs a sensor; add temperature = { hwmon = "its name" }')
-    if "ambient" in display.model_fields_set and light is None:
+    if "ambient" in display.stated and light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
     if display.overdrive is None:
         return
@@ -143,7 +143,7 @@ def _controller(display: Display, index: int) -> Iterator[Problem]:
     if by_psync and not controller.burst_dimming:
         yield Problem(("burst_dimming",), "without it the chip ignores our PWM; remove the key")
     if not controller.spread_percent:
-        for key in sorted(controller.model_fields_set & {"spread_profile", "spread_rate"}):
+        for key in sorted(controller.stated & {"spread_profile", "spread_rate"}):
             yield Problem((key,), "spread spectrum is off; set spread_percent, or remove this")
     if controller.part is DS3988 and controller.overcurrent_detection:
         fixed = [0, *(p for p in controller.soft_start_percent if isinstance(p, int))]

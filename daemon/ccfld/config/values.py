@@ -5,11 +5,10 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator, Field
+from typing import Annotated
 
 from ccfld.chips.parts import PARTS
+from ccfld.config.table import Check
 from ccfld.hardware.ports import BusRef
 from ccfld.names import MAX_LEVEL
 
@@ -68,10 +67,11 @@ def one_of(*options: str | float) -> Callable[[object], str | float]:
     return choose
 
 
-def choice(*options: str | float) -> BeforeValidator:
+def choice(*options: str | float) -> Check:
     """Make a field take one of `options`, and tell the JSON Schema so."""
-    literal: Any = Literal
-    return BeforeValidator(one_of(*options), json_schema_input_type=literal[options])
+    kinds = {type(option) for option in options}
+    kind = "string" if kinds == {str} else "integer" if kinds == {int} else None
+    return Check(one_of(*options), enum=list(options), **({"type": kind} if kind else {}))
 
 
 def chip_name(value: object) -> str:
@@ -148,7 +148,7 @@ def name(value: object) -> str:
     return word
 
 
-def hertz(low: float, high: float) -> BeforeValidator:
+def hertz(low: float, high: float) -> Check:
     def check(value: object) -> float:
         hz = number(value)
         if low <= hz * 1000 <= high:
@@ -157,14 +157,10 @@ def hertz(low: float, high: float) -> BeforeValidator:
             raise ValueError(f"{hz:g} Hz is beyond these chips; use {low:g} to {high:g}")
         return hz
 
-    return BeforeValidator(check, json_schema_input_type=_bounded(float, low, high))
+    return Check(check, type="number", minimum=low, maximum=high)
 
 
-def _bounded(kind: type, low: float, high: float) -> Any:
-    return Annotated[kind, Field(ge=low, le=high)]
-
-
-def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
+def between(low: float, high: float, integer: bool = False) -> Check:
     """Bound a number, and tell the JSON Schema so."""
 
     def check(value: object) -> float:
@@ -173,11 +169,10 @@ def between(low: float, high: float, integer: bool = False) -> BeforeValidator:
             raise ValueError(f"{figure:g} is out of range; use {low:g} to {high:g}")
         return figure
 
-    schema = _bounded(int if integer else float, low, high)
-    return BeforeValidator(check, json_schema_input_type=schema)
+    return Check(check, type="integer" if integer else "number", minimum=low, maximum=high)
 
 
-def known_format(newest: int) -> BeforeValidator:
+def known_format(newest: int) -> Check:
     def check(value: object) -> int:
         if (version := whole(value)) > newest:
             raise ValueError(f"this ccfld reads format {newest}; install a newer one")
@@ -185,10 +180,14 @@ def known_format(newest: int) -> BeforeValidator:
             raise ValueError(f"there is no format {version}; write {newest}")
         return version
 
-    return BeforeValidator(check, json_schema_input_type=_bounded(int, 1, newest))
+    return Check(check, type="integer", minimum=1, maximum=newest)
 
+
+CELSIUS = between(-60, 150)
+LUX = between(0, 200_000)
 
 Level = Annotated[int, between(0, MAX_LEVEL, integer=True)]
-Celsius = Annotated[float, between(-60, 150)]
-Text = Annotated[str, BeforeValidator(text)]
-Name = Annotated[str, BeforeValidator(name)]
+Celsius = Annotated[float, CELSIUS]
+Lux = Annotated[float, LUX]
+Text = Annotated[str, Check(text)]
+Name = Annotated[str, Check(name)]

@@ -1,10 +1,8 @@
 """The tables that say what a display is wired to: lines, sensors and the brightness input."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, model_validator
-
-from ccfld.config.table import Table
+from ccfld.config.table import Shorthand, Table, key
 from ccfld.config.values import Text, between, choice
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef, SensorRef
 
@@ -13,19 +11,17 @@ Volts = Annotated[float, between(0.5, 5.5)]
 
 
 class Line(Table):
-    name: Text | None = Field(None, description="The line's name, which must be unique.")
-    chip: Text | None = Field(None, description="Or its GPIO chip's label or path, with `offset`.")
-    offset: Index | None = Field(None, description="The line's number on `chip`.")
-    active_low: bool | None = Field(
-        None, description="Unless set, true for a FAULT line and false for the others."
+    name: Text | None = key(None, "The line's name, which must be unique.")
+    chip: Text | None = key(None, "Or its GPIO chip's label or path, with `offset`.")
+    offset: Index | None = key(None, "The line's number on `chip`.")
+    active_low: bool | None = key(
+        None, "Unless set, true for a FAULT line and false for the others."
     )
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def check(self) -> None:
         given = (self.name is not None, self.chip is not None, self.offset is not None)
         if given not in ((True, False, False), (False, True, True)):
             raise ValueError('give a line\'s name, or { chip = "its label", offset = N }')
-        return self
 
     def ref(self, active_low: bool = False) -> LineRef:
         stated = active_low if self.active_low is None else self.active_low
@@ -38,26 +34,22 @@ def _named(value: Any) -> Any:
     return {"name": value} if isinstance(value, str) else value
 
 
-LineOrName = Annotated[Line, BeforeValidator(_named, json_schema_input_type=str | Line)]
+LineOrName = Annotated[Line, Shorthand(_named, type="string")]
 
 _SENSOR_KINDS: tuple[Literal["hwmon", "iio", "thermal_zone", "path"], ...]
 _SENSOR_KINDS = ("hwmon", "iio", "thermal_zone", "path")
 
 
 class Sensor(Table):
-    hwmon: Text | None = Field(None, description="An hwmon device's name (temperature only).")
-    iio: Text | None = Field(None, description="An IIO device's name or label.")
-    thermal_zone: Text | None = Field(None, description="A thermal zone's type (temperature only).")
-    path: Text | None = Field(None, description="A file that holds millidegrees, or lux.")
-    channel: Index | None = Field(
-        None, description="Which of the device's inputs, if not the first."
-    )
+    hwmon: Text | None = key(None, "An hwmon device's name (temperature only).")
+    iio: Text | None = key(None, "An IIO device's name or label.")
+    thermal_zone: Text | None = key(None, "A thermal zone's type (temperature only).")
+    path: Text | None = key(None, "A file that holds millidegrees, or lux.")
+    channel: Index | None = key(None, "Which of the device's inputs, if not the first.")
 
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def check(self) -> None:
         if sum(getattr(self, kind) is not None for kind in _SENSOR_KINDS) != 1:
             raise ValueError("give exactly one of hwmon, iio, thermal_zone and path")
-        return self
 
     def ref(self, quantity: Literal["temperature", "light"]) -> SensorRef:
         kind = next(kind for kind in _SENSOR_KINDS if getattr(self, kind) is not None)
@@ -74,31 +66,29 @@ _KEYS = {
 
 
 class Brightness(Table):
-    via: Annotated[str, choice(*_KEYS)] = Field(
-        "i2c", description="What sets the burst duty. Only the DS3881 has `i2c`."
+    via: Annotated[str, choice(*_KEYS)] = key(
+        "i2c", "What sets the burst duty. Only the DS3881 has `i2c`."
     )
-    chip: Text | None = Field(None, description="PWM: the pwmchip's folder, or its device's name.")
-    device: Text | None = Field(None, description="DAC: the IIO device's folder, name or label.")
-    channel: Index = Field(0, description="The PWM's or the DAC's channel.")
-    inverted: bool = Field(False, description="PWM: the board inverts the signal.")
-    carrier_hz: Annotated[float, between(1000, 1_000_000)] = Field(
-        20_000, description="`bright-pwm`: the frequency that goes into the filter."
+    chip: Text | None = key(None, "PWM: the pwmchip's folder, or its device's name.")
+    device: Text | None = key(None, "DAC: the IIO device's folder, name or label.")
+    channel: Index = key(0, "The PWM's or the DAC's channel.")
+    inverted: bool = key(False, "PWM: the board inverts the signal.")
+    carrier_hz: Annotated[float, between(1000, 1_000_000)] = key(
+        20_000, "`bright-pwm`: the frequency that goes into the filter."
     )
-    high_v: Volts = Field(3.3, description="`bright-pwm`: the filter's output at 100% duty.")
-    bits: Annotated[int, between(6, 24, integer=True)] = Field(12, description="DAC: its width.")
-    full_scale_v: Volts | None = Field(
-        None, description="DAC: its reference voltage, where the kernel gives no scale."
+    high_v: Volts = key(3.3, "`bright-pwm`: the filter's output at 100% duty.")
+    bits: Annotated[int, between(6, 24, integer=True)] = key(12, "DAC: its width.")
+    full_scale_v: Volts | None = key(
+        None, "DAC: its reference voltage, where the kernel gives no scale."
     )
 
-    @model_validator(mode="after")
-    def _keys_fit(self) -> Self:
+    def check(self) -> None:
         keys = _KEYS[self.via]
-        if stray := sorted(self.model_fields_set - {"via", *keys}):
+        if stray := sorted(self.stated - {"via", *keys}):
             takes = ", ".join(keys) or "no other key"
             raise ValueError(f'via = "{self.via}" has no {" or ".join(stray)}; it takes {takes}')
         if keys and getattr(self, keys[0]) is None:
             raise ValueError(f'via = "{self.via}" needs the key {keys[0]}')
-        return self
 
     @property
     def pwm(self) -> PwmRef | None:

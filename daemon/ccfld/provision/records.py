@@ -14,8 +14,8 @@ from pydantic import BaseModel, BeforeValidator, PlainSerializer, ValidationErro
 from ccfld.chips.registers import EEPROM
 from ccfld.config import values
 from ccfld.config.files import FileError, decode_text, read_bytes
-from ccfld.config.problems import Problem, explain, fold_keys, refusal
-from ccfld.config.table import Table
+from ccfld.config.problems import Problem, fold_keys, refusal
+from ccfld.config.validation import Model, explain
 from ccfld.state.files import write_atomically
 
 VERSION = 1
@@ -39,12 +39,12 @@ def image_text(codes: Mapping[int, int]) -> str:
 _Image = Annotated[dict[int, int], BeforeValidator(_image), PlainSerializer(image_text)]
 
 
-class Record(Table):
+class Record(Model):
     """One chip, as a run found it and as the run meant to leave it."""
 
-    name: values.Name
+    name: Annotated[str, BeforeValidator(values.name)]
     chip: Annotated[str, BeforeValidator(values.chip_name)]
-    bus: values.Text
+    bus: Annotated[str, BeforeValidator(values.text)]
     address: Annotated[int, BeforeValidator(values.address), PlainSerializer(hex)]
     shadow: bool  # SEEB read 1, so `found` says nothing of the EEPROM
     found: _Image
@@ -61,14 +61,14 @@ class Unfinished(Record):
     backup: str | None  # of the first run, which saw the chip whole
 
 
-class Backup(Table):
+class Backup(Model):
     format: Literal["ccfld-backup"]
     version: int
     taken: str
     controllers: tuple[Record, ...]
 
 
-class _Note(Table):
+class _Note(Model):
     format: Literal["ccfld-provisioning"]
     version: int
     controllers: tuple[Unfinished, ...]

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from ccfld.config import load as configs
 from ccfld.config.files import FileError, parse_toml, read_bytes
 from ccfld.config.models import Config, Display
-from ccfld.config.problems import Problem, explain, fold_keys, refusal
+from ccfld.config.problems import Problem, fold_keys, refusal
+from ccfld.config.validation import InvalidError, validate
 from ccfld.config.values import suggest
+from ccfld.names import EMBEDDED_BOARD
 from ccfld.policy.lines import interpolate
 from ccfld.resources import resource
 from ccfld.scenario.log import Track, read_log
@@ -24,8 +24,8 @@ INPUTS = {"temperature_c": World.ambient_c, "lux": World.lux, "supply_v": World.
 
 # These stand in for a bad table, so that the ones after it keep their numbers.
 _BLANKS: dict[str | int, object] = {
-    "event": Event.model_construct(at_s=0, repair=False),
-    "expect": Expectation.model_construct(fault="none"),
+    "event": Event(at_s=0, repair=False),
+    "expect": Expectation(fault="none"),
 }
 
 
@@ -74,7 +74,7 @@ def choose_display(config: Config, name: str | None) -> str:
 def load(path: Path, config_path: str | None = None, display: str | None = None) -> Scenario:
     """`config_path` and `display` override the scenario's own. Raises `FileError`."""
     script, problems = _parse(path)
-    board = resource(configs.EMBEDDED_BOARD)
+    board = resource(EMBEDDED_BOARD)
     if config_path or script.config:
         board = Path(config_path) if config_path else _beside(path, script.config or "")
     sources, logged, elsewhere = [path, board], {}, []
@@ -98,8 +98,8 @@ def load(path: Path, config_path: str | None = None, display: str | None = None)
     if problems or elsewhere:
         raise FileError("\n".join(filter(None, [str(refusal(str(path), problems)), *elsewhere])))
     if script.without_overdrive:
-        plain = config.display[name].model_copy(update={"overdrive": None})
-        config = config.model_copy(update={"display": config.display | {name: plain}})
+        plain = config.display[name].replace(overdrive=None)
+        config = config.replace(display=config.display | {name: plain})
     tracks = {key: logged.get(key) or _track(script.event, key) for key in INPUTS}
     return Scenario(path, script, config, name, duration_s, tracks, tuple(logged), tuple(sources))
 
@@ -121,16 +121,16 @@ def _parse(path: Path) -> tuple[Script, list[Problem]]:
     if isinstance(document.get("display"), dict):
         raise FileError(f"{path}: this is a configuration, not a scenario; give it to --config")
     try:
-        return Script.model_validate(document), problems
-    except ValidationError as error:
-        problems += explain(error, Script)
+        return validate(Script, document), problems
+    except InvalidError as error:
+        problems += error.problems
     for key, *rest in (problem.place for problem in problems):
         if rest and isinstance(rest[0], int) and key in _BLANKS.keys() & document.keys():
             document[key][rest[0]] = _BLANKS[key]
         else:
             document.pop(key, None)
-    with suppress(ValidationError):
-        return Script.model_validate(document), problems
+    with suppress(InvalidError):
+        return validate(Script, document), problems
     raise refusal(str(path), problems)
 
 
@@ -151,7 +151,7 @@ def _timeline_problems(
     # A hold may be in an event that was dropped.
     whole = not any(event is _BLANKS["event"] for event in script.event)
     for index, event in in_order(script.event):
-        for key in sorted(event.model_fields_set & logged.keys()):
+        for key in sorted(event.stated & logged.keys()):
             yield Problem(("event", index, key), "the log gives this too; remove one of the two")
         held.add(event.hold)
         if whole and event.release and event.release not in held:

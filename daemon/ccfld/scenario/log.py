@@ -8,12 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from pydantic import TypeAdapter, ValidationError
-
 from ccfld.config.files import UNREADABLE, decode_text, read_bytes
-from ccfld.config.policies import Lux
 from ccfld.config.problems import Problem, refusal
-from ccfld.config.values import Celsius, show
+from ccfld.config.values import CELSIUS, LUX, show
 from ccfld.scenario import cells
 from ccfld.scenario.models import MAX_SECONDS, Log
 
@@ -22,6 +19,7 @@ Row = tuple[int, list[str]]  # with its line number
 
 _MAX_BYTES = 64 << 20
 _HEADINGS_WITHIN_ROWS = 100
+_RANGES = {"lux": LUX, "temperature_c": CELSIUS}
 _NO_READING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
@@ -117,10 +115,6 @@ class _Sheet:
             marks = {"."} if not any("," in "".join(row) for _, row in self._rows) else set()
         self._decimal = log.decimal or (marks.pop() if len(marks) == 1 else None)
         self._stamps = cells.Stamps()
-        self._ranges: dict[str, TypeAdapter[float]] = {
-            "lux": TypeAdapter(Lux),
-            "temperature_c": TypeAdapter(Celsius),
-        }
 
     def _filled(self) -> list[int]:
         return [n for n, heading in enumerate(self._headings) if heading]
@@ -170,10 +164,7 @@ class _Sheet:
         return time_s
 
     def _reading(self, key: str, cell: str) -> float:
-        try:
-            return self._ranges[key].validate_python(self._number(key, cell))
-        except ValidationError as error:
-            raise ValueError(error.errors()[0]["ctx"]["error"]) from None
+        return float(_RANGES[key].read(self._number(key, cell)))
 
     def _number(self, key: str, cell: str) -> float:
         number, unit = cells.figure(cell, self._decimal)

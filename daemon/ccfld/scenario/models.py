@@ -1,13 +1,10 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, Self, get_args
-
-from pydantic import model_validator
+from typing import Annotated, get_args
 
 from ccfld.chips.formulas import MAX_STEP_PERCENT
-from ccfld.config.policies import Lux
 from ccfld.config.table import Table
-from ccfld.config.values import Celsius, Level, Name, Text, between, choice, known_format
+from ccfld.config.values import Celsius, Level, Lux, Name, Text, between, choice, known_format
 from ccfld.display.controls import MAX_FADE_MS
 from ccfld.display.display import DisplayState
 from ccfld.faults import Fault
@@ -69,9 +66,8 @@ class Event(Table):
         Annotated[int, between(-MAX_STEP_PERCENT, MAX_STEP_PERCENT, integer=True)] | None
     ) = None
 
-    @model_validator(mode="after")
-    def _does_something(self) -> Self:
-        given = self.model_fields_set
+    def check(self) -> None:
+        given = self.stated
         for key, partners in _QUALIFIERS.items():
             if key in given and given.isdisjoint(partners):
                 raise ValueError(f"{key} does nothing alone; add {' or '.join(partners)}")
@@ -79,7 +75,6 @@ class Event(Table):
             raise ValueError("nothing happens in this event; add a key such as lux or brightness")
         if self.min > self.max:
             raise ValueError("min is above max; swap them")
-        return self
 
 
 class Expectation(Table):
@@ -103,16 +98,14 @@ class Expectation(Table):
     def end_s(self) -> float | None:
         return next((s for s in (self.at_s, self.by_s, self.until_s) if s is not None), None)
 
-    @model_validator(mode="after")
-    def _can_be_judged(self) -> Self:
-        times = self.model_fields_set & _TIMES
-        if times == self.model_fields_set:
+    def check(self) -> None:
+        times = self.stated & _TIMES
+        if times == self.stated:
             raise ValueError("it expects nothing; add a key such as light_above_percent or state")
         if len(times - {"from_s"}) > 1 or times >= {"at_s", "from_s"}:
             raise ValueError("give at_s alone, or by_s or until_s with an optional from_s")
         if self.end_s is not None and self.end_s < self.from_s:
             raise ValueError("it ends before from_s; swap the two times")
-        return self
 
 
 class Log(Table):

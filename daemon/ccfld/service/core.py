@@ -5,8 +5,7 @@ from collections.abc import Awaitable, Iterable
 from pathlib import Path
 
 from ccfld import first_light
-from ccfld.config.load import wiring_changes
-from ccfld.config.models import Config
+from ccfld.config.models import Config, wiring_changes
 from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.errors import CcfldError
@@ -99,11 +98,9 @@ class Service:
         """What was saved of displays and controllers that are no longer configured is kept."""
         displays = self.displays.values()
         controllers = {h.name: h.snapshot() for display in displays for h in display.controllers}
-        state = self._loaded.model_copy(
-            update={
-                "displays": self._loaded.displays | {d.name: d.snapshot() for d in displays},
-                "controllers": self._loaded.controllers | controllers,
-            }
+        state = self._loaded.replace(
+            displays=self._loaded.displays | {d.name: d.snapshot() for d in displays},
+            controllers=self._loaded.controllers | controllers,
         )
         entries = [entry for display in displays for entry in display.first_light()]
         return state, first_light.make_record(entries, self._source)

@@ -16,7 +16,7 @@ from ccfld.bus.errors import BusUnavailableError
 from ccfld.bus.logind import SleepWatcher
 from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
-from ccfld.config.load import EMBEDDED_BOARD, parse
+from ccfld.config.load import parse
 from ccfld.config.models import Config
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
@@ -48,7 +48,7 @@ class _Daemon:
     def __init__(self, options: argparse.Namespace, cleanup: ExitStack) -> None:
         self._options = options
         self._cleanup = cleanup
-        self._path = options.config or str(resource(EMBEDDED_BOARD))
+        self._path = options.config or str(resource(names.EMBEDDED_BOARD))
         self._notifier = Notifier()
         self._reload_note = ""
         self._board: Board | None = None

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from itertools import count
 from math import inf
 from pathlib import Path
+from typing import cast
 
 from ccfld import first_light
 from ccfld.hardware.ports import Platform
+from ccfld.record import from_data, to_data
 from ccfld.state.files import write_atomically
 from ccfld.state.format import FORMAT_VERSION, State
 
@@ -59,7 +61,7 @@ class Store:
             if isinstance(version, int) and version > FORMAT_VERSION:
                 self._set_aside(path, "newer", f"it is in format {version}, from a newer ccfld")
                 return None
-            return State.model_validate(document)
+            return cast(State, from_data(State, document))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
@@ -132,14 +134,14 @@ class Store:
 
     def _write(self, snapshot: Snapshot, previous: Snapshot | None) -> str | None:
         state, record = snapshot
-        stamped = state.stamped(self._clock)
+        text = json.dumps(to_data(state.stamped(self._clock)), indent=1).encode()
         names = [name for name in _COPIES if name not in self._untouchable]
         if not names:
             return "its files could not be set aside"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             for name in names:
-                write_atomically(self._folder / name, stamped.model_dump_json(indent=1).encode())
+                write_atomically(self._folder / name, text)
             if previous is None or record != previous[1]:
                 write_atomically(self._folder / first_light.RECORD, record)
         except OSError as error:

@@ -120,7 +120,7 @@ def _controller(chip: Snapshot, lamp_hz: float) -> dict[str, Any]:
     keys = {
         key: value
         for key, value in found.items()
-        if key in Controller.model_fields and value != factory[key]
+        if key in Controller.keys and value != factory[key]
     }
     if not found.get("spread_percent"):  # FS is then the frequency step, which the daemon sets
         keys = {key: value for key, value in keys.items() if not key.startswith("spread_")}

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from math import ceil, floor, log, log10
 from typing import Any
 
-from pydantic import ValidationError
-
 from ccfld.chips import formulas
 from ccfld.chips.parts import STRIKE_BOOST_PERCENT, Part, parts_where
 from ccfld.config import rules, settings
 from ccfld.config.models import Display
+from ccfld.config.validation import validate
 from ccfld.errors import CcfldError
 from ccfld.tools.decode import duration
 
@@ -154,7 +153,7 @@ class Design:
             try:
                 display = self._staggered_display(option["ohms"])
                 settings.dimming_range(display)
-            except (ValidationError, ValueError):
+            except ValueError:
                 self.warnings.append("no stagger is worked out for clocks that are out of range")
                 return
             step_ms = 1000 * float(formulas.stagger_step_s(lamp_hz, poscr))
@@ -176,7 +175,8 @@ class Design:
     def _staggered_display(self, posc_ohms: float) -> Display:
         """As a configuration, so that the codes and their limits are those that get provisioned."""
         given = self._given
-        return Display.model_validate(
+        return validate(
+            Display,
             {
                 "lamp_frequency_hz": given.lamp_hz,
                 "dimming_frequency_hz": given.dimming_hz,
@@ -185,7 +185,7 @@ class Design:
                     {"name": "chip", "chip": self._part.name, "bus": 0, "address": 0x50, **keys}
                     for keys in self._staggered_chips()
                 ],
-            }
+            },
         )
 
     def _staggered_chips(self) -> Iterator[dict[str, Any]]:
