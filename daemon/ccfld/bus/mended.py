@@ -21,7 +21,6 @@ log = logging.getLogger(__name__)
 MAX_CALL_BYTES = 129 * 1024  # 128 KiB of arguments, and a header
 MAX_WAITING_CALLS = 32_768
 MAX_QUEUED_SIGNALS = 10_000
-_TURN_S = 0.002
 
 
 def sendable(value: Any) -> Any:
@@ -119,29 +118,26 @@ class MendedBus(MessageBus):
                 self._dropped_signals = 0
 
     def _message_reader(self) -> None:
-        """The library reads until the socket is empty, so a flood would starve the lamps."""
-        deadline = monotonic() + _TURN_S
-        while not (self.congested or self._disconnected) and monotonic() < deadline:
-            reader = self._unmarshaller
-            try:
-                if not reader.unmarshall():
-                    return
-            except Exception as error:
-                # Once a message is in whole, one that it cannot parse need not cost us the bus.
-                if isinstance(error, OSError | EOFError) or len(reader.buf) <= 16:
-                    self._finalize(error)
-                    return
-            self._unmarshaller, message = self._create_unmarshaller(), reader.message
-            if not (message and message.reply_serial in self._method_return_handlers):
-                for fd in reader.unix_fds:  # it would leak those that nobody asked for
-                    socket.close(fd)
-            if message and (len(reader.buf) <= MAX_CALL_BYTES or message.reply_serial):
-                self._on_message(message)
-            elif message and message.message_type is MessageType.METHOD_CALL:
-                self.send(Message.new_error(message, LIMITS_EXCEEDED, "arguments may take 128 KiB"))
-            vars(reader).clear()  # its reference cycles would keep the bytes until a collection
-            if len(SignatureTree._cache) > 256:  # callers choose what goes into it
-                SignatureTree._cache.clear()
+        """One message a turn. The library reads until the socket is empty, which a flood isn't."""
+        reader = self._unmarshaller
+        try:
+            if not reader.unmarshall():
+                return
+        except Exception as error:
+            # Once a message is in whole, one that it cannot parse need not cost us the bus.
+            if isinstance(error, OSError | EOFError) or len(reader.buf) <= 16:
+                self._finalize(error)
+        self._unmarshaller, message = self._create_unmarshaller(), reader.message
+        if not (message and message.reply_serial in self._method_return_handlers):
+            for fd in reader.unix_fds:  # it would leak those that nobody asked for
+                socket.close(fd)
+        if message and (len(reader.buf) <= MAX_CALL_BYTES or message.reply_serial):
+            self._on_message(message)
+        elif message and message.message_type is MessageType.METHOD_CALL:
+            self.send(Message.new_error(message, LIMITS_EXCEEDED, "arguments may take 128 KiB"))
+        vars(reader).clear()  # its reference cycles would keep the bytes until a collection
+        if len(SignatureTree._cache) > 256:  # callers choose what goes into it
+            SignatureTree._cache.clear()
 
     def _create_unmarshaller(self) -> Any:
         """Parsing megabytes of arguments would stall the loop, so stop after such a header."""
