@@ -113,7 +113,7 @@ def memory(rig: Rig) -> Iterator[Line]:
             rig.faults_us(board, _FAULTS // _BATCHES)
             resident_mib.append(daemon.resident_mib())
         peak_mib = daemon.peak_mib()
-    yield _at_most("resident memory, peak", peak_mib, 40, "{:.1f} MiB")
+    yield _at_most("resident memory, peak", peak_mib, 26, "{:.1f} MiB")
     growth_mib = resident_mib[-1] - resident_mib[0]
     what = f"its growth over {_CALLS:,} calls and {_FAULTS:,} faults"
     yield _at_most(what, growth_mib, _FLAT_MIB, "{:.2f} MiB")

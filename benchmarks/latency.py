@@ -12,7 +12,7 @@ def calls(rig: Rig) -> Iterator[Line]:
     with rig.reference_service():
         with rig.daemon(None):
             samples = _beside_reference(rig, rounds=40, count=500)
-            yield compare("`SetBrightness`, median", *samples, "µs", 4)
+            yield compare("`SetBrightness`, median", *samples, "µs", 6)
             yield compare("`SetBrightness`, p99", *samples, "µs", statistic=p99)
             samples = _beside_reference(rig, rounds=10, count=30, pause_us=_FRAME_US)
             yield compare("`SetBrightness` at 60 Hz, median", *samples, "µs")

@@ -9,15 +9,6 @@ from benchmarks.rig import Rig, ask
 _ROUNDS = 30
 _SAVED_LEVEL = 437
 
-# It leaves at once, since the daemon's figure does not include taking an interpreter down either.
-_DEPENDENCIES = """
-import os, dbus_next.aio, gpiod, pydantic, smbus2, systemd.journal
-class Model(pydantic.BaseModel):
-    level: int
-Model(level=1)
-os._exit(0)
-"""
-
 
 def start(rig: Rig) -> Iterator[Line]:
     board = rig.board()
@@ -35,14 +26,13 @@ def start(rig: Rig) -> Iterator[Line]:
         times_ns = writes[-1].time_ns, daemon.ready_ns
         return [(time_ns - daemon.started_ns) / 1e6 for time_ns in times_ns]
 
-    ours, asyncio, dependencies = in_turns(
+    ours, asyncio = in_turns(
         _ROUNDS,
         start_ms,
         lambda: [rig.run_ms("python", "-c", "import asyncio")],
-        lambda: [rig.run_ms("python", "-c", _DEPENDENCIES)],
     )
     yield compare("start to the saved brightness", ours[::2], asyncio, "ms", 0.75)
-    yield compare("start to ready on the bus", ours[1::2], dependencies, "ms", 1.3)
+    yield compare("start to ready on the bus", ours[1::2], asyncio, "ms", 2)
 
 
 def _light(board: FakeBoard) -> list[int]:

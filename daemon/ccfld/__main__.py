@@ -1,7 +1,6 @@
 """ccfld's entry point. The order of its imports is what gets the light on early."""
 
 import gc
-import os
 import signal
 import sys
 from argparse import Namespace
@@ -11,8 +10,8 @@ from ccfld import options as command_line
 
 _HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
-# asyncio and hashlib manage without these. OpenSSL would cost megabytes, and we never use it.
-_UNWANTED_MODULES = ("ssl", "_hashlib")
+# asyncio and dbus-next manage without these, which cost megabytes and which we never use.
+_UNWANTED_MODULES = ("ssl", "gi")
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -36,8 +35,6 @@ def main(argv: list[str] | None = None) -> int:
 def _import_daemon() -> Callable[[Namespace], int]:
     for name in _UNWANTED_MODULES:
         sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    # Or pydantic would look for them in every installed package.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     # What the imports create lives for good, so no collection need ever look at it.
     gc.disable()
     from ccfld.service.daemon import run

@@ -114,7 +114,7 @@ def test_on_linux_the_record_serves_first_light_and_the_end_of_overdrive(bus, tm
         "import sys, ccfld.__main__\n"
         "def tell(event, args):\n"
         "    if event == 'open' and str(args[0]).endswith('/i2c'):\n"
-        "        print('slow imports done:', 'pydantic' in sys.modules, file=sys.stderr)\n"
+        "        print('slow imports done:', 'asyncio' in sys.modules, file=sys.stderr)\n"
         "sys.addaudithook(tell)\n"
         "ccfld.__main__.main()"
     )

@@ -182,8 +182,8 @@ class TestFirstLight:
         assert not booted.board.transfers
 
     def test_it_ignores_a_damaged_record(self, booted):
-        record = booted.state_dir / first_light.RECORD
-        record.write_bytes(record.read_bytes().replace(b"\n80 ", b"\n81 "))
+        record = booted.state_dir / "first-light"
+        record.write_bytes(record.read_bytes().replace(b", 80, ", b", 81, "))
         self.restore(booted)
 
         assert not booted.board.transfers

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +47,8 @@ def decode_text(data: bytes) -> str:
 
 def parse_toml(data: bytes, origin: str) -> dict[str, Any]:
     """Parse TOML, mending a line where what was meant is beyond doubt."""
+    import tomllib  # an ordinary start of the daemon only reads bytes
+
     lines = decode_text(data).split("\n")
     for number, line in enumerate(lines, 1):
         # tomllib takes quadratic time over the parts of a dotted key.

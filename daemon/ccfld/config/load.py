@@ -1,16 +1,19 @@
 """Load a configuration, or say everything that is wrong with it at once."""
 
+import json
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ccfld.config import rules
-from ccfld.config.files import parse_toml, read_bytes
+from ccfld.config.files import FileError, parse_toml, read_bytes
 from ccfld.config.models import Config, Display
 from ccfld.config.problems import Problem, fold_keys, refusal
 from ccfld.config.validation import InvalidError, validate
 from ccfld.names import EMBEDDED_BOARD
+from ccfld.record import to_data
 from ccfld.resources import resource
 
 
@@ -40,6 +43,15 @@ def parse(data: bytes, origin: str) -> Config:
     if problems:
         raise refusal(origin, problems)
     return config
+
+
+def answer_daemon() -> None:
+    """Be the child process of `service.configuration`, which gives us a file's name and bytes."""
+    try:
+        config = parse(sys.stdin.buffer.read(), sys.argv[1])
+        json.dump({"description": to_data(config, defaults=False)}, sys.stdout)
+    except FileError as error:
+        json.dump({"refusal": str(error)}, sys.stdout)
 
 
 def _salvage(tables: dict[str, Any], problems: list[Problem]) -> dict[str, Display]:

@@ -5,7 +5,6 @@ import logging
 from collections.abc import Callable
 from enum import StrEnum
 
-from ccfld import first_light
 from ccfld.config import models
 from ccfld.display.health import FaultListener, Health
 from ccfld.display.loop import DisplayLoop, Need
@@ -19,6 +18,7 @@ from ccfld.policy.intent import Choices
 from ccfld.policy.overdrive import Budget
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Cause, Outcome
+from ccfld.state import cache
 from ccfld.state.format import SavedController, SavedDisplay, State
 from ccfld.state.store import Store
 
@@ -43,7 +43,7 @@ class Display:
         self.clock = clock = platform.clock
         self._store = store
         self._first_run = name not in state.displays
-        saved = state.displays.get(name) or SavedDisplay.model_construct()
+        saved = state.displays.get(name) or SavedDisplay()
         choices = Choices(*(getattr(saved, field) for field in Choices._fields))
         rested_s = saved.overdrive_rested_s + state.age_s(clock)
         self.planner = Planner(
@@ -54,7 +54,7 @@ class Display:
             Health(
                 name,
                 c,
-                state.controllers.get(c.name) or SavedController.model_construct(),
+                state.controllers.get(c.name) or SavedController(),
                 clock,
                 after_boot,
             )
@@ -224,14 +224,14 @@ class Display:
 
     def snapshot(self) -> SavedDisplay:
         spent_s, rested_s = self._reservation.budget
-        return SavedDisplay.model_construct(
+        return SavedDisplay(
             **self.planner.intent.choices._asdict(),
             overdrive_spent_s=spent_s,
             overdrive_rested_s=rested_s,
         )
 
-    def first_light(self) -> list[first_light.Entry]:
+    def first_light(self) -> list[cache.Entry]:
         if self.config.brightness.via != "i2c":
             return []
         _, burst, current = self.planner.curve.point(self.planner.intent.manual_level)
-        return [first_light.Entry(c.bus, c.address, current, burst) for c in self.config.controller]
+        return [cache.Entry(c.bus, c.address, current, burst) for c in self.config.controller]

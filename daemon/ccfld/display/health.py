@@ -131,7 +131,7 @@ class Health:
                 self._log.lamp_news(news, self.reading.registers.get(SR1))
 
     def snapshot(self) -> SavedController:
-        return SavedController.model_construct(
+        return SavedController(
             lit_s=round(self.life.lit_s, 1),
             overdrive_s=round(self.life.overdrive_s, 1),
             strikes=self.life.strikes,

@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import Awaitable, Iterable
 from pathlib import Path
 
-from ccfld import first_light
 from ccfld.config.models import Config, wiring_changes
 from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
 from ccfld.service.led import LedBridge
+from ccfld.state import cache
 from ccfld.state.store import Snapshot, Store
 
 _PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
@@ -46,7 +46,7 @@ class Service:
             raise CcfldError(error.strerror) from None
         self._store.start(self._snapshot, self._on_saved)
         self._starts = await _in_time(display.start() for display in self.displays.values())
-        self._store.save_now()  # first light's record must match this configuration
+        self._store.save_now()  # the cache must match this configuration
         self._leds = [
             LedBridge(self._platform, display.config.led, self.controls[name])
             for name, display in self.displays.items()
@@ -102,8 +102,8 @@ class Service:
             displays=self._loaded.displays | {d.name: d.snapshot() for d in displays},
             controllers=self._loaded.controllers | controllers,
         )
-        entries = [entry for display in displays for entry in display.first_light()]
-        return state, first_light.make_record(entries, self._source)
+        entries = tuple(entry for display in displays for entry in display.first_light())
+        return state, cache.encode(self._source, self._config, entries)
 
 
 async def _in_time(steps: Iterable[Awaitable[None]]) -> list[asyncio.Future[None]]:

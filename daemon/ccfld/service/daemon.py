@@ -5,7 +5,6 @@ import asyncio
 import logging
 import os
 import signal
-import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,16 +15,17 @@ from ccfld.bus.errors import BusUnavailableError
 from ccfld.bus.logind import SleepWatcher
 from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
-from ccfld.config.load import parse
 from ccfld.config.models import Config
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
 from ccfld.resources import resource
 from ccfld.service import api
+from ccfld.service.configuration import describe
 from ccfld.service.core import Service
 from ccfld.service.journal import logging_to_journal
 from ccfld.service.notify import Notifier
+from ccfld.state import cache
 from ccfld.state.files import StateDirBusyError, lock_state_dir
 
 if TYPE_CHECKING:
@@ -71,10 +71,13 @@ class _Daemon:
 
     def _read_config(self) -> tuple[Config, bytes]:
         source = read_bytes(self._path)
-        return parse(source, self._path), source
+        cached = cache.read(self._options.state_dir) if self._options.state_dir else None
+        return describe(source, self._path, cached), source
 
     def _take_state_dir(self) -> Path:
         if self._options.state_dir is None:
+            import tempfile
+
             return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ccfld-")))
         path = Path(self._options.state_dir)
         try:
@@ -130,10 +133,11 @@ class _Daemon:
 
     async def _run_until_stopped(self, service: Service) -> None:
         loop, stopped = asyncio.get_running_loop(), asyncio.Event()
+        reload = asyncio.Event()
         handlers = {
             signal.SIGTERM: stopped.set,
             signal.SIGINT: stopped.set,
-            signal.SIGHUP: lambda: self._reload(service),
+            signal.SIGHUP: reload.set,
         }
         for number, handler in handlers.items():
             loop.add_signal_handler(number, handler)
@@ -144,13 +148,23 @@ class _Daemon:
         self._notifier.feed_watchdog_while(lambda: service.responsive)
         log.info("ready: %s", self._status(service))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
+        reloading = loop.create_task(self._reload_on(reload, service))
         await stopped.wait()
+        reloading.cancel()
         signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
 
-    def _reload(self, service: Service) -> None:
+    async def _reload_on(self, asked: asyncio.Event, service: Service) -> None:
+        while await asked.wait():
+            asked.clear()
+            try:
+                await self._reload(service)
+            except Exception:
+                log.exception("the reload failed")
+
+    async def _reload(self, service: Service) -> None:
         self._notifier.reloading()
         try:
-            service.reload(*self._read_config())
+            service.reload(*await asyncio.to_thread(self._read_config))
         except CcfldError as error:
             log.error("%s\nthe reload is refused, and the old configuration stays", error)
             self._reload_note = f"; reload refused: {str(error).splitlines()[0]}"

@@ -4,15 +4,16 @@ import argparse
 import sys
 from contextlib import closing, suppress
 
-from ccfld import first_light
 from ccfld.chips.registers import EEPROM_WRITE_S, LCOC, LCOE
-from ccfld.config.files import FileError
-from ccfld.config.load import load, parse
+from ccfld.config.files import read_bytes
 from ccfld.config.models import Config
 from ccfld.drivers.controller import ResyncError
 from ccfld.drivers.ds3881 import Ds3881
+from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
+from ccfld.service.configuration import describe, description_in
+from ccfld.state import cache
 from ccfld.text import printable
 
 _TRIES = 3
@@ -28,13 +29,12 @@ def end_overdrive(options: argparse.Namespace) -> int:
 
 
 def _last_running(options: argparse.Namespace) -> list[Config]:
-    """The file may have been edited since the daemon read it, and the record holds a copy."""
-    configs = []
-    record = first_light.read_record(options.state_dir)
-    with suppress(FileError):
-        configs.append(load(options.config))
-    with suppress(FileError):
-        if record and (config := parse(record[1], first_light.RECORD)) not in configs:
+    """The file may have been edited since the daemon read it, so even a stale cache counts."""
+    cached = cache.read(options.state_dir)
+    configs = [config] if cached and (config := description_in(cached)) else []
+    with suppress(CcfldError):
+        config = describe(read_bytes(options.config), options.config, cached)
+        if config not in configs:
             configs.append(config)
     return configs
 

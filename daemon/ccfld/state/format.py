@@ -15,13 +15,7 @@ Amount = Annotated[float, Where(lambda amount: amount >= 0)]
 _Lock = Annotated[Fault, Where(lambda fault: fault in (Fault.OVERCURRENT, Fault.LAMP_FAULT))]
 
 
-class _Record(Record):
-    @classmethod
-    def model_construct(cls, **fields: object) -> Self:
-        return cls(**fields)
-
-
-class SavedDisplay(_Record):
+class SavedDisplay(Record):
     day_level: Level | None = None
     night_level: Level | None = None
     night: bool = False
@@ -31,7 +25,7 @@ class SavedDisplay(_Record):
     overdrive_rested_s: float = 0  # negative while overdrive may still have that long to run
 
 
-class SavedController(_Record):
+class SavedController(Record):
     lit_s: Amount = 0
     overdrive_s: Amount = 0
     strikes: Count = 0
@@ -40,7 +34,7 @@ class SavedController(_Record):
     lock: _Lock | None = None
 
 
-class State(_Record):
+class State(Record):
     version: int
     boot: str = ""
     uptime_s: Amount = 0

@@ -9,9 +9,9 @@ from math import inf
 from pathlib import Path
 from typing import cast
 
-from ccfld import first_light
 from ccfld.hardware.ports import Platform
 from ccfld.record import from_data, to_data
+from ccfld.state import cache
 from ccfld.state.files import write_atomically
 from ccfld.state.format import FORMAT_VERSION, State
 
@@ -25,7 +25,7 @@ _LONGEST_DELAY_S = 10
 _COUNTERS_S = 600
 _RETRY_S = 60
 
-Snapshot = tuple[State, bytes]  # and the record for first light
+Snapshot = tuple[State, bytes]  # and the start-up cache
 
 
 class Store:
@@ -133,7 +133,7 @@ class Store:
         self._worker.close()
 
     def _write(self, snapshot: Snapshot, previous: Snapshot | None) -> str | None:
-        state, record = snapshot
+        state, cached = snapshot
         text = json.dumps(to_data(state.stamped(self._clock)), indent=1).encode()
         names = [name for name in _COPIES if name not in self._untouchable]
         if not names:
@@ -142,8 +142,8 @@ class Store:
             self._folder.mkdir(parents=True, exist_ok=True)
             for name in names:
                 write_atomically(self._folder / name, text)
-            if previous is None or record != previous[1]:
-                write_atomically(self._folder / first_light.RECORD, record)
+            if previous is None or cached != previous[1]:
+                write_atomically(self._folder / cache.FILE_NAME, cached)
         except OSError as error:
             return error.strerror or str(error)
         return None
