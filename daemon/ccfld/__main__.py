@@ -10,11 +10,10 @@ from ccfld import options as command_line
 
 _HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
-# asyncio and dbus-next manage without these, which cost megabytes and which we never use.
-_UNWANTED_MODULES = ("ssl", "gi")
-
 
 def main(argv: list[str] | None = None) -> int:
+    # What the imports create lives for good, so no collection need ever look at it.
+    gc.disable()
     options = command_line.parse(argv)
     if options.end_overdrive:
         from ccfld.service.end_overdrive import end_overdrive
@@ -33,10 +32,8 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def _import_daemon() -> Callable[[Namespace], int]:
-    for name in _UNWANTED_MODULES:
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
-    # What the imports create lives for good, so no collection need ever look at it.
-    gc.disable()
+    # asyncio manages without it. OpenSSL would cost megabytes, and we never use it.
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
     from ccfld.service.daemon import run
 
     gc.freeze()

@@ -2,13 +2,17 @@
 
 import argparse
 import os
+from functools import partial
 
 from ccfld.names import CONFIG_FILE, STATE_DIR
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="ccfld", description="Drive DS3881, DS3988 and DS3994 CCFL backlight controllers."
+        prog="ccfld",
+        description="Drive DS3881, DS3988 and DS3994 CCFL backlight controllers.",
+        # To find the terminal's width, argparse would import shutil and three compressors.
+        formatter_class=partial(argparse.HelpFormatter, width=78),
     )
     parser.add_argument(
         "--config",

@@ -1,7 +1,10 @@
 """The datasheets' formulas."""
 
-from fractions import Fraction
 from math import ceil, floor, sqrt
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 LAMP_K_OHM_HZ = 1.6e9
 DIMMING_K_OHM_HZ = (1e6, 2e6, 4e6, 8e6)  # by POSCR
@@ -69,15 +72,17 @@ def overdrive_timer_units(seconds: float, lamp_hz: float) -> int:
     return max(1, min(OVERDRIVE_TIMER_MAX, ceil(seconds / overdrive_timer_s(1, lamp_hz))))
 
 
-def exact(number: float) -> Fraction:
+def exact(number: float) -> "Fraction":
     """The decimal that a user wrote, rather than the binary fraction nearest to it."""
+    from fractions import Fraction  # slow to import, and only a stagger needs it
+
     return Fraction(str(number))
 
 
-def stagger_step_s(lamp_hz: float, poscr: int) -> Fraction:
+def stagger_step_s(lamp_hz: float, poscr: int) -> "Fraction":
     return (8 >> poscr) / exact(lamp_hz)
 
 
-def stagger_code(delay_s: Fraction, step_s: Fraction) -> int:
+def stagger_code(delay_s: "Fraction", step_s: "Fraction") -> int:
     # Halves round up, as in the datasheet's table 3; round() would give 112 for 112.5.
-    return floor(delay_s / step_s + Fraction(1, 2))
+    return floor(delay_s / step_s + exact(0.5))

@@ -1,7 +1,5 @@
 """From a display's table to what each of its chips' registers should say."""
 
-from fractions import Fraction
-
 from ccfld.chips import formulas
 from ccfld.chips.encoding import decode
 from ccfld.chips.parts import Value
@@ -71,7 +69,7 @@ def stagger_codes(display: Display, index: int) -> dict[int, int]:
     elif controller.stagger_ms is not None:
         delays_s = [formulas.exact(ms) / 1000 for ms in controller.stagger_ms]
     else:
-        delays_s = [Fraction(0)] * len(channels)
+        delays_s = [formulas.exact(0)] * len(channels)
     if len(delays_s) != len(channels):
         raise ValueError(f"it has {len(delays_s)} delays; give {len(channels)}, one for each lamp")
     step_s = formulas.stagger_step_s(display.lamp_frequency_hz, dimming_range(display))

@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable
-from difflib import get_close_matches
 from typing import Annotated
 
 from ccfld.chips.parts import PARTS
@@ -26,6 +25,8 @@ def show(value: object) -> str:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
+    from difflib import get_close_matches  # which a start with no mistake does not need
+
     options = list(choices)
     # Two swapped characters are the likeliest slip, and difflib thinks little of them.
     close = [option for option in options if sorted(option) == sorted(word)]
