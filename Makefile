@@ -7,7 +7,7 @@ TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbu
 VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
 	xz-utils libelf1
 
-.PHONY: plots deb test-vm bench-vm vm-setup
+.PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
 .PHONY: demo reference test soak bench lint setup test-setup clean
 
 demo: setup
@@ -38,6 +38,13 @@ plots: setup
 
 deb: setup
 	packaging/deb/build
+
+deb-dkms:
+	packaging/dkms/build
+
+check-kernel: vm-setup
+	@scripts/need-packages dt-schema
+	scripts/check-kernel
 
 reference: setup
 	python scripts/make_reference.py

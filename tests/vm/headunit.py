@@ -15,10 +15,10 @@ LED = "ccfl::backlight"
 
 @contextmanager
 def head_unit(folder, extra_files=()):
-    """Build the package, boot, and install it. Nothing is configured yet."""
-    build = HERE.parent.parent / "packaging/deb/build"
-    package = subprocess.check_output([build, folder], text=True).strip()
-    machine = Machine(folder, [package, *HERE.glob("guest/*.toml"), *extra_files])
+    """Build the packages, boot, and install the daemon's. Nothing is configured yet."""
+    builds = [HERE.parent.parent / "packaging" / kind / "build" for kind in ("deb", "dkms")]
+    packages = [subprocess.check_output([build, folder], text=True).strip() for build in builds]
+    machine = Machine(folder, [*packages, *HERE.glob("guest/*.toml"), *extra_files])
     try:
         unit = HeadUnit(machine)
         machine.wait_for_boot()

@@ -21,6 +21,7 @@ _UNWANTED_UNITS = (
 )
 _KERNEL_ARGUMENTS = [
     "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
+    "slub_debug=P,kmalloc-*",  # so that a module's use of freed memory shows
     "systemd.unit=multi-user.target systemd.wants=agent.service",
     f"systemd.default_timeout_start_sec={PATIENCE_S}",
     *(f"systemd.mask={unit}" for unit in _UNWANTED_UNITS),
@@ -130,18 +131,24 @@ class Machine:
         raise RuntimeError(f"The guest does not answer. Its console ends:\n{console}")
 
 
+def _build_module(image, source, folder):
+    shutil.copytree(source, folder)
+    _output("make", "-C", f"{image}/headers/", f"M={folder}", "CONFIG_DEBUG_INFO_BTF_MODULES=")
+    return next(folder.glob("*.ko"))
+
+
 def _build_initramfs(image, folder, files):
-    module = shutil.copytree(HERE / "kernel", folder / "kernel")
-    _output("make", "-C", f"{image}/headers/", f"M={module}", "CONFIG_DEBUG_INFO_BTF_MODULES=")
+    simboard = _build_module(image, HERE / "kernel", folder / "simboard")
+    backlight = _build_module(image, HERE.parent.parent / "kernel", folder / "backlight")
 
     root = folder / "initramfs"
     shutil.copytree(image / "boot-modules", root / "modules")
     contents = {
         "": [HERE / "guest/init"],
         "bin": ["/bin/busybox"],
-        "modules": [module / "simboard.ko"],
+        "modules": [simboard],
         "overlay/etc/systemd/system": HERE.glob("guest/*.service"),
-        "overlay/opt/test": [HERE / "guest/agent.py", *files],
+        "overlay/opt/test": [*HERE.glob("guest/*.py"), backlight, *files],
     }
     for path, sources in contents.items():
         (root / path).mkdir(parents=True, exist_ok=True)
