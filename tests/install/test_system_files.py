@@ -19,17 +19,43 @@ def run(*command, **environment):
     return result.stdout
 
 
-def test_systemd_finds_no_fault_with_the_unit(image):
+def settings(path):
+    """The words of each key of a unit."""
+    words = {}
+    for key, value in re.findall(r"^(\w+)=(.*)", path.read_text(), re.MULTILINE):
+        words.setdefault(key, []).extend(value.split())
+    return words
+
+
+def test_systemd_finds_no_fault_with_the_units(image):
     # Without --recursive-errors, a misspelt key would still exit 0.
     verify = ("systemd-analyze", "verify", "--recursive-errors=no")
+    units = (image / UNIT).parent.iterdir()
 
-    assert run(*verify, image / UNIT, MANPATH=f"{image}/usr/share/man") == ""
+    assert run(*verify, *units, MANPATH=f"{image}/usr/share/man") == ""
 
 
 def test_systemd_rates_the_units_exposure_at_most_one_and_a_half(image):
     report = run("systemd-analyze", "security", "--offline=true", image / UNIT)
 
     assert float(re.search(r"Overall exposure level.*: ([\d.]+)", report)[1]) <= 1.5
+
+
+def test_nothing_about_the_state_folder_can_fail_or_delay_the_daemons_unit(image):
+    unit = settings(image / UNIT)
+
+    assert "StateDirectory" not in unit
+    assert unit["RequiresMountsFor"] == ["/etc/ccfld"]
+    assert not {"ccfld-state.service", "local-fs.target"} & set(unit["After"])
+    assert "ccfld-state.service" in unit["Wants"]
+    assert all(path[0] == "-" for path in unit["ReadWritePaths"] if "/var" in path)
+
+
+def test_the_bus_activates_a_unit_that_waits_for_the_daemon_but_cannot_start_it(image):
+    activation = settings(image / "usr/share/dbus-1/system-services/org.ccfld.Backlight1.service")
+    unit = settings((image / UNIT).with_name(*activation["SystemdService"]))
+
+    assert {key for key in unit if "ccfld.service" in unit[key]} == {"Requisite", "After"}
 
 
 def test_sysusers_makes_the_user_that_the_other_files_name(image, tmp_path):

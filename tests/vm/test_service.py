@@ -9,6 +9,7 @@ from machine import eventually
 pytestmark = pytest.mark.xdist_group("second")
 
 LCOC, LCOE = 0xF7, 0x08
+PING = f"call {NAME} / org.freedesktop.DBus.Peer Ping"
 
 
 def wait_for_restart(vm, old_pid):
@@ -105,12 +106,19 @@ def test_a_bad_configuration_fails_the_unit_and_writes_to_no_chip(vm):
     assert [transfer for transfer in vm.board.transfers if transfer.kind == "write"] == []
 
 
-def test_a_call_on_the_bus_starts_the_service(car):
+def test_a_call_on_the_bus_does_not_start_a_stopped_service(car):
     car.stop()
 
-    car.run(f"busctl --timeout=120 call {NAME} / org.freedesktop.DBus.Peer Ping")
+    assert car.attempt(f"busctl --timeout=5 {PING}").code != 0
 
-    assert car.service("MainPID") != "0"
+    car.wait_for_journal("Dependency failed", f"--unit=dbus-{NAME}.service")
+    assert (car.service("ActiveState"), car.service("Job")) == ("inactive", "")
+
+
+def test_a_call_on_the_bus_waits_for_a_service_that_is_starting(car):
+    car.stop()
+
+    car.run(f"systemctl start --no-block ccfld; busctl --timeout=120 {PING}")
 
 
 def test_the_lamps_wait_neither_for_udev_nor_for_i2c_dev_to_be_loaded(car):

@@ -16,6 +16,7 @@ _ENABLING_LINK = f"/etc/systemd/system/sysinit.target.wants/{UNIT}"
 _CONFIG_DIR = os.path.dirname(CONFIG_FILE)
 
 _SHIPPED = {
+    "systemd/*.service": "/usr/lib/systemd/system/{}",
     "systemd/ccfld.sysusers": "/usr/lib/sysusers.d/ccfld.conf",
     "systemd/ccfld.modules": "/usr/lib/modules-load.d/ccfld.conf",
     "systemd/*.rules": "/usr/lib/udev/rules.d/{}",
@@ -34,11 +35,12 @@ def system_files(
     client_parser: argparse.ArgumentParser,
 ) -> dict[str, str]:
     """The path and the text of every file, for a service that runs the program `daemon`."""
-    unit = resource(f"systemd/{UNIT}").read_text("utf-8")
-    files = {UNIT_FILE: unit.replace("=/usr/bin/ccfld", f"={_unit_word(daemon)}")}
-    for pattern, path in _SHIPPED.items():
-        for source in sorted(resource(".").glob(pattern)):
-            files[path.format(source.name)] = source.read_text("utf-8")
+    files = {
+        path.format(source.name): source.read_text("utf-8")
+        for pattern, path in _SHIPPED.items()
+        for source in sorted(resource(".").glob(pattern))
+    }
+    files[UNIT_FILE] = files[UNIT_FILE].replace("=/usr/bin/ccfld", f"={_unit_word(daemon)}")
     return files | {
         "/usr/share/man/man8/ccfld.8": manual.daemon_page(daemon_parser),
         "/usr/share/man/man1/ccflctl.1": manual.client_page(client_parser),
