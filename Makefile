@@ -3,9 +3,14 @@ BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
 RUN_PACKAGES := python3-venv python3-dev gcc libc6-dev pkg-config libsystemd-dev dbus-daemon
-TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbusmock man-db
+TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbusmock man-db \
+	busybox-static
 VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
 	xz-utils libelf1
+ifeq ($(GUEST),armhf)
+VM_PACKAGES += qemu-system-arm gcc-arm-linux-gnueabihf libc6-dev-armhf-cross bzip2 \
+	device-tree-compiler
+endif
 
 .PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
 .PHONY: demo reference test soak bench lint setup test-setup clean
@@ -54,6 +59,8 @@ lint: setup
 	ruff format --check .
 	mypy
 	lint-imports
+	oelint-adv --quiet --release scarthgap packaging/yocto/conf/layer.conf \
+		packaging/yocto/recipes-*/*/*.*
 
 setup: .venv/installed
 
