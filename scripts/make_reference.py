@@ -21,6 +21,7 @@ _HEADINGS = {
     "Brightness": "`brightness`",
     "Sensor": "`temperature`, `ambient_light`",
     "Line": "A line, when its name is not enough",
+    "Luminance": "`luminance`",
     "Overdrive": "[`overdrive`](policies/overdrive.md)",
     "Thermal": "[`thermal`](policies/heat.md)",
     "Ambient": "[`ambient`](policies/ambient.md)",

@@ -6,7 +6,7 @@ from ccfld.chips import formulas
 from ccfld.chips.parts import DS3881, LAMP_SPAN_HZ
 from ccfld.chips.registers import BURST_CODES
 from ccfld.config.controller import Controller
-from ccfld.config.policies import Ambient, Overdrive, Radio, Recovery, Thermal
+from ccfld.config.policies import Ambient, Luminance, Overdrive, Radio, Recovery, Thermal
 from ccfld.config.table import Earlier, Table, key, required
 from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
@@ -72,6 +72,7 @@ class Display(Table):
     thermal: Thermal = key(Thermal(), "Cap the level when hot.", reloadable=True)
     ambient: Ambient = key(Ambient(), "Auto mode.", reloadable=True)
     recovery: Recovery = key(Recovery(), "Strike a failed lamp again.", reloadable=True)
+    luminance: Luminance = key(Luminance(), "Make up for a cold or aged lamp.", reloadable=True)
     radio: Radio = key(Radio(), "DS3881: stay off the tuned station.", reloadable=True)
     controller: tuple[Controller, ...] = required(
         "The cascade. The first is the source of both clocks.", _has_a_controller

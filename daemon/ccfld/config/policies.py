@@ -7,7 +7,7 @@ from ccfld.config.table import Earlier, Table, key
 from ccfld.config.values import Celsius, Level, Lux, between, choice
 
 
-def _check_points(points: tuple[tuple[float, int], ...], what: str, direction: int) -> None:
+def _check_points(points: tuple[tuple[float, float], ...], what: str, direction: int) -> None:
     for (x0, level0), (x1, level1) in pairwise(points):
         if x1 <= x0:
             raise ValueError(f"{x1:g} follows {x0:g}; list the points by rising {what}")
@@ -24,6 +24,27 @@ def _rising(curve: tuple[tuple[float, int], ...], _: Earlier) -> None:
     if len(curve) < 2:
         raise ValueError("a curve needs two points or more, like [[0, 100], [10000, 1000]]")
     _check_points(curve, "lux", 1)
+
+
+def _by_temperature(table: tuple[tuple[float, float], ...], _: Earlier) -> None:
+    if len(table) == 1:
+        raise ValueError("a table needs two points or more, like [[-30, 0.05], [20, 1]]")
+    _check_points(table, "temperature", 0)
+
+
+class Luminance(Table):
+    efficiency: tuple[tuple[Celsius, Annotated[float, between(0.001, 1)]], ...] = key(
+        (), "[lamp °C, share of a warm lamp's light] points. `[]` for none.", _by_temperature
+    )
+    self_heating_c: Annotated[float, between(0, 150)] = key(
+        0, "The lamp's final rise above the temperature sensor, at full drive."
+    )
+    time_constant_s: Annotated[float, between(1, 10_000)] = key(
+        770, "The time that the lamp takes for 63% of a change in its temperature."
+    )
+    full_reading: Annotated[float, between(1e-6, 1e9)] | None = key(
+        None, "What `lamp_light` reads at full light. Without it the sensor corrects nothing."
+    )
 
 
 class Overdrive(Table):

@@ -118,6 +118,9 @@ def _policies(display: Display) -> Iterator[Problem]:
     for key in "overdrive", "thermal":
         if key in display.stated and display.temperature is None:
             yield Problem((key,), 'it needs a sensor; add temperature = { hwmon = "its name" }')
+    if display.luminance.efficiency and display.temperature is None:
+        text = 'it needs a sensor; add temperature = { hwmon = "its name" }'
+        yield Problem(("luminance", "efficiency"), text)
     if "ambient" in display.stated and light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
     if display.overdrive is None:
