@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import pytest
 
-from ccfld.hardware.uleds import open_led
+from ccfld.hardware.uleds import UserLed
 
 
 class Kernel:
@@ -14,10 +14,9 @@ class Kernel:
         lay("dev", uleds="")
         self.end, self.node = socket.socketpair(type=socket.SOCK_SEQPACKET)
         self.requests = []
-        self.led = open_led(
+        self.led = UserLed(
             "ccfl",
-            1000,
-            self.requests.append,
+            lambda request: self.requests.append(request.level),
             loop,
             root,
             open_node=lambda *_: self.node.dup().detach(),
@@ -38,8 +37,8 @@ class Kernel:
     def brightness(self):
         return int(self.file.read_text())
 
-    def mirror(self, brightness):
-        self.led.mirror(brightness)
+    def mirror(self, brightness, requests_done=0):
+        self.led.report(requests_done, brightness)
         self.report()
 
 
@@ -61,7 +60,7 @@ def test_the_first_zero_is_no_request_but_a_later_one_is(kernel, loop):
 
 
 def test_a_mirror_is_never_heard_as_a_request(kernel, loop):
-    for brightness in (100, 200, 5000):
+    for brightness in (100, 200, 1000):
         kernel.mirror(brightness)
     loop.turn()
     assert (kernel.requests, kernel.brightness()) == ([], 1000)
@@ -77,6 +76,19 @@ def test_a_request_just_before_a_mirror_wins(kernel, loop):
     assert (kernel.requests, kernel.brightness()) == ([300], 300)
 
 
+def test_the_mirror_of_an_earlier_request_does_not_hide_a_later_one(kernel, loop):
+    for brightness in (300, 400):
+        kernel.set(brightness)
+        loop.turn()
+
+    kernel.mirror(300, requests_done=1)
+    assert kernel.brightness() == 400
+
+    kernel.set(300)
+    loop.turn()
+    assert kernel.requests == [300, 400, 300]
+
+
 def test_a_request_just_after_a_mirror_is_heard(kernel, loop):
     kernel.mirror(500)
     kernel.set(300)
@@ -86,7 +98,7 @@ def test_a_request_just_after_a_mirror_is_heard(kernel, loop):
 
 def test_closing_unregisters_and_silences_the_led(kernel, loop):
     kernel.set(300)
-    kernel.led.mirror(500)
+    kernel.led.report(0, 500)
     kernel.led.close()
     kernel.node.close()
     loop.turn()
@@ -94,23 +106,22 @@ def test_closing_unregisters_and_silences_the_led(kernel, loop):
 
 
 @pytest.mark.parametrize(
-    ("name", "maximum", "words"),
+    ("name", "words"),
     [
-        ("free", 1000, "modprobe uleds"),
-        ("", 1000, "cannot name"),
-        ("..", 1000, "cannot name"),
-        ("a/b", 1000, "cannot name"),
-        ("a\0b", 1000, "cannot name"),
-        ("é" * 32, 1000, "cannot name"),
-        ("free", 0, "maximum"),
+        ("free", "modprobe uleds"),
+        ("", "cannot name"),
+        ("..", "cannot name"),
+        ("a/b", "cannot name"),
+        ("a\0b", "cannot name"),
+        ("é" * 32, "cannot name"),
     ],
 )
-def test_what_the_kernel_would_refuse_is_explained(platform, loop, name, maximum, words):
+def test_what_the_kernel_would_refuse_is_explained(platform, loop, name, words):
     loop.evaluate(lambda: platform.worker("led")).close()
     with pytest.raises(OSError, match=words):
-        platform.open_led(name, maximum, print)
+        platform.open_led(name, print)
 
 
 def test_a_taken_name_is_refused(kernel, loop, tmp_path):
     with pytest.raises(FileExistsError, match="another name"):
-        open_led("ccfl", 1000, print, loop, str(tmp_path))
+        UserLed("ccfl", print, loop, str(tmp_path))

@@ -1,3 +1,4 @@
+from ccfld.hardware.ports import Request
 from support.boards import toml
 
 LED = toml('led = "ccfl::backlight"')
@@ -6,20 +7,20 @@ LED = toml('led = "ccfl::backlight"')
 class KernelLed:
     """Stands in for /dev/uleds, which `make test-vm` has for real."""
 
-    def open(self, name, maximum, on_request):
-        self.registered, self.request = (name, maximum), on_request
+    def open(self, name, on_request):
+        self.registered, self.request = name, on_request
         return self
 
-    def mirror(self, brightness):
+    def report(self, serial, brightness):
         self.brightness = brightness
 
 
 def test_the_led_sets_the_level_and_reads_as_the_wanted_one(make):
     car, led = make(LED, start=False), KernelLed()
     car.start(lambda _: setattr(car.host, "open_led", led.open))
-    assert (led.registered, led.brightness) == (("ccfl::backlight", 1000), 800)
+    assert (led.registered, led.brightness) == ("ccfl::backlight", 800)
 
-    car.call(led.request, 0)
+    car.call(led.request, Request(1, 0, blank=False))
     car.run_for(0.01)
     assert (car["ActualBrightness"], car.lamp().lit) == (0, True)
 

@@ -44,7 +44,7 @@ def test_what_is_not_on_the_board(rig):
         errno_of(host.open_pwm, PWM),
         errno_of(host.open_dac, DAC),
         errno_of(host.open_sensor, THERMOMETER._replace(value="other")),
-        errno_of(host.open_led, "backlight", 255, print),
+        errno_of(host.open_led, "backlight", print),
     } == {errno.ENOENT}
     assert errno_of(rig.b.read, BLC) == errno.ENXIO
 

@@ -29,9 +29,14 @@ def _has_a_display(displays: dict[str, "Display"], _: Earlier) -> None:
         raise ValueError("there is no display; add a [display.main] table")
 
 
+def _names_a_backlight(name: str, _: Earlier) -> None:
+    if "/" in name or name.startswith(".") or len(name.encode()) > 63:
+        raise ValueError('a name has up to 63 bytes, no "/" and no "." at its start, like "ccfl"')
+
+
 def _names_an_led(name: str, _: Earlier) -> None:
     if "/" in name or name in (".", "..") or len(name.encode()) > 63:
-        raise ValueError('an LED\'s name has up to 63 bytes and no "/", like "ccfl::backlight"')
+        raise ValueError('an LED\'s name has up to 63 bytes and no "/", like "lcd-backlight"')
 
 
 class Display(Table):
@@ -60,7 +65,12 @@ class Display(Table):
     night_line: LineOrName | None = key(None, "The vehicle's illumination GPIO.")
     temperature: Sensor | None = key(None, "A sensor near the lamps.")
     ambient_light: Sensor | None = key(None, "A light sensor, for auto mode.")
-    led: Text | None = key(None, "Also publish the display as this kernel LED.", _names_an_led)
+    backlight: Text | None = key(
+        None, "Also serve this device in /sys/class/backlight, for desktops.", _names_a_backlight
+    )
+    led: Text | None = key(
+        None, "Also be this kernel LED. KDE finds `lcd-backlight`.", _names_an_led
+    )
     default_level: Level = key(800, "The day level until a user sets one.", reloadable=True)
     night_level: Level = key(300, "The night level until a user sets one.", reloadable=True)
     poll_ms: Annotated[int, between(20, 2000, integer=True)] = key(

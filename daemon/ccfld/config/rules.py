@@ -51,6 +51,8 @@ def _shared_ports(displays: Mapping[str, Display]) -> Iterator[Problem]:
                 uses.append((("controller", n, "fault_line"), line[:3], ("fault", line.active_low)))
         if output := display.brightness.pwm or display.brightness.dac:
             uses.append((("brightness",), output[:2], name))
+        if display.backlight:
+            uses.append((("backlight",), ("backlight", display.backlight), name))
         if display.led:
             uses.append((("led",), display.led, name))
         for place, port, role in uses:

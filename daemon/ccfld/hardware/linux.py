@@ -6,10 +6,12 @@ import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ccfld.hardware import i2c, ports, sensors, uleds
+from ccfld.hardware import i2c, ports, sensors
+from ccfld.hardware.backlight import Backlight
 from ccfld.hardware.clock import SystemClock
 from ccfld.hardware.dac import open_dac
 from ccfld.hardware.pwm import open_pwm
+from ccfld.hardware.uleds import UserLed
 from ccfld.hardware.worker import ThreadWorker
 
 if TYPE_CHECKING:
@@ -51,10 +53,20 @@ class LinuxPlatform:
     def open_sensor(self, sensor: ports.SensorRef) -> ports.Sensor:
         return sensors.SysfsSensor(sensor, self._root)
 
-    def open_led(self, name: str, maximum: int, on_request: Callable[[int], None]) -> ports.Led:
+    def open_backlight(
+        self, name: str, on_request: Callable[[ports.Request], None]
+    ) -> ports.KernelDevice:
+        return Backlight(name, on_request, self._require_loop(), self._root)
+
+    def open_led(
+        self, name: str, on_request: Callable[[ports.Request], None]
+    ) -> ports.KernelDevice:
+        return UserLed(name, on_request, self._require_loop(), self._root)
+
+    def _require_loop(self) -> asyncio.AbstractEventLoop:
         if self._loop is None:
-            raise OSError(errno.EINVAL, f"LED {name!r} needs an event loop; create a worker first")
-        return uleds.open_led(name, maximum, on_request, self._loop, self._root)
+            raise OSError(errno.EINVAL, "requests need an event loop; create a worker first")
+        return self._loop
 
     def gpio(self) -> "Gpio":
         """gpiod is slow to import, so a board without lines never does."""

@@ -111,11 +111,22 @@ class Sensor(Port, Protocol):
         """A finite reading in degrees Celsius or lux."""
 
 
-class Led(Port, Protocol):
-    """A kernel LED that other programs set."""
+class Request(NamedTuple):
+    """What the users of a kernel device want. A device that goes away ends with an unblanking."""
 
-    def mirror(self, brightness: int) -> None:
-        """Make the LED read as `brightness`, without that coming back as a request."""
+    serial: int  # rises with each request
+    level: int | None  # None if no level was set since the last request
+    blank: bool
+
+
+class KernelDevice(Port, Protocol):
+    """A backlight or an LED, which other programs set."""
+
+    def report(self, serial: int, level: int) -> None:
+        """Say that the requests up to `serial` are carried out, and make it read as `level`.
+
+        The level never comes back as a request, and never overwrites one after `serial`.
+        """
 
 
 class Worker(Protocol):
@@ -187,4 +198,8 @@ class Platform(Protocol):
 
     def open_sensor(self, sensor: SensorRef) -> Sensor: ...
 
-    def open_led(self, name: str, maximum: int, on_request: Callable[[int], None]) -> Led: ...
+    def open_backlight(self, name: str, on_request: Callable[[Request], None]) -> KernelDevice:
+        """Serve a backlight that the kernel has. The first request brings what it has kept."""
+
+    def open_led(self, name: str, on_request: Callable[[Request], None]) -> KernelDevice:
+        """Create an LED, which lasts until it is closed."""

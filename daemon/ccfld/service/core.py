@@ -9,7 +9,7 @@ from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
-from ccfld.service.led import LedBridge
+from ccfld.service.kernel_device import Bridge, bridges
 from ccfld.state import cache
 from ccfld.state.store import Snapshot, Store
 
@@ -30,7 +30,7 @@ class Service:
             for name, display in config.display.items()
         }
         self.controls = {name: Controls(display) for name, display in self.displays.items()}
-        self._leds: list[LedBridge] = []
+        self._bridges: list[Bridge] = []
         self._starts: list[asyncio.Future[None]] = []
 
     @property
@@ -45,13 +45,12 @@ class Service:
             self._close()
             raise CcfldError(error.strerror) from None
         self._store.start(self._snapshot, self._on_saved)
+        self._bridges = [b for c in self.controls.values() for b in bridges(self._platform, c)]
+        await _in_time(bridge.open() for bridge in self._bridges)
         self._starts = await _in_time(display.start() for display in self.displays.values())
         self._store.save_now()  # the cache must match this configuration
-        self._leds = [
-            LedBridge(self._platform, display.config.led, self.controls[name])
-            for name, display in self.displays.items()
-            if display.config.led
-        ]
+        for bridge in self._bridges:
+            bridge.start()
 
     async def stop(self) -> None:
         """End any overdrive, save the state, and leave the lamps as they are."""
@@ -62,8 +61,8 @@ class Service:
         self._close()
 
     def _close(self) -> None:
-        for led in self._leds:
-            led.close()
+        for bridge in self._bridges:
+            bridge.close()
         for display in self.displays.values():
             display.close()
         self._store.close()
@@ -109,7 +108,8 @@ class Service:
 async def _in_time(steps: Iterable[Awaitable[None]]) -> list[asyncio.Future[None]]:
     """Run the steps together, and return those that are still going when patience runs out."""
     tasks = [asyncio.ensure_future(step) for step in steps]
-    await asyncio.wait(tasks, timeout=_PATIENCE_S)
+    if tasks:
+        await asyncio.wait(tasks, timeout=_PATIENCE_S)
     for error in [task.exception() for task in tasks if task.done()]:
         if error:
             raise error

@@ -4,7 +4,8 @@ import errno
 import math
 from collections.abc import Callable
 
-from ccfld.hardware.ports import DacRef, LineRef, PwmRef, SensorRef
+from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Request, SensorRef
+from ccfld.simulator import backlight
 from ccfld.simulator.board import Board
 from ccfld.simulator.i2c import Adapter, Kind, Route, os_error
 from ccfld.simulator.world import Pulses
@@ -227,3 +228,29 @@ class Sensor(Handle):
         if error := self._world.sensor_errors.get(self._quantity):
             raise os_error(error)
         return self._world.ambient_c if self._quantity == "temperature" else self._world.lux
+
+
+class Backlight(Handle):
+    def __init__(
+        self,
+        process: Process,
+        device: backlight.Backlight,
+        on_request: Callable[[Request], None],
+        post: Callable[[Callable[[], None]], None],
+    ) -> None:
+        super().__init__(process, device)
+        self._device = device
+        self._on_request = on_request
+        device.attach(lambda: post(self._deliver))
+
+    def report(self, serial: int, level: int) -> None:
+        self._check()
+        self._device.report(serial, level)
+
+    def _deliver(self) -> None:
+        if not self._closed and (request := self._device.read()):
+            self._on_request(request)
+
+    def _release(self) -> bool:
+        self._device.detach()
+        return False

@@ -93,7 +93,20 @@ class Host:
         self._require(sensor, wired, f"{sensor.quantity} sensor {sensor}")
         return handles.Sensor(self._process, sensor)
 
-    def open_led(self, name: str, maximum: int, on_request: Callable[[int], None]) -> ports.Led:
+    def open_backlight(
+        self, name: str, on_request: Callable[[ports.Request], None]
+    ) -> ports.KernelDevice:
+        self._process.check()
+        if not (backlight := self.board.circuit.world.backlights[name]).bound:
+            raise _missing(f"backlight {name}")
+        with self.board.circuit:
+            if self._process.is_rival(backlight):
+                raise OSError(errno.EBUSY, f"another process serves {name}; stop it first")
+            return handles.Backlight(self._process, backlight, on_request, self._edges.post)
+
+    def open_led(
+        self, name: str, on_request: Callable[[ports.Request], None]
+    ) -> ports.KernelDevice:
         self._process.check()
         raise _missing("kernel LEDs")
 
@@ -163,16 +176,16 @@ class _Edges:
             if self._board.circuit.level(handle.line) != was_active:
                 self._levels[handle] = not was_active
                 if self._board.edges:
-                    self._post(handle.deliver_edge)
+                    self.post(handle.deliver_edge)
         self._plan()
 
     def _plan(self) -> None:
         wake_s = self._board.circuit.next_event_s if self._levels and self._board.edges else inf
         if wake_s != self._wake_s:
             self._wake_s = wake_s
-            self._post(self._set_timer)
+            self.post(self._set_timer)
 
-    def _post(self, callback: Callable[[], None]) -> None:
+    def post(self, callback: Callable[[], None]) -> None:
         if self._loop:
             with suppress(RuntimeError):  # the board outlives a loop that has closed
                 self._loop.call_soon_threadsafe(callback)

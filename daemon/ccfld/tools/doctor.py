@@ -22,6 +22,7 @@ from ccfld.hardware.pwm import find_pwm
 from ccfld.provision.readout import Readout, location_of, read_out
 from ccfld.provision.retrying import RetryingDevice
 from ccfld.tools.findings import Finding, Verdict
+from ccfld.tools.kernel_devices import examine_kernel_devices
 from ccfld.tools.running import Owned
 from ccfld.tools.system import System
 
@@ -149,12 +150,7 @@ class Doctor:
             yield from _attempt("DAC", partial(self._dac, dac))
         for sensor in filter(None, (display.temperature_ref, display.light_ref)):
             yield from _attempt("sensor", partial(self._sensor, sensor))
-        if display.led:
-            if sysfs.exists(node := self._system.path("/dev/uleds")):
-                yield self._system.access(node)
-            else:
-                text = f"without {node} there is no LED {display.led}"
-                yield Finding.warn("module", text, "run `modprobe uleds`")
+        yield from examine_kernel_devices(self._system, display)
 
     def _pwm(self, pwm: PwmRef) -> Iterator[Finding]:
         folder = find_pwm(pwm, self._system.root)
