@@ -22,11 +22,13 @@
     <method name="SetPower">
       <arg type="b" name="on" direction="in"/>
     </method>
-    <!-- Follow the ambient light. Switching it off returns to the day or night level. -->
+    <!-- Follow the ambient light. Switching it off fades to the day or night level. -->
     <method name="SetAuto">
       <arg type="b" name="auto" direction="in"/>
     </method>
-    <!-- Day and night each remember their own level. -->
+    <!-- Forgets what auto mode has learned, and fades back to the configured curve. -->
+    <method name="ResetAuto"/>
+    <!-- Day and night each remember their own level, and the change fades. -->
     <method name="SetNight">
       <arg type="b" name="night" direction="in"/>
     </method>
@@ -81,6 +83,10 @@
     <property name="Power" type="b" access="read"/>
     <!-- Whether the level follows the ambient light. -->
     <property name="Auto" type="b" access="read"/>
+    <!-- The lux and level of each point that auto mode has learned. -->
+    <property name="LearnedCurve" type="a(du)" access="read"/>
+    <!-- How many levels those points now add to the configured curve. 0 outside auto mode. -->
+    <property name="LearnedShift" type="i" access="read"/>
     <!-- From `SetNight` or the illumination line, whichever changed last. -->
     <property name="Night" type="b" access="read"/>
     <!-- `off`, `lit`, `degraded` (some lamps are, or may be, dark) or `fault` (none is known to

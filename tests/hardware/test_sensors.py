@@ -66,6 +66,12 @@ def test_twins_are_refused_until_told_apart(platform, lay):
     assert platform.open_sensor(LM75._replace(value="1-0041")).read() == 1
 
 
+def test_a_slightly_negative_lux_is_darkness(platform, lay):
+    lay("run", reading=-0.4)
+
+    assert platform.open_sensor(SensorRef("light", "path", "/run/reading")).read() == 0
+
+
 @pytest.mark.parametrize("text", ["", "nan", "inf", "warm", "\x1b[2J", "-128000", "3000000"])
 @pytest.mark.parametrize("quantity", ["temperature", "light"])
 def test_garbage_is_an_error_and_the_sensor_recovers(platform, lay, quantity, text):

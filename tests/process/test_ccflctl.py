@@ -67,6 +67,23 @@ def test_status_says_why(daemon, ctl):
     wait_for(lambda: "capped because the display is hot" in ctl("status"))
 
 
+def test_what_auto_mode_has_learned_is_shown_and_reset(daemon, ctl):
+    assert ctl("auto show") == "main: auto mode is off\n  nothing learned\n"
+    ctl("sim lux 100")
+    ctl("auto on")
+    wait_for(lambda: "auto mode is on, 40% at 100 lux" in ctl("auto show"))
+    ctl("set 55%")
+    wait_for(lambda: "learned: 55% at 100 lux" in ctl("auto show"))
+    assert "a learned point, 15% above the configured curve" in ctl("status")
+    [display] = json.loads(ctl("status --json"))["displays"]
+    assert display["learned_curve"] == [{"lux": 100, "level": 550}]
+
+    ctl("auto reset")
+    assert (ctl("auto"), ctl("get")) == ("on\n", "400\n")
+    assert "nothing learned" in ctl("auto show")
+    assert "learned" not in ctl("status")
+
+
 def test_faults_as_text_and_as_json(daemon, ctl):
     assert ctl("faults") == "no faults\n"
     ctl("sim overcurrent lower")

@@ -3,7 +3,8 @@ import itertools
 import pytest
 
 from ccfld.simulator.spec import Readings
-from support.boards import FAULT, Bench, toml
+from ccfld.simulator.virtual import InlineWorker
+from support.boards import FAULT, LIGHT, Bench, toml
 
 OTHER_READINGS = Readings(0x00, True, True, True, None, False)
 
@@ -34,3 +35,19 @@ def car(make):
 @pytest.fixture(params=[Readings(), OTHER_READINGS], ids=["one reading", "the other"])
 def readings(request):
     return request.param
+
+
+@pytest.fixture
+def auto(make):
+    """Make a board that has been in auto mode for a while. `ambient` are keys of that table."""
+
+    def auto(lux, ambient="", worker=InlineWorker):
+        car = make(toml(f"{LIGHT}\nambient = {{ {ambient} }}"), start=False)
+        car.make_worker = worker
+        car.board.set_lux(lux)
+        car.start()
+        car.set_auto(True)
+        car.run_for(3)
+        return car
+
+    return auto

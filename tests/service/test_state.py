@@ -159,7 +159,7 @@ def test_a_reload_with_new_wiring_applies_nothing_and_asks_for_a_restart(car):
         car.call(car.service.reload, changed)
     car.set_night(True)
 
-    assert car["ActualBrightness"] == 300
+    assert car["Brightness"] == 300
 
 
 def test_a_reload_moves_a_level_that_no_user_has_chosen(make):

@@ -82,7 +82,8 @@ class Clients:
         match method:
             case "set_brightness" | "fade_brightness":
                 decided = not (display.config.ambient_light or display.config.night_line)
-                wishes.level = arguments[0] if decided else None
+                # A fade to 0 is undone if the lamps go off soon after.
+                wishes.level = arguments[0] if decided and arguments[0] else None
             case "step_brightness" | "set_night":
                 wishes.level = None
             case "set_power":

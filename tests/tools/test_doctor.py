@@ -44,6 +44,7 @@ class Target:
         self.account = Account(os.getuid(), [])
         self.consumer = None
         self.owned = None
+        self.host_class = Host
         for name, text in FILES.items():
             (root / name).parent.mkdir(parents=True, exist_ok=True)
             (root / name).write_text(text)
@@ -54,7 +55,8 @@ class Target:
 
     def examine(self):
         system = System(str(self.root), self.account)
-        doctor = Doctor(system, Host(self.board, InlineWorker), self.find_line, self.owned)
+        host = self.host_class(self.board, InlineWorker)
+        doctor = Doctor(system, host, self.find_line, self.owned)
         return [*doctor.examine(self.config), *system.examine()]
 
     def troubles(self):
@@ -143,6 +145,23 @@ def test_a_missing_dac_and_a_broken_sensor_are_found(target):
     p = target("car")
     p.board.fail_sensor("light", 5)
     assert p.troubles()[0].startswith("fail sensor")
+
+
+def test_a_slow_light_sensor_is_timed_and_comes_with_advice(target):
+    class SlowHost(Host):
+        def open_sensor(self, ref):
+            sensor = super().open_sensor(ref)
+            read = sensor.read
+            sensor.read = lambda: self.clock.sleep(1) or read()
+            return sensor
+
+    p = target("car")
+    p.host_class = SlowHost
+
+    [trouble] = p.troubles()
+    assert trouble.startswith("warn sensor")
+    assert "500 lux in 1000 ms" in trouble
+    assert "in_illuminance_integration_time" in trouble
 
 
 @pytest.mark.parametrize(("example", "verdict"), [("car", "warn"), ("tv-scanning", "fail")])

@@ -90,8 +90,24 @@ def _clear_faults(arguments: argparse.Namespace) -> int:
 
 def add_auto(parser: argparse.ArgumentParser) -> None:
     add_display_option(parser)
-    kinds.add_switch(parser)
-    parser.set_defaults(run=partial(_switch, "Auto"))
+    parser.add_argument(
+        "state",
+        nargs="?",
+        type=str.lower,
+        choices=("on", "off", "show", "reset"),
+        help="show or reset what it has learned; with no word, print whether it is on",
+    )
+    parser.set_defaults(run=_auto)
+
+
+def _auto(arguments: argparse.Namespace) -> int:
+    if arguments.state == "reset":
+        return _call("ResetAuto", "", (), arguments)
+    if arguments.state != "show":
+        return _switch("Auto", arguments)
+    with Daemon(arguments.bus) as daemon:
+        print("\n".join(words.auto_mode(daemon.display(arguments.display))))
+    return 0
 
 
 def add_night(parser: argparse.ArgumentParser) -> None:

@@ -17,7 +17,7 @@ COMMANDS = {
     "set": ("control", "set, step or fade the brightness"),
     "on": ("control", "switch a display on"),
     "off": ("control", "switch a display off"),
-    "auto": ("control", "follow the ambient light, or stop"),
+    "auto": ("control", "follow the ambient light or stop, and show or reset what is learned"),
     "night": ("control", "switch between the day and the night level"),
     "tune": ("control", "move the lamp's harmonics away from a radio station"),
     "hold": ("hold", "bound the level while a command runs"),

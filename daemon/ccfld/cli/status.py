@@ -12,7 +12,11 @@ from ccfld.cli.daemon import Daemon, Properties, add_display_option
 from ccfld.text import printable
 
 # The names of the members of each property that is a list of structs.
-_DISPLAY_STRUCTS = {"Faults": ("controller", "kind"), "Holds": ("reason", "min", "max")}
+_DISPLAY_STRUCTS = {
+    "Faults": ("controller", "kind"),
+    "Holds": ("reason", "min", "max"),
+    "LearnedCurve": ("lux", "level"),
+}
 _CONTROLLER_STRUCTS = {"Faults": ("kind", "detail"), "FaultHistory": ("time", "kind")}
 _LIFE = ("name", "display", "hours_lit", "hours_overdrive", "strikes", "cold_strikes")
 

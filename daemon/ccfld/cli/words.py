@@ -45,7 +45,31 @@ def why(display: Properties) -> str:
         instead = f"{percent(wanted)} is wanted" if display["Power"] else "it is switched off"
         return f"held {'up' if floors else 'down'} by {by}, though {instead}"
     words = _CAUSES.get(cause, printable(cause))
+    if display["LearnedShift"]:
+        words = f"following {_learned(display)}"
+    elif cause == "ambient" and "lux" not in display["Sensors"]:
+        words = "in auto mode, with no reading of the light"
     return words if actual == wanted else f"fading to {percent(wanted)}, {words}"
+
+
+def _learned(display: Properties) -> str:
+    shift = display["LearnedShift"]
+    side = "above" if shift > 0 else "below"
+    return f"a learned point, {percent(abs(shift))} {side} the configured curve"
+
+
+def auto_mode(display: Properties) -> list[str]:
+    """Whether it is on, and what it has learned."""
+    points, lux = display["LearnedCurve"], display["Sensors"].get("lux")
+    now = "" if lux is None else f", {percent(display['Brightness'])} at {lux:g} lux"
+    lines = [f"{display['Name']}: auto mode is {f'on{now}' if display['Auto'] else 'off'}"]
+    if display["LearnedShift"]:
+        lines.append(f"  the level follows {_learned(display)}")
+    lines += [f"  learned: {percent(level)} at {round(at, 1):g} lux" for at, level in points]
+    lines.append(
+        "  `ccflctl auto reset` forgets what is learned" if points else "  nothing learned"
+    )
+    return lines
 
 
 def conditions(display: Properties) -> list[str]:

@@ -90,8 +90,10 @@ class Ambient(Table):
         _rising,
     )
     settle_seconds: Annotated[float, between(1, 60)] = key(
-        4, "How long a change must last to be followed, a plunge into darkness apart."
+        4, "How long a small change must last to be followed; five times this to dim by day."
     )
+    night_ceiling: Level | None = key(None, "The highest automatic level at night.")
+    fallback_level: Level = key(600, "The least level by day while the sensor is dead.")
 
 
 class Recovery(Table):

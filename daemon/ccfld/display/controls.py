@@ -85,6 +85,10 @@ class Controls:
         self.display.sensors.pace()
         return self._apply()
 
+    def reset_auto(self) -> Done:
+        self._intent.reset_auto(self._now())
+        return self._apply()
+
     def set_night(self, night: bool) -> Done:
         self._intent.set_night(night, self._now())
         return self._apply()

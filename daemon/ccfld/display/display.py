@@ -14,7 +14,7 @@ from ccfld.drivers.factory import make_cascade
 from ccfld.drivers.state import Report
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
-from ccfld.policy.intent import Choices
+from ccfld.policy.intent import Choices, Screen
 from ccfld.policy.overdrive import Budget
 from ccfld.policy.planner import Planner
 from ccfld.policy.precedence import Cause, Outcome
@@ -169,6 +169,7 @@ class Display:
             self._warning = report.warning
             if report.warning:
                 log.warning("%s: %s", self.name, report.warning)
+        planner.intent.observe_screen(self._screen(outcome), now)
         self._save(now, urgently=locks_changed)
         self._publish(report)
 
@@ -182,6 +183,14 @@ class Display:
             return DisplayState.LIT
         all_dark = all(reading.dark for reading in report.readings)
         return DisplayState.FAULT if all_dark else DisplayState.DEGRADED
+
+    def _screen(self, outcome: Outcome) -> Screen:
+        if not outcome.lit:
+            return Screen.OFF
+        if not self.planner.power:
+            return Screen.SWITCHING_OFF
+        overruled = self.state is DisplayState.FAULT or outcome.cause in (Cause.HOLD, Cause.THERMAL)
+        return Screen.OVERRULED if overruled else Screen.SHOWN
 
     def _save(self, now: float, urgently: bool) -> None:
         reserved_s = self._reservation.seconds
@@ -233,5 +242,5 @@ class Display:
     def first_light(self) -> list[cache.Entry]:
         if self.config.brightness.via != "i2c":
             return []
-        _, burst, current = self.planner.curve.point(self.planner.intent.manual_level)
+        _, burst, current = self.planner.curve.point(self.planner.intent.start_level)
         return [cache.Entry(c.bus, c.address, current, burst) for c in self.config.controller]

@@ -27,6 +27,7 @@ class SensorLoop(Generic[P]):
         self.value: float | None = None
         self.fault: str | None = None
         self.interval_s = 1.0
+        self.read_began_at = 0.0
         self._loop = asyncio.get_running_loop()
         self.tried = self._loop.create_future()
         self._clock = platform.clock
@@ -61,7 +62,7 @@ class SensorLoop(Generic[P]):
         if self._reading:
             self._check_stale(f"{self._label}: it does not answer")
         else:
-            self._reading = True
+            self._reading, self.read_began_at = True, self._clock.now()
             self._worker.submit(lambda: self._wire.use(self._read), self._on_read)
 
     def distrust(self) -> None:

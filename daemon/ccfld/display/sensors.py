@@ -6,13 +6,16 @@ from functools import partial
 from math import inf
 from typing import Any
 
+from ccfld.display.debounce import Debouncer
 from ccfld.display.sensor_loop import SensorLoop
 from ccfld.hardware.ports import Platform, SensorRef
+from ccfld.policy.lux import Reading
 from ccfld.policy.planner import Planner
 
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
 _IDLE_INTERVAL_S = 2.0
+_NIGHT_DEBOUNCE_S = 0.5
 _TURN_S = 0.002
 _SHOW_EVERY_S = 0.45  # for a lux that changes nothing but `readings`
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
@@ -28,7 +31,7 @@ class Sensors:
         # Their first readings since start or resume, which act at once rather than gently.
         self._awaited = {"temperature", "lux"}
         self.readings: dict[str, float] = {}
-        self._night: float | None = None
+        self._night = Debouncer(_NIGHT_DEBOUNCE_S, self._on_night_settled)
         self._urgent: object = None  # what the display must hear of at once
         self._shown_at = -inf
         self._loops: dict[str, SensorLoop[Any]] = {}
@@ -97,6 +100,7 @@ class Sensors:
 
     def distrust(self) -> None:
         self._awaited = {"temperature", "lux"}
+        self._night.restart()
         for name, loop in self._loops.items():
             if name != "night":
                 loop.distrust()
@@ -105,6 +109,7 @@ class Sensors:
     def close(self) -> None:
         for loop in self._loops.values():
             loop.close()
+        self._night.cancel()
 
     def _is_first(self, name: str, value: float | None) -> bool:
         if first := value is not None and name in self._awaited:
@@ -117,14 +122,21 @@ class Sensors:
         self._wake_on_news()
 
     def _on_lux(self, lux: float | None) -> None:
-        self._planner.intent.observe_lux(lux, self._now(), at_once=self._is_first("lux", lux))
+        loop, intent = self._loops["lux"], self._planner.intent
+        if lux is None:
+            intent.lose_lux(self._now(), sensor_dead=loop.fault is not None)
+        else:
+            reading = Reading(lux, loop.read_began_at, self._now())
+            intent.observe_lux(reading, at_once=self._is_first("lux", lux))
         self._wake_on_news()
 
     def _on_night(self, night: float | None) -> None:
+        self._night.observe(None if night is None else bool(night))
+        self._wake_on_news()
+
+    def _on_night_settled(self, night: bool, first: bool) -> None:
         """Only a change of the line counts, so that SetNight can overrule it until the next."""
-        if night is not None and night != self._night:
-            self._night = night
-            self._planner.intent.set_night(bool(night), self._now())
+        self._planner.intent.set_night(night, self._now(), at_once=first)
         self._wake_on_news()
 
     def _wake_on_news(self) -> None:
@@ -134,7 +146,7 @@ class Sensors:
             planner.celsius,
             planner.thermal.ramp,
             planner.intent.fade,
-            self._night,
+            planner.intent.choices,
             [loop.value is None for loop in self._loops.values()],
         )
         if self._urgent != before[0] or now - self._shown_at >= _SHOW_EVERY_S:

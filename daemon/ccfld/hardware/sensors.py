@@ -18,10 +18,10 @@ class _Quantity(NamedTuple):
 
 
 # Broken thermometers tend to read -127, -128 or -273, and must not be taken for cold.
-# Direct sunlight is about 130 000 lux.
+# Direct sunlight is about 130 000 lux, and an offset can take darkness a little below 0.
 _QUANTITIES = {
     "temperature": _Quantity("temp", "°C", 1000, -100, 250),
-    "light": _Quantity("illuminance", "lux", 1, 0, 1_000_000),
+    "light": _Quantity("illuminance", "lux", 1, -50, 1_000_000),
 }
 
 
@@ -64,7 +64,7 @@ class SysfsSensor:
                 errno.ERANGE,
                 f"{source.path}: {reading:g} {quantity.unit} cannot be true; check the sensor",
             )
-        return reading
+        return max(0.0, reading) if self._sensor.quantity == "light" else reading
 
     def _scale(self, raw: float, path: Path, stems: list[str]) -> float:
         # The scale may follow the sensor's gain, so it is read with every sample.

@@ -1,104 +1,120 @@
-"""Auto mode: which lux to believe, and the level that goes with it."""
+"""Auto mode: the level that the light calls for, and what it learns from a user's choices."""
 
-from collections import deque
 from collections.abc import Iterable
-from math import log10
+from math import inf
+from typing import NamedTuple
 
 from ccfld.config.policies import Ambient
-from ccfld.policy.lines import interpolate
+from ccfld.policy.lux import LuxFilter, Reading, Rule, same_light
+from ccfld.policy.lux_curve import LuxCurve, LuxPoint
 
-# Distances are in decades of (lux + _DARK_LUX), so that noise near zero is small too.
-_DARK_LUX = 5
-_DEAD_BAND = 0.15
-_PLUNGE = 1.0
-_PLUNGE_BELOW_LUX = 500  # the shade of trees in daylight is brighter than this
-_PLUNGE_S = 0.45
-_PLUNGE_FADE_S = 0.2
-_FADE_S = 2.0
-_LEARNED_REACH = 0.75
-_LEARNED_MERGE = 0.3
-_GRID = 0.25
-
-LuxPoint = tuple[float, int]
+_LEARN_AFTER_S = 4
 
 
-def _decades(lux: float) -> float:
-    return log10(max(0.0, lux) + _DARK_LUX)
+class _Trial(NamedTuple):
+    """A user's choice, which is on the lamp but not yet learned."""
+
+    level: int
+    made_in_lux: float
+    arrives_at: float
 
 
-class LuxFilter:
-    """`lux` moves only when every reading of some time agrees, and then by the least of them."""
+class AutoMode:
+    def __init__(self, settings: Ambient, learned: Iterable[LuxPoint]) -> None:
+        self.settings = settings
+        self.learned_on = settings.curve  # the configured curve that the user was correcting
+        self._filter = LuxFilter()
+        self._curve = LuxCurve(learned)
+        self._trial: _Trial | None = None
+        self._shown_since = inf
 
-    def __init__(self) -> None:
-        self.lux: float | None = None
-        self._readings: deque[tuple[float, float]] = deque()
+    @property
+    def has_lux(self) -> bool:
+        return self._filter.lux is not None
 
-    def observe(self, settings: Ambient, now: float, lux: float) -> float | None:
-        """If this reading moves `lux`, return how many seconds the light should take to follow."""
-        self._readings.append((now, lux))
-        while len(self._readings) > 1 and self._readings[1][0] <= now - settings.settle_seconds:
-            self._readings.popleft()
-        if self.lux is None:
-            self.lux = lux
-            return _PLUNGE_FADE_S
-        believed = _decades(self.lux)
-        if abs(_decades(lux) - believed) <= _DEAD_BAND:
+    @property
+    def on_trial(self) -> bool:
+        return self._trial is not None
+
+    @property
+    def learned(self) -> tuple[LuxPoint, ...]:
+        return tuple(self._curve.learned)
+
+    @property
+    def masks_new_curve(self) -> bool:
+        return bool(self._curve.learned) and self.learned_on != self.settings.curve
+
+    def level(self, night: bool) -> int | None:
+        return self._level_on(self._curve, night)
+
+    def learned_shift(self, night: bool) -> int:
+        """How far the learned points move the level from the configured curve."""
+        if self._trial or not self._curve.learned:
+            return 0
+        return (self.level(night) or 0) - (self._level_on(LuxCurve(()), night) or 0)
+
+    def _level_on(self, curve: LuxCurve, night: bool) -> int | None:
+        if self._filter.lux is None:
             return None
-        if recent := self._since(now - _PLUNGE_S):
-            top = max(recent)
-            if top < _PLUNGE_BELOW_LUX and _decades(top) <= believed - _PLUNGE:
-                self.lux = top
-                return _PLUNGE_FADE_S
-        if lasting := self._since(now - settings.settle_seconds):
-            nearest = min(lasting) if lux > self.lux else max(lasting)
-            if (_decades(nearest) - believed) * (1 if lux > self.lux else -1) > _DEAD_BAND:
-                self.lux = nearest
-                return _FADE_S
+        return self.limit(curve.level(self.settings, self._filter.lux), night)
+
+    def limit(self, level: int, night: bool) -> int:
+        ceiling = self.settings.night_ceiling
+        return min(level, ceiling) if night and ceiling is not None else level
+
+    def observe(self, reading: Reading, *, afresh: bool) -> float | None:
+        """If the level should now follow the light, return how many seconds it should take."""
+        before = self._filter.lux
+        if afresh:
+            self._filter.forget()
+        rule = self._filter.observe(reading, self.settings.settle_seconds)
+        if rule and not self._trial_outlasts(rule, before):
+            self._trial = None
+            return rule.fade_s
+        self._learn_if_due(reading.ended_at)
         return None
 
-    def _since(self, then: float) -> list[float]:
-        """The readings that span the time from `then` to now, or none if they do not reach back."""
-        spanning = []
-        for at, lux in reversed(self._readings):
-            spanning.append(lux)
-            if at <= then:
-                return spanning
-        return []
+    def believe_latest(self) -> None:
+        if self.has_lux:
+            self._filter.lux = self._filter.latest_lux
 
-    def believe_latest(self) -> float:
-        """Only while `lux` is known."""
-        self.lux = self._readings[-1][1]
-        return self.lux
+    def forget_lux(self) -> None:
+        self._filter.forget()
+        self._trial = None
 
-    def forget(self) -> None:
-        self.lux = None
-        self._readings.clear()
+    def begin_trial(self, level: int, arrives_at: float) -> None:
+        """Only while `has_lux`."""
+        self._trial = _Trial(level, self._filter.latest_lux, arrives_at)
 
+    def end_trial(self) -> None:
+        self._trial = None
 
-class LuxCurve:
-    """The configured curve, bent through the levels that a user chose. It never falls."""
+    def observe_shown(self, shown: bool, now: float) -> None:
+        """Whether the user can see the wanted level, and so judge it."""
+        self._shown_since = min(self._shown_since, now) if shown else inf
 
-    def __init__(self, learned: Iterable[LuxPoint]) -> None:
-        self.learned: list[LuxPoint] = []
-        for lux, level in learned:
-            self.learn(lux, level)
+    def forget_learned(self) -> None:
+        self._curve, self._trial = LuxCurve(()), None
 
-    def learn(self, lux: float, level: int) -> None:
-        """The newest choice replaces those near it, and those that it contradicts."""
-        kept = [
-            (other_lux, other_level)
-            for other_lux, other_level in self.learned
-            if abs(_decades(other_lux) - _decades(lux)) > _LEARNED_MERGE
-            and (other_lux - lux) * (other_level - level) >= 0
-        ]
-        self.learned = sorted([*kept, (lux, level)])
+    def _trial_outlasts(self, rule: Rule, lux_before: float | None) -> bool:
+        """A driver reaches for the knob just when the light has changed, before we follow."""
+        trial, lux = self._trial, self._filter.lux
+        if trial is None or lux is None or lux_before is None:
+            return False
+        # A small step at a tunnel's mouth must not leave the screen dazzling, or unreadable.
+        falls_short = (self._curve.level(self.settings, lux) - trial.level) * (lux - lux_before) > 0
+        return same_light(trial.made_in_lux, lux) and not (rule.urgent and falls_short)
 
-    def level(self, settings: Ambient, lux: float) -> int:
-        base = [(_decades(at), float(level)) for at, level in settings.curve]
-        learned = [(_decades(at), float(level)) for at, level in self.learned]
-        knots = list(learned)
-        for x in {x for x, _ in base} | {n * _GRID for n in range(28)}:
-            if all(abs(x - at) >= _LEARNED_REACH for at, _ in learned):
-                level = max([interpolate(base, x), *(y for at, y in learned if at < x)])
-                knots.append((x, min([level, *(y for at, y in learned if at > x)])))
-        return round(interpolate(sorted(knots), _decades(lux)))
+    def _learn_if_due(self, now: float) -> None:
+        trial, believed = self._trial, self._filter.lux
+        if trial is None or believed is None:
+            return
+        if now - max(trial.arrives_at, self._shown_since) < _LEARN_AFTER_S:
+            return
+        lux = self._filter.steady_lux(_LEARN_AFTER_S)
+        # Light that is steady but not believed may be the shade of the hand that chose.
+        if lux is not None and same_light(lux, believed):
+            self._curve.learn(lux, trial.level)
+            self._filter.lux, self._trial = lux, None
+            if len(self._curve.learned) == 1:
+                self.learned_on = self.settings.curve

@@ -1,13 +1,17 @@
 """The level that the user, or auto mode on their behalf, wants. Holds and limits never touch it."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ccfld.config.models import Display
-from ccfld.policy.ambient import LuxCurve, LuxFilter, LuxPoint
+from ccfld.policy.ambient import AutoMode
+from ccfld.policy.descent import Descent
 from ccfld.policy.fade import Fade
+from ccfld.policy.lux import Reading
+from ccfld.policy.lux_curve import LuxPoint
 from ccfld.policy.precedence import Cause
 
-_RELOAD_FADE_S = 1
+_MODE_FADE_S = 1
 
 
 class Choices(NamedTuple):
@@ -20,13 +24,28 @@ class Choices(NamedTuple):
     learned: tuple[LuxPoint, ...] = ()
 
 
+class Screen(Enum):
+    """What the user sees of the wanted level."""
+
+    SHOWN = auto()
+    OVERRULED = auto()  # by a hold, the thermal cap or a fault
+    SWITCHING_OFF = auto()
+    OFF = auto()
+
+
+_UNWANTED = (Screen.SWITCHING_OFF, Screen.OFF)
+
+
 class Intent:
     def __init__(self, config: Display, choices: Choices) -> None:
         self._config = config
         self.choices = choices
-        self._filter = LuxFilter()
-        self._curve = LuxCurve(choices.learned)
-        self.fade = Fade.steady(self.manual_level)
+        self.ambient = AutoMode(config.ambient, choices.learned)
+        self._last_auto_level: int | None = None
+        self._sensor_dead = False
+        self._descent = Descent()
+        self._screen = Screen.SHOWN
+        self.fade = Fade.steady(self.start_level)
         self.cause = Cause.RESTORE
 
     @property
@@ -41,22 +60,36 @@ class Intent:
 
     @property
     def manual_level(self) -> int:
-        if self.choices.night:
-            chosen, default = self.choices.night_level, self._config.night_level
-        else:
-            chosen, default = self.choices.day_level, self._config.default_level
-        return default if chosen is None else chosen
+        return self._night_level if self.choices.night else self._day_level
 
-    def choose(self, level: int, now: float, fade_s: float = 0) -> None:
-        if self.auto and self._filter.lux is not None:
-            # A driver reaches for the knob just when the light has changed, before we follow.
-            self._curve.learn(self._filter.believe_latest(), level)
-            self.choices = self.choices._replace(learned=tuple(self._curve.learned))
-        elif self.choices.night:
-            self.choices = self.choices._replace(night_level=level)
-        else:
-            self.choices = self.choices._replace(day_level=level)
-        self._go(level, Cause.USER, now, fade_s)
+    @property
+    def _day_level(self) -> int:
+        chosen = self.choices.day_level
+        return self._config.default_level if chosen is None else chosen
+
+    @property
+    def _night_level(self) -> int:
+        chosen = self.choices.night_level
+        return self._config.night_level if chosen is None else chosen
+
+    @property
+    def start_level(self) -> int:
+        """For a start, which in auto mode may be in the dark whatever the light is now."""
+        if not self.auto:
+            return self.manual_level
+        last = self._last_auto_level
+        level = self._night_level if last is None else min(last, self._night_level)
+        return self.ambient.limit(level, self.choices.night)
+
+    @property
+    def learned_shift(self) -> int:
+        return self.ambient.learned_shift(self.choices.night) if self.auto else 0
+
+    # The start.
+
+    def restore_auto_level(self, level: int | None) -> None:
+        self._last_auto_level = level
+        self.fade = Fade.steady(self.start_level)
 
     def adopt(self, level: int) -> None:
         """Start from the level that was found on the lamp."""
@@ -65,47 +98,124 @@ class Intent:
 
     def keep_until_lux(self, level: int) -> None:
         """In auto mode without a reading yet, the level on the lamp is the best guess there is."""
-        if self.auto and self._filter.lux is None:
+        if self.auto and not self.ambient.has_lux:
             self.fade = Fade.steady(level)
 
-    def set_night(self, night: bool, now: float) -> None:
-        if night != self.choices.night:
-            self.choices = self.choices._replace(night=night)
-            if not (self.auto and self._filter.lux is not None):
-                self._go_manual(now)
+    # What a user asks.
+
+    def choose(self, level: int, now: float, fade_s: float = 0) -> None:
+        if self.auto and self.ambient.has_lux:
+            self.ambient.begin_trial(level, now + fade_s)
+        else:
+            self._settle_descent(now)
+            descent = self._descent = self._descent.then(self.manual_level, level, now, fade_s)
+            # The supply may be cut at the end of a fade to 0, so that is not saved in advance.
+            self._remember(descent.start if descent.fades_out else level)
+        self._go(level, Cause.USER, now, fade_s)
+
+    def set_night(self, night: bool, now: float, *, at_once: bool = False) -> None:
+        if night == self.choices.night:
+            return
+        self._descent, automatic = Descent(), self.ambient.level(self.choices.night)
+        self.choices = self.choices._replace(night=night)
+        fade_s = 0 if at_once else _MODE_FADE_S
+        if not self.auto or self._sensor_dead:
+            self._go_manual(now, fade_s)
+            self._fall_back(now)
+        elif self.ambient.limit(self.level, night) < self.level or (
+            self.ambient.level(night) != automatic
+        ):
+            self._follow_light(now, fade_s)
 
     def set_auto(self, auto: bool, now: float) -> None:
         was_auto = self.auto
         self.choices = self.choices._replace(auto=auto)
-        if auto and not was_auto and self._filter.lux is not None:
-            self._filter.believe_latest()
+        if auto and not was_auto:
+            self._descent = Descent()
+            self.ambient.believe_latest()
             self._follow_light(now, 0)
+            self._fall_back(now)
         elif was_auto and not auto:
-            self._go_manual(now)
+            self._go_manual(now, _MODE_FADE_S)
 
-    def observe_lux(self, lux: float | None, now: float, *, at_once: bool = False) -> None:
-        """Without a reading the level stays where it is: a dead sensor is not a dark road."""
-        if lux is None or at_once:
-            self._filter.forget()
-        if lux is None:
-            return
-        if (fade_s := self._filter.observe(self._config.ambient, now, lux)) is not None:
-            self._follow_light(now, 0 if at_once else fade_s)
+    def reset_auto(self, now: float) -> None:
+        self.ambient.forget_learned()
+        self.choices = self.choices._replace(learned=())
+        self._follow_light(now, _MODE_FADE_S)
 
     def reconfigure(self, config: Display, now: float) -> None:
         before = self.auto, self.manual_level
         old, self._config = self._config, config
+        self.ambient.settings = config.ambient
         if self.auto and config.ambient != old.ambient:
-            self._follow_light(now, _RELOAD_FADE_S)
+            self._follow_light(now, _MODE_FADE_S)
+            self._fall_back(now)
         elif not self.auto and before != (False, self.manual_level):
-            self._go_manual(now, _RELOAD_FADE_S)
+            self._go_manual(now, _MODE_FADE_S)
+
+    # What the sensor and the lamps report.
+
+    def observe_lux(self, reading: Reading, *, at_once: bool) -> None:
+        self._sensor_dead = False
+        if (fade_s := self.ambient.observe(reading, afresh=at_once)) is not None:
+            self._follow_light(reading.ended_at, 0 if at_once else fade_s)
+        elif self.ambient.learned != self.choices.learned:
+            self.choices = self.choices._replace(learned=self.ambient.learned)
+            self._last_auto_level = self.ambient.level(self.choices.night)
+
+    def lose_lux(self, now: float, *, sensor_dead: bool) -> None:
+        """The level does not fall: a missing reading is not a dark road."""
+        self.ambient.forget_lux()
+        if sensor_dead and not self._sensor_dead:
+            self._sensor_dead = True
+            self._fall_back(now)
+
+    def observe_screen(self, screen: Screen, now: float) -> None:
+        before, self._screen = self._screen, screen
+        self.ambient.observe_shown(screen is Screen.SHOWN, now)
+        self._settle_descent(now)
+        if screen in _UNWANTED and before not in _UNWANTED and self._descent.in_doubt(now):
+            self._remember(self._descent.start)
+            self._descent = Descent()
+        # Not before the lamps are dark, or the level that comes back would flash.
+        if screen is Screen.OFF and before is not Screen.OFF:
+            self._undo_unsaved_choice(now)
+
+    def _undo_unsaved_choice(self, now: float) -> None:
+        if self.auto and self.ambient.has_lux:
+            if self.ambient.on_trial:
+                self._follow_light(now, 0)
+        elif self.level == 0 < self.manual_level:
+            self._go_manual(now, 0)
+            self._fall_back(now)
+
+    def _settle_descent(self, now: float) -> None:
+        if self._descent.fades_out and not self._descent.in_doubt(now):
+            self._remember(0)
+            self._descent = Descent()
+
+    def _remember(self, level: int) -> None:
+        if self.choices.night:
+            self.choices = self.choices._replace(night_level=level)
+        else:
+            self.choices = self.choices._replace(day_level=level)
 
     def _follow_light(self, now: float, fade_s: float) -> None:
-        if self.auto and self._filter.lux is not None:
-            level = self._curve.level(self._config.ambient, self._filter.lux)
+        if self.auto and (level := self.ambient.level(self.choices.night)) is not None:
+            self.ambient.end_trial()
+            self._last_auto_level = level
             self._go(level, Cause.AMBIENT, now, fade_s)
 
-    def _go_manual(self, now: float, fade_s: float = 0) -> None:
+    def _fall_back(self, now: float) -> None:
+        """Many sensors fail in direct sun."""
+        if self.auto and self._sensor_dead:
+            night = self.choices.night
+            least = 0 if night else self._config.ambient.fallback_level
+            if (level := self.ambient.limit(max(self.level, least), night)) != self.level:
+                self._go(level, Cause.AMBIENT, now, _MODE_FADE_S)
+
+    def _go_manual(self, now: float, fade_s: float) -> None:
+        self.ambient.end_trial()
         self._go(self.manual_level, Cause.NIGHT if self.choices.night else Cause.USER, now, fade_s)
 
     def _go(self, level: int, cause: Cause, now: float, fade_s: float) -> None:

@@ -35,6 +35,8 @@ _DISPLAY: Properties[Display] = {
     "Cause": ("s", lambda d: d.outcome.cause.value),
     "Power": ("b", lambda d: d.planner.power),
     "Auto": ("b", lambda d: d.planner.intent.auto),
+    "LearnedCurve": ("a(du)", lambda d: list(d.planner.intent.choices.learned)),
+    "LearnedShift": ("i", lambda d: d.planner.intent.learned_shift),
     "Night": ("b", lambda d: d.planner.intent.choices.night),
     "State": ("s", lambda d: d.state.value),
     "OverdrivePercent": ("u", lambda d: int(100.5 + 100 * OVERDRIVE_STEP * d.overdrive_steps)),
@@ -100,6 +102,10 @@ class DisplayInterface(Interface):
     @method()
     def SetAuto(self, auto: B) -> Done:
         return self._controls.set_auto(auto)
+
+    @method()
+    def ResetAuto(self) -> Done:
+        return self._controls.reset_auto()
 
     @method()
     def SetNight(self, night: B) -> Done:

@@ -31,6 +31,12 @@ if TYPE_CHECKING:  # a missing gpiod is a finding
 
 _PROVISION = "stop the service and run `ccflctl provision --write`"
 
+_SLOW_LIGHT_S = 0.3
+_SHORTEN = (
+    "shorten its integration time: have a udev rule write 0.1, or the nearest value that the "
+    "driver offers, to in_illuminance_integration_time in its IIO folder"
+)
+
 
 class Doctor:
     """`find_line` looks a line up without requesting it, since a request may move it."""
@@ -166,7 +172,14 @@ class Doctor:
     def _sensor(self, ref: SensorRef) -> Iterator[Finding]:
         with closing(self._platform.open_sensor(ref)) as sensor:
             unit = "°C" if ref.quantity == "temperature" else "lux"
-            yield Finding.ok("sensor", f"{ref} reads {sensor.read():g} {unit}")
+            began_at = self._platform.clock.now()
+            reading = sensor.read()
+            took_s = self._platform.clock.now() - began_at
+        text = f"{ref} reads {reading:g} {unit} in {took_s * 1000:.0f} ms"
+        if ref.quantity == "light" and took_s > _SLOW_LIGHT_S:
+            yield Finding.warn("sensor", f"{text}, so auto mode is late for a tunnel", _SHORTEN)
+        else:
+            yield Finding.ok("sensor", text)
 
 
 def _attempt(check: str, examine: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:
