@@ -165,6 +165,11 @@ class Board:
             target = self.buses if chip is None else self._route(chip)
             target.failures = Failures(count, errno, landed)
 
+    def garble_read(self, chip: str, change: Callable[[int], int]) -> None:
+        """Make the next read give `change(byte)`, with no error. The chip sees a proper read."""
+        with self.circuit:
+            self._route(chip).garble = change
+
     def set_bus_delay(self, seconds: float, chip: str | None = None) -> None:
         """Make each transfer block its caller for this long."""
         _check("the bus delay in seconds", seconds, minimum=0)

@@ -124,9 +124,13 @@ class Channel:
         elif self._defect == "overvoltage":
             self._wait(time_s, Phase.BURNING, rules.overvoltage_cycles, "overvoltage")
         elif self._defect == "overcurrent" and rules.detects_overcurrent:
-            self._wait(time_s, Phase.BURNING, 0, "overcurrent")
+            self.trip(time_s)
         else:
             self._wait(time_s, Phase.BURNING, inf)
+
+    def trip(self, time_s: float) -> None:
+        """The current has reached the overcurrent threshold."""
+        self._wait(time_s, Phase.BURNING, 0, "overcurrent")
 
     def _strike(self, time_s: float, rules: Rules) -> None:
         if self._defect in ("open", "no-strike"):

@@ -62,7 +62,17 @@ class Chip(ABC):
         """What a read would give, or None for no acknowledge."""
         if self.impostor is not None:
             return self.impostor[register]
-        return self.registers.get(register, self.world.readings.unmapped_reads)
+        register, other = self._decode(register), self.world.readings.unmapped_reads
+        return self.registers.get(register, None if isinstance(other, str) else other)
+
+    def _decode(self, register: int) -> int:
+        """The register that a read of this address reaches."""
+        mirror = self.world.readings.unmapped_reads
+        if register in self.registers or not isinstance(mirror, str):
+            return register
+        if mirror == "mirror-32" and register | 0xE0 in self.registers:
+            return register | 0xE0
+        return register | 0xF0
 
     def read(self, time_s: float, register: int) -> int | None:
         return self.peek(register) if self._answers(time_s) else None
@@ -171,6 +181,12 @@ class Chip(ABC):
     @property
     def receives_lamp_clock(self) -> bool:
         return bool(self.registers[CR1] & LFSS)
+
+    @property
+    def lamp_clock_undefined(self) -> bool:
+        """It drives its gates from its own oscillator, and LOSC has no resistor."""
+        has_resistor = self.spec is self.panel.chips[0] and not self.panel.external_lamp_clock
+        return self.active and not (self.receives_lamp_clock or has_resistor)
 
     @property
     def dimming_range(self) -> int:

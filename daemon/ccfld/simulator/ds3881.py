@@ -13,6 +13,7 @@ SR1, BPWM, BLC, SSP1, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF0, 0xF6, 0xF7
 
 FAULT_RT, FAULT_L, SVML_RT, SVMH_RT = 0x01, 0x02, 0x40, 0x80
 LATCHES = {"strike-timeout": 0x04, "overvoltage": 0x08, "lamp-out": 0x10, "overcurrent": 0x20}
+INVERTED = {False: 0, "low": SVML_RT, "high": SVMH_RT, True: SVML_RT | SVMH_RT}
 SEEB, CH1D, LC = 0x80, 0x20, 0x1F
 LST1, LST0 = 0x80, 0x08
 PDNE = 0x80
@@ -49,19 +50,18 @@ class Ds3881(Chip):
         self._overdriven_since_s: float | None = None
 
     def peek(self, register: int) -> int | None:
-        if register != SR1 or self.impostor is not None:
+        if self._decode(register) != SR1 or self.impostor is not None:
             return super().peek(register)
         supply_v = self.world.supply_v
         status = SVML_RT if supply_v < SUPPLY_LOW_V else SVMH_RT if supply_v > SUPPLY_HIGH_V else 0
-        if self.spec.supply_bits_inverted:
-            status ^= SVML_RT | SVMH_RT
+        status ^= INVERTED[self.spec.supply_bits_inverted]
         return status | self._latches | (FAULT_RT if self.channels[0].failures else 0)
 
     def read(self, time_s: float, register: int) -> int | None:
         if not self._answers(time_s):
             return None
         code = self.peek(register)
-        if register == SR1:
+        if self._decode(register) == SR1:
             self._latches = 0
         return code
 
@@ -79,6 +79,8 @@ class Ds3881(Chip):
             problems.append("frequency step together with spread spectrum")
         elif register == LCOC and code & LCOE and not code & TO:
             problems.append("overdrive without its timer")
+        elif register == LCOC and not code & LCOE and code & TO < self.eeprom.cells[LCOC] & TO:
+            problems += [] if self.world.provisioning else ["the stored timer is left lower"]
         return problems
 
     def _live_bits(self, register: int, code: int) -> int:
@@ -92,13 +94,17 @@ class Ds3881(Chip):
         return super()._live_bits(register, code)
 
     def _store(self, time_s: float, register: int, code: int) -> None:
+        held = self.world.readings.power_down_holds_reset and not self.awake
+        if held and register in (BPWM, BLC):
+            return
         old = self.registers[register]
         super()._store(time_s, register, code)
         risen = self.registers[register] & ~old
         if register == CR2 and risen & PDNE:
             self._power_down()
         elif register == LCOC:
-            restart = risen & LCOE or self.world.readings.rewrite_restarts_overdrive_timer
+            starts = risen & LCOE and not self.spec.lco_pin_high
+            restart = starts or self.world.readings.rewrite_restarts_overdrive_timer
             self._time_overdrive(time_s, bool(restart))
 
     def set_enabled(self, enabled: bool) -> None:
@@ -107,7 +113,8 @@ class Ds3881(Chip):
         super().set_enabled(enabled)
 
     def _power_down(self) -> None:
-        if self.world.readings.power_down_resets_brightness:
+        readings = self.world.readings
+        if readings.power_down_resets_brightness or readings.power_down_holds_reset:
             self._reset_brightness()
 
     def _reset_brightness(self) -> None:
@@ -132,7 +139,8 @@ class Ds3881(Chip):
 
     def _time_overdrive(self, time_s: float, restart: bool) -> None:
         lcoc = self.registers[LCOC]
-        self._overdriving = bool(lcoc & LCOE) and (restart or self._overdriving)
+        invoked = bool(lcoc & LCOE) or self.spec.lco_pin_high
+        self._overdriving = invoked and (restart or self._overdriving)
         cycles = (lcoc >> 4) * 2**22 if self._overdriving and lcoc & TO else inf
         if restart:
             self._timer.start(time_s, cycles)
@@ -164,7 +172,12 @@ class Ds3881(Chip):
         if emic & STEPE and not emic & SS:
             lamp_hz = lamp_hz * (100 + STEPS_PERCENT[emic >> 5]) / 100
         self._timer.set_rate(time_s, lamp_hz)
-        return min(super().run(time_s, lamp_hz, bursts, by_host), self._timer.due_s)
+        next_s = min(super().run(time_s, lamp_hz, bursts, by_host), self._timer.due_s)
+        may_trip = self.world.readings.full_overdrive_trips and self.rules.detects_overcurrent
+        if may_trip and self.current >= 2 and self.burning:
+            self.channels[0].trip(time_s)
+            return time_s
+        return next_s
 
     def shine(self, time_s: float, by_host: bool) -> None:
         blc = self.registers[BLC]
@@ -175,7 +188,8 @@ class Ds3881(Chip):
         if self._overdriven_since_s is not None:
             self._overdriven_s += time_s - self._overdriven_since_s
         self._overdriven_since_s = time_s if self.current > 1 and self.burning else None
-        trimmed = self._overdriving and bool(blc & LC) and not blc & CH1D and self.awake
+        by_register = self._overdriving and not self.spec.lco_pin_high
+        trimmed = by_register and bool(blc & LC) and not blc & CH1D and self.awake
         self._watch_hazard(trimmed, by_host, "LC is not 0 during overdrive")
 
     def _held_off(self) -> bool:

@@ -3,6 +3,7 @@
 import errno
 import os
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -49,6 +50,7 @@ class Route:
         self.panel = panel
         self.unreachable_errno: int | None = None
         self.failures = Failures()
+        self.garble: Callable[[int], int] | None = None  # the next read's byte
         self.delay_s = 0.0
         self.driver_bound = False
 
@@ -83,6 +85,9 @@ class Buses:
                 return None, error
         if kind == "read":
             moved = route.chip.read(time_s, register)
+            garble, route.garble = route.garble, None
+            if garble and moved is not None:
+                moved = garble(moved) & 0xFF
         else:
             moved = code if self._write(time_s, route, register, code) else None
         if moved is None:

@@ -97,6 +97,12 @@ class ChipProbe:
             return self._chip.lamp_hz
 
     @property
+    def lamp_clock_undefined(self) -> bool:
+        """It drives its gates as a clock source, though the board leaves its LOSC open."""
+        with self._circuit:
+            return self._chip.lamp_clock_undefined
+
+    @property
     def overdrive_seconds(self) -> float:
         """All the time for which its lamp has burnt above nominal current."""
         with self._circuit as time_s:

@@ -15,8 +15,11 @@ class Readings:
     power_down_resets_brightness: bool = False  # PDNE or PDN also resets BPWM and BLC
     rewrite_restarts_overdrive_timer: bool = False
     lcoe_clears_on_expiry: bool = False
-    unmapped_reads: int | None = 0x00  # or 0xFF, or None for no acknowledge
+    # Or 0xFF, or None for no acknowledge, or a mirror of the last 16 or 32 addresses.
+    unmapped_reads: int | Literal["mirror-16", "mirror-32"] | None = 0x00
     released_output_keeps_level: bool = True  # or the pull resistor, which enables, takes over
+    power_down_holds_reset: bool = False  # BPWM and BLC take no write while PDNE or PDN is high
+    full_overdrive_trips: bool = False  # 200% counts as an overcurrent, as the tolerances allow
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,9 @@ class ChipSpec:
     fault_line: LineRef | None = None
     eeprom: Mapping[int, int] = field(default_factory=dict)  # laid over the factory's values
     inverting_gate_drivers: bool = False  # the board needs the DS3994's IGO
-    supply_bits_inverted: bool = False  # SVML_RT and SVMH_RT read 1 when all is well
+    # SVML_RT, SVMH_RT or both read 1 when all is well.
+    supply_bits_inverted: bool | Literal["low", "high"] = False
+    lco_pin_high: bool = False  # the board overdrives a DS3881 by itself
 
 
 @dataclass(frozen=True)
