@@ -77,26 +77,53 @@ def stagger_codes(display: Display, index: int) -> dict[int, int]:
 
 
 def chip_settings(display: Display, index: int) -> dict[str, Value]:
-    """What one controller should hold at power-up, in the terms of `chips.encoding`."""
+    """What the file states of one controller, or its wiring implies, and the safe values.
+
+    The keys are those of `chips.encoding`. One that is missing keeps what the chip stores.
+    """
     controller = display.controller[index]
     part = controller.part
-    source = index == 0
-    settings = decode(part, part.factory)
-    # These two stay as they are found, unless the configuration states gate inversion.
-    del settings["user_memory_writable"]
-    settings.pop("gate_inversion", None)
-    for field in part.fields:
-        if (stated := getattr(controller, field.key, None)) is not None:
-            settings[field.key] = stated
-    settings["lamp_clock_receiver"] = not source or display.lamp_clock == "external"
-    settings["dimming_receiver"] = not source or display.brightness.via == "psync-pwm"
-    settings["external_dimming_clock"] = source and display.dimming_clock == "external"
-    settings["dimming_range"] = dimming_range(display)
-    if part.has("soft_start_1"):
+    settings = {field.key: field.safe for field in part.fields if field.safe is not None}
+    del settings["user_memory_writable"]  # it does nothing to a lamp, so only provisioning cares
+    settings |= _implied(display, index)
+    settings |= {
+        f.key: getattr(controller, f.key) for f in part.fields if f.key in controller.stated
+    }
+    if "soft_start_percent" in controller.stated:
         settings |= {f"soft_start_{n}": p for n, p in enumerate(controller.soft_start_percent, 1)}
-    if part.has("strike_timeout_units"):
+    if controller.strike_timeout_s is not None:
         settings["strike_timeout_units"] = strike_timeout_units(display, controller)
-    if part.has("stagger_1"):
-        settings["low_frequency_range"] = low_frequency_range(display, controller)
+    if controller.spread_percent:
+        settings["frequency_step"] = False  # they exclude each other
+    staggered = controller.stagger_ms is not None or any(c.stagger for c in display.controller)
+    if staggered and part.has("stagger_1"):
+        settings["lamps"] = len(controller.fitted_channels)
         settings |= {f"stagger_{n}": code for n, code in stagger_codes(display, index).items()}
     return settings
+
+
+def _implied(display: Display, index: int) -> dict[str, Value]:
+    controller, source = display.controller[index], index == 0
+    settings: dict[str, Value] = {
+        "lamp_clock_receiver": not source or display.lamp_clock == "external",
+        "dimming_receiver": not source or display.brightness.via == "psync-pwm",
+        "external_dimming_clock": source and display.dimming_clock == "external",
+        "dimming_range": dimming_range(display),
+        "burst_dimming": True,  # every way of dimming works through it
+    }
+    if source and len(display.controller) > 1:
+        settings["psync_output"] = "dpwm"  # a receiver gets no bursts from a ramp
+    either_range = display.lamp_frequency_hz == formulas.LOW_RANGE_TOP_HZ
+    timed = controller.strike_timeout_s is not None  # and the range halves that time
+    if controller.part.has("low_frequency_range") and (timed or not either_range):
+        settings["low_frequency_range"] = low_frequency_range(display, controller)
+    return settings
+
+
+def full_settings(display: Display, index: int) -> dict[str, Value]:
+    """`chip_settings`, with the factory's value for whatever they leave out."""
+    part = display.controller[index].part
+    factory = decode(part, part.factory)
+    del factory["user_memory_writable"]
+    factory.pop("gate_inversion", None)  # the factory's may destroy this board's MOSFETs
+    return factory | chip_settings(display, index)

@@ -9,7 +9,7 @@ from ccfld.chips.encoding import Codes, Difference, decode, differences, encode
 from ccfld.chips.parts import PARTS, RESERVED, Value, parts_where
 from ccfld.config.controller import Controller
 from ccfld.config.models import Display
-from ccfld.config.settings import chip_settings
+from ccfld.config.settings import full_settings
 from ccfld.provision.readout import Readout, location_of
 from ccfld.provision.records import Record
 from ccfld.provision.request import Request
@@ -79,7 +79,7 @@ def make_plan(
 ) -> Plan:
     controller = display.controller[index]
     part = controller.part
-    settings = chip_settings(display, index)
+    settings = full_settings(display, index)
     user: dict[int, int] = {}
     if source:
         saved = decode(part, source.found)

@@ -11,7 +11,7 @@ from ccfld.chips.encoding import differences
 from ccfld.chips.registers import BLC
 from ccfld.config.controller import Controller
 from ccfld.config.models import Config, Display
-from ccfld.config.settings import chip_settings
+from ccfld.config.settings import full_settings
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.faults import Fault
 from ccfld.hardware import sysfs
@@ -205,7 +205,7 @@ def _provisioning(display: Display, index: int, found: Readout) -> Finding:
             "provisioning",
             f"{name}: the shadow hides its EEPROM; to see it, power up without the service",
         )
-    wanted = chip_settings(display, index) | {"user_memory_writable": False}
+    wanted = full_settings(display, index) | {"user_memory_writable": False}
     if not (wrong := differences(controller.part, wanted, found.found)):
         return Finding.ok("provisioning", f"{name}: its EEPROM matches the configuration")
     text = f"{name}: {'; '.join(map(str, wrong))}"
