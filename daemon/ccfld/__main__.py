@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 
 from ccfld import options as command_line
+from ccfld.hardware.ports import LineRef, OutputLine
 
 _HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
 
@@ -22,18 +23,24 @@ def main(argv: list[str] | None = None) -> int:
 
     # Until the event loop can handle them, these wait rather than kill.
     signal.pthread_sigmask(signal.SIG_BLOCK, _HANDLED_LATER)
+    # asyncio manages without it. OpenSSL would cost megabytes, and we never use it.
+    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
     if not options.simulate:
         from ccfld import first_light
         from ccfld.hardware.i2c import open_device
 
-        first_light.restore(options.config, options.state_dir, open_device)
+        first_light.restore(options.config, options.state_dir, open_device, _open_output)
 
     return _import_daemon()(options)
 
 
+def _open_output(line: LineRef) -> OutputLine:
+    from ccfld.hardware.linux import LinuxPlatform
+
+    return LinuxPlatform().open_output(line)
+
+
 def _import_daemon() -> Callable[[Namespace], int]:
-    # asyncio manages without it. OpenSSL would cost megabytes, and we never use it.
-    sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
     from ccfld.service.daemon import run
 
     gc.freeze()

@@ -1,35 +1,63 @@
-"""Put the saved brightness on freshly powered DS3881s, before the daemon's slow imports.
+"""Put the saved brightness on DS3881s that have just powered up or were left off.
 
-This is only a head start. Whatever it skips, or fails to do, the daemon does a moment later.
+It runs before the daemon's slow imports, and is only a head start. Whatever it skips, or fails to
+do, the daemon does a moment later.
 """
 
 from collections.abc import Callable
 from contextlib import closing, suppress
 
 from ccfld.chips import registers as r
+from ccfld.chips.encoding import differences
+from ccfld.chips.parts import DS3881
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow, identify
-from ccfld.hardware.ports import BusRef, Device
+from ccfld.hardware.ports import BusRef, Device, LineRef, OutputLine
 from ccfld.state import cache
 from ccfld.state.cache import Entry
 
 OpenDevice = Callable[[BusRef, int], Device]
+OpenOutput = Callable[[LineRef], OutputLine]
+
+_SETTINGS = range(r.SSP1, r.LCOC + 1)
 
 
-def restore(config_path: str, state_dir: str, open_device: OpenDevice) -> None:
+def restore(
+    config_path: str, state_dir: str, open_device: OpenDevice, open_output: OpenOutput
+) -> None:
     if (cached := cache.read(state_dir)) is None:
         return
-    with suppress(OSError), open(config_path, "rb") as file:
-        if cached.fits(file.read(len(cached.source) + 1)):
-            for entry in cached.first_light:
-                _restore_one(entry, open_device)
+    try:
+        with open(config_path, "rb") as file:
+            source = file.read(len(cached.source) + 1)
+    except OSError:
+        return
+    entries = cached.first_light if cached.fits(source) else ()
+    # Every chip comes before any line, since opening one takes a slow import.
+    unready = {entry.enable_line for entry in entries if not _restore(entry, open_device)}
+    for ref in dict.fromkeys(entry.enable_line for entry in entries):
+        if ref and ref not in unready:
+            with suppress(OSError), closing(open_output(ref)) as line:
+                if not line.is_active():
+                    line.set(True)
+                    for entry in entries:  # PDN may have held them in reset
+                        if entry.enable_line == ref:
+                            _restore(entry, open_device)
 
 
-def _restore_one(entry: Entry, open_device: OpenDevice) -> None:
+def _restore(entry: Entry, open_device: OpenDevice) -> bool:
+    """Say whether we may light its lamp: it has its settings, and is not locked out."""
     with suppress(OSError, WrongDeviceError), closing(open_device(*entry[:2])) as device:
-        codes = identify(device, "DS3881")
-        # With SEEB set it has been driven since power-up. Stored power-down or overdrive must
-        # stay in sight of the daemon, and setting SEEB would hide that they are in the EEPROM.
-        if codes[r.BLC] & r.SEEB or codes[r.CR2] & r.PDNE or codes[r.LCOC] & r.LCOE:
-            return
-        if claim_shadow(device, codes[r.BLC] & r.CH1D | entry.current):
+        codes = identify(device, DS3881.name, entry.trust_identity, _SETTINGS)
+        # Stored power-down or overdrive must stay in sight of the daemon, and setting SEEB would
+        # hide that they are in the EEPROM.
+        if codes[r.CR2] & r.PDNE or codes[r.LCOC] & r.LCOE:
+            return False
+        may_light = not (entry.locked_out or differences(DS3881, entry.settings, codes))
+        if not codes[r.BLC] & r.SEEB:
+            if claim_shadow(device, codes[r.BLC] & r.CH1D | entry.current):
+                device.write(r.BPWM, entry.burst)
+        elif codes[r.BLC] & r.CH1D and may_light:
             device.write(r.BPWM, entry.burst)
+            device.write(r.BLC, r.SEEB | entry.current)
+        return may_light
+    return False

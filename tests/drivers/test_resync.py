@@ -15,6 +15,7 @@ from support.boards import (
     ENABLE,
     LCOC,
     OVERDRIVE,
+    POWER_DOWN,
     PSYNC,
     SR1,
     Bench,
@@ -55,7 +56,7 @@ def test_a_supply_dip_that_ends_within_one_pass_is_reported(make):
     car = make(toml(chips=["DS3881"]))
     car.start()
     car.board.set_supply(6)
-    once_before(car, "read", SR1, lambda: car.board.set_supply(12), skip=1)
+    once_before(car, "read", SR1, lambda: car.board.set_supply(12), skip=2)
     car.clear_faults()
     car.run_for(0.5)
 
@@ -67,7 +68,7 @@ def test_a_reset_during_the_test_of_seeb_does_not_make_a_late_chip_foreign(make)
     car.board.set_reachable("upper", False)
     car.start()
     car.board.set_reachable("upper", True)
-    once_before(car, "read", BLC, car.board.brown_out, skip=1)
+    once_before(car, "read", BLC, car.board.brown_out, skip=2)
     car.run_for(0.6)
 
     assert (car.raised("wrong-device"), car["State"]) == ([], "lit")
@@ -97,7 +98,7 @@ def test_overdrive_that_was_read_just_before_a_reset_is_not_blamed_on_the_eeprom
 
 
 def test_a_write_to_the_eeprom_is_owned_up_to_even_if_a_second_reset_cuts_it_short(make):
-    car = make(toml(chips=["DS3881"]))
+    car = make(toml(POWER_DOWN, chips=["DS3881"]))
     car.start()
 
     def reset_now_and_at_the_next_read():
@@ -115,7 +116,7 @@ def test_a_write_to_the_eeprom_is_owned_up_to_even_if_a_second_reset_cuts_it_sho
 
 
 def test_power_down_that_went_into_the_eeprom_is_noticed_on_a_slow_bus(make):
-    car = make(toml(chips=["DS3881"]))
+    car = make(toml(POWER_DOWN, chips=["DS3881"]))
     car.start()
     car.board.set_bus_delay(0.025)
     once_before(car, "write", CR2, car.board.brown_out)
@@ -125,7 +126,7 @@ def test_power_down_that_went_into_the_eeprom_is_noticed_on_a_slow_bus(make):
 
 
 def test_a_power_down_that_fails_but_lands_raises_nothing(make):
-    car = make(toml(), readings=POWER_DOWN_RESETS)
+    car = make(toml(POWER_DOWN), readings=POWER_DOWN_RESETS)
     car.start()
     once_before(car, "write", CR2, lambda: car.board.fail_transfers(1, errno.EIO, landed=True))
     car.call(car.service.sleep)
@@ -176,7 +177,7 @@ def test_overdrive_after_a_sleep_without_warning_is_charged_to_a_killed_daemon(m
 
 
 def test_the_source_stays_up_in_sleep_while_a_receiver_cannot_be_darkened(make):
-    car = make(toml())
+    car = make(toml(POWER_DOWN))
     car.start()
     car.board.set_reachable("lower", False)
     car.call(car.service.sleep)
@@ -227,7 +228,8 @@ def test_a_lamp_without_clocks_does_not_prove_itself_healthy(make):
     car.board.break_lamp("lower", "overcurrent")
     car.run_for(0.5)
     car.board.brown_out("upper", 10)
-    car.board.brown_out("lower")
+    car.board.set_supply(6)
+    car.board.set_supply(12)
     car.run_for(5)
 
     assert ("lower", "overcurrent") in car["Faults"]

@@ -49,7 +49,7 @@ def test_a_fault_is_read_back_from_a_real_journald(tmp_path):
 
 
 def test_every_message_has_a_catalog_entry():
-    others = fault_log.CLEARED_ID, fault_log.GIVEN_UP_ID, fault_log.FLAPPING_ID
+    others = [id_ for name, id_ in vars(fault_log).items() if name.endswith("_ID")]
     used = [*(fault_log.RAISED_IDS[fault] for fault in Fault), *others]
 
     assert sorted(re.findall(r"^-- (\w{32})$", CATALOG.read_text(), re.MULTILINE)) == sorted(used)

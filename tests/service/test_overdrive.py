@@ -5,8 +5,9 @@ import pytest
 
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.host import Host
+from ccfld.simulator.spec import Readings
 from ccfld.simulator.virtual import InlineWorker
-from support.boards import LCOC, OVERDRIVE, TEMPERATURE, config_of, toml
+from support.boards import LCOC, OVERDRIVE, TEMPERATURE, config_of, each_chip, toml
 
 DIMMING_CYCLE_S = 1 / 160
 
@@ -336,3 +337,60 @@ def test_it_does_not_start_while_a_release_of_the_budget_is_on_its_way_to_the_di
     car.run_for(5)
 
     assert (len(held), car.lamp().current) == (2, 1)
+
+
+def cold_car(make, percent, each="", **options):
+    table = f"{TEMPERATURE}\noverdrive = {{ max_percent = {percent}, max_seconds = 600 }}"
+    car = make(toml(f"{table}\ndefault_level = 1000", each), start=False, **options)
+    car.board.set_temperature(-30)
+    return car
+
+
+@pytest.mark.parametrize("defect", ["open", "overvoltage"])
+def test_a_lamp_fault_ends_it_on_every_lamp_and_no_later_strike_is_overdriven(make, defect):
+    car = cold_car(make, 200, "auto_retry = false")
+    car.start()
+    car.run_until(lambda: car.lamp().current == 2, 10)
+    car.board.break_lamp("lower", defect)
+    car.run_until(lambda: car["Faults"], 2)
+    trace = car.trace(lambda: max(lamp.current for lamp in car.board.lamps()))
+    car.run_for(100)
+    car.board.repair()
+    car.clear_faults()
+    car.run_for(100)
+
+    assert max(current for _, current in trace) == 1
+    assert (car.lamp("lower").lit, car["OverdrivePercent"]) == (True, 100)
+
+
+def test_a_lamp_that_was_slow_to_strike_is_overdriven_only_once_it_has_proved_itself(make):
+    car = cold_car(make, 150, "auto_retry = false")
+    car.board.break_lamp("upper", "no-strike")
+    car.run_for(1)
+    car.start()
+    car.run_for(1)
+    car.clear_faults()
+    car.run_for(3)
+    assert car.board.chip("lower").overdrive_seconds == 0
+
+    car.board.repair()
+    car.clear_faults()
+    car.run_until(lambda: car.lamp().current == 1.5, 10)
+
+
+@pytest.mark.parametrize("detection", ["stated", "stored", "off"])
+def test_trap_17_overcurrent_detection_caps_it_with_a_warning(make, caplog, detection):
+    car = cold_car(
+        make,
+        200,
+        "overcurrent_detection = true" * (detection == "stated"),
+        readings=Readings(full_overdrive_trips=True),
+        change_spec=each_chip(eeprom={0xF4: 0x01} if detection == "stored" else {}),
+    )
+    car.start()
+    car.run_for(30)
+
+    capped = detection != "off"
+    assert (car.light > 0, car["Faults"]) == (True, [])
+    assert car.lamp().drive == (1.875 if capped else 2)
+    assert caplog.text.count("capped at 187.5%") == capped

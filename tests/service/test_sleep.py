@@ -1,10 +1,24 @@
 import pytest
 
-from support.boards import CR2, DAC, ENABLE, LIGHT, PSYNC, TEMPERATURE, toml
+from ccfld.simulator.spec import Readings
+from support.boards import (
+    BLC,
+    CR2,
+    DAC,
+    ENABLE,
+    LIGHT,
+    POWER_DOWN,
+    PSYNC,
+    TEMPERATURE,
+    each_chip,
+    toml,
+)
+
+HOLDS_RESET = Readings(power_down_holds_reset=True)
 
 
 def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
-    car = make(toml(chips=["DS3881"] * 3), readings=readings)
+    car = make(toml(POWER_DOWN, chips=["DS3881"] * 3), readings=readings)
     light = car.light
     car.board.transfers.clear()
     car.call(car.service.sleep)
@@ -24,11 +38,12 @@ def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
     [
         toml(),
         toml(ENABLE),
+        toml(POWER_DOWN),
         toml(f"{TEMPERATURE}\n{LIGHT}"),
         toml(PSYNC, chips=["DS3994"]),
         toml(f"{DAC}\n{ENABLE}", chips=["DS3988"]),
     ],
-    ids=["car", "car with PDN", "car with sensors", "PSYNC", "DAC"],
+    ids=["car", "car with PDN", "car with PDNE", "car with sensors", "PSYNC", "DAC"],
 )
 def test_chips_that_lost_everything_in_sleep_are_restored(make, readings, board, announced):
     bench = make(board, readings=readings, provisioned="DS3881" not in board)
@@ -68,10 +83,62 @@ def test_a_display_that_was_off_stays_off_after_sleep(car):
 
 
 def test_a_daemon_killed_in_sleep_is_followed_by_light(make, readings):
-    car = make(readings=readings)
+    car = make(toml(POWER_DOWN), readings=readings)
     light = car.light
     car.call(car.service.sleep)
     car.kill()
     car.start()
 
     assert (car.light, car["Faults"]) == (light, [])
+
+
+def test_sleep_leaves_pdne_alone_unless_asked(car):
+    car.board.transfers.clear()
+    car.call(car.service.sleep)
+
+    assert car.light == 0
+    assert {register for _, register, _ in car.writes()} == {BLC}
+
+
+@pytest.mark.parametrize("provisioned", [True, False])
+@pytest.mark.parametrize("wiring", ["", ENABLE])
+@pytest.mark.parametrize("way", ["sleep", "off", "off and a restart"])
+def test_a_chip_that_power_down_holds_in_reset_is_lit_again(make, way, wiring, provisioned):
+    car = make(toml(wiring), readings=HOLDS_RESET, provisioned=provisioned)
+    light = car.light
+    for _ in range(4):
+        car.call(car.service.sleep) if way == "sleep" else car.set_power(False)
+        car.run_for(3)
+        assert car.light == 0
+        if way == "sleep":
+            car.call(car.service.resume)
+        else:
+            car.set_power(True) if way == "off" else car.restart()
+        car.run_for(0.01)
+        assert car.light == light
+
+    assert (car.signals, car.board.eeprom_writes) == ([], 0)
+
+
+def test_a_chip_that_pdne_holds_in_reset_says_so_and_recovers_at_its_next_power_up(make):
+    car = make(toml(POWER_DOWN, chips=["DS3881"]), readings=HOLDS_RESET)
+    light = car.light
+    car.call(car.service.sleep)
+    car.call(car.service.resume)
+    car.run_for(10)
+    [(kind, words)] = car.controller("upper")["Faults"]
+    assert (kind, "power_down_in_sleep" in words) == ("needs-provisioning", True)
+    assert (car["State"], car["ActualBrightness"], car.board.eeprom_writes) == ("fault", 0, 0)
+
+    car.board.brown_out()
+    car.run_for(0.3)
+    assert (car.light, car["Faults"]) == (light, [])
+
+
+def test_a_tv_chip_behind_an_enable_line_is_still_found_foreign(make):
+    swap = each_chip(part="DS3988", eeprom={})
+    car = make(toml(ENABLE, chips=["DS3881"]), change_spec=swap)
+    car.board.transfers.clear()
+    car.run_for(30)
+
+    assert (car["Faults"], car.writes()) == ([("upper", "wrong-device")], [])

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -70,6 +71,10 @@ def test_format_1_opens_whole(make):
     stored = Path(__file__).with_name("state-1.json")
     car.state_dir.mkdir()
     shutil.copy(stored, car.state_dir / "state.json")
+    with closing(
+        car.make_host().open_device(car.config.display["main"].controller[1].bus, 0x51)
+    ) as lower:
+        lower.write(0xE3, 0xA0)  # held off, and not powered up since its lock-out
     car.start()
     assert (car["Brightness"], car["Night"], car["Auto"]) == (120, True, False)
     assert car["Faults"] == [("lower", "overcurrent")]

@@ -1,11 +1,14 @@
 """A random board: a configuration as a user would write it, and the hardware that goes with it."""
 
+import tomllib
 from dataclasses import replace
 
 from ccfld.config.load import parse
 from ccfld.service.simulated import board_spec
 from ccfld.simulator.spec import Readings
+from soak.facts import CR1, EMIC, LCOC
 
+_ROLES = 0x0E  # DPSS, LFSS and POSCS
 _DIMMING = {
     "i2c": None,
     "psync-pwm": '{{ via = "psync-pwm", chip = "pwm_{}" }}',
@@ -15,32 +18,59 @@ _DIMMING = {
 
 
 def random_board(rng):
-    """Returns the file's bytes, the configuration and the board's spec."""
-    names = "abc"[: rng.choices((1, 2, 3), (22, 2, 1))[0]]
-    source = "".join(_display(rng, name, 2 * n) for n, name in enumerate(names)).encode()
-    config = parse(source, "ccfld.toml")
+    """Returns the file's bytes, the configuration, the spec and what each chip should hold."""
     readings = Readings(
         blc_at_power_up=rng.choice((0x1F, 0x00)),
         power_down_resets_brightness=_odds(rng, 0.5),
         rewrite_restarts_overdrive_timer=_odds(rng, 0.5),
         lcoe_clears_on_expiry=_odds(rng, 0.5),
-        unmapped_reads=rng.choice((0x00, 0xFF, None)),
+        unmapped_reads=rng.choice((0x00, 0xFF, None, "mirror-16", "mirror-32")),
         released_output_keeps_level=_odds(rng, 0.5),
+        power_down_holds_reset=_odds(rng, 0.33),
+        full_overdrive_trips=_odds(rng, 0.5),
     )
+    names = "abc"[: rng.choices((1, 2, 3), (22, 2, 1))[0]]
+    text = "".join(_display(rng, name, 2 * n, readings) for n, name in enumerate(names))
+    config = parse(text.encode(), "ccfld.toml")
     spec = board_spec(config, readings=readings)
-    panels = tuple(
-        replace(panel, chips=tuple(_perhaps_fresh(rng, chip) for chip in panel.chips))
-        for panel in spec.panels
-    )
-    return source, config, replace(spec, panels=panels)
+    stated = {
+        c["name"]: c for d in tomllib.loads(text)["display"].values() for c in d["controller"]
+    }
+    images = {}
+
+    def as_shipped(chip):
+        images[chip.name] = chip.eeprom
+        if _odds(rng, 0.35 if chip.part == "DS3881" else 0.06):
+            return replace(chip, eeprom={})
+        if _odds(rng, 0.5):
+            return chip
+        image = images[chip.name] = _board_makers(rng, chip, stated[chip.name])
+        lacks_roles = chip.part == "DS3881" and _odds(rng, 0.5)
+        return replace(chip, eeprom=image | {CR1: image[CR1] & ~_ROLES} if lacks_roles else image)
+
+    panels = tuple(replace(p, chips=tuple(map(as_shipped, p.chips))) for p in spec.panels)
+    return text.encode(), config, replace(spec, panels=panels), images
+
+
+def _board_makers(rng, chip, stated):
+    """Its EEPROM, with settings on which the configuration is silent."""
+    image = dict(chip.eeprom)
+    choices = [("overcurrent_detection", CR1, 0x01)]
+    if chip.part == "DS3881":
+        choices += [
+            ("strike_timeout_s", 0xF0, 0x08),
+            ("soft_start_percent", 0xF1, 0x11),
+            ("spread_percent", EMIC, 0x42),
+            (None, LCOC, rng.choice((0x23, 0x91))),
+        ]
+    for key, register, bits in choices:
+        if key not in stated and _odds(rng, 0.5):
+            image[register] ^= bits
+    return image
 
 
 def _odds(rng, chance):
     return rng.random() < chance
-
-
-def _perhaps_fresh(rng, chip):
-    return replace(chip, eeprom={}) if _odds(rng, 0.4 if chip.part == "DS3881" else 0.06) else chip
 
 
 def _table(header, keys):
@@ -48,7 +78,7 @@ def _table(header, keys):
     return f"{header}\n{''.join(lines)}"
 
 
-def _display(rng, name, first_bus):
+def _display(rng, name, first_bus, readings):
     car = _odds(rng, 0.7)
     via = rng.choices(list(_DIMMING), (6 if car else 0, 2, 1, 1))[0]
     keys = {
@@ -63,6 +93,9 @@ def _display(rng, name, first_bus):
         "poll_ms": rng.choices((100, 250, 400), (1, 12, 8))[0],
         "recovery": f"{{ tries = {rng.randrange(4)}, first_wait_s = 1 }}",
     }
+    # As the manual says, only for silicon that has been seen to wake from it.
+    if car and not readings.power_down_holds_reset and _odds(rng, 0.5):
+        keys["power_down_in_sleep"] = "true"
     if _odds(rng, 0.55):
         keys["temperature"] = '{ hwmon = "lm75" }'
         keys["thermal"] = "{ ramp_levels_per_s = 1000, hysteresis_c = 0 }"
@@ -87,7 +120,8 @@ def _display(rng, name, first_bus):
             "address": hex(0x50 + index % 2),
             "fault_line": line[fault_lines],
             "auto_retry": rng.choice((None, "true", "false")),
-            "overcurrent_detection": "true" if _odds(rng, 0.5) else None,
+            "overcurrent_detection": "true" if _odds(rng, 0.4) else None,
+            "trust_identity": "true" if _odds(rng, 0.1) else None,
         }
         text += _table(f"[[display.{name}.controller]]", keys | _settings(rng, part))
     return text
@@ -102,7 +136,7 @@ def _settings(rng, part):
             "spread_percent": sometimes(3),
             "sample_every_cycles": sometimes(16),
             "soft_start_percent": sometimes([3, 3, 6, 9, 13, 16, 19, 19]),
-            "supply_bits_inverted": sometimes("true"),
+            "supply_bits_inverted": sometimes(rng.choice(("true", '"low"', '"high"'))),
         }
     common = {
         "lamps": rng.randint(1, 8 if part == "DS3988" else 4),

@@ -4,13 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
 
-from ccfld.service.simulated import board_spec
-
 # From the DS3881's datasheet, so that a wrong constant in the daemon cannot excuse itself.
 SR1, BPWM, BLC, CR1, CR2, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF4, 0xF5, 0xF6, 0xF7
 FAULT_RT, LOC_L = 0x01, 0x20
+RETRIED = {0x04: "strike-timeout", 0x08: "overvoltage", 0x10: "lamp-out"}
 SEEB, CH1D, LC = 0x80, 0x20, 0x1F
-DPSS, LOCE = 0x08, 0x01
+DPSS, LFSS, LOCE = 0x08, 0x04, 0x01
+SS = 0x03
 PDNE = 0x80
 TO, LCOE, LCO = 0xF0, 0x08, 0x07
 
@@ -32,6 +32,7 @@ class Chip:
         self.is_ds3881 = spec.part == "DS3881"
         self.provisioned = provisioned  # its EEPROM, had it been set up for this board
         self.unprovisioned_tv = not self.is_ds3881 and self.probe.eeprom != provisioned
+        self.detects_overcurrent = bool(provisioned[CR1] & LOCE)
         self.outages = Counter()  # those that keep it off the bus right now
         self.upset_at = -inf
         self.reset_in_job = None
@@ -42,6 +43,14 @@ class Chip:
         self.may_report = set()  # the faults that it has been given cause for
         if self.unprovisioned_tv:
             self.may_report |= {"needs-provisioning"}
+
+    @property
+    def spreads(self):
+        return self.is_ds3881 and self.provisioned[EMIC] & SS
+
+    @property
+    def held_in_reset(self):
+        return self.is_ds3881 and self.display.readings.power_down_holds_reset and self.powered_down
 
     def shares_fault_line_with(self, other):
         return self.spec.fault_line is not None and self.spec.fault_line == other.spec.fault_line
@@ -56,6 +65,7 @@ class Display:
         self.name = panel.name
         self.config = config
         self.is_ds3881 = config.is_ds3881
+        self.readings = board.spec.readings
         self.chips = [
             Chip(board, spec, controller, self, board.chip(spec.name).eeprom | images[spec.name])
             for spec, controller in zip(panel.chips, config.controller, strict=True)
@@ -97,10 +107,9 @@ class Wishes:
 
 
 class Facts:
-    def __init__(self, board, config, trace):
+    def __init__(self, board, config, images, trace):
         self.board = board
         self.now = board.clock.now
-        images = {c.name: c.eeprom for panel in board_spec(config).panels for c in panel.chips}
         self.displays = {
             panel.name: Display(board, panel, config.display[panel.name], images)
             for panel in board.spec.panels

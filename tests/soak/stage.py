@@ -13,6 +13,7 @@ from soak.checks.lockout import Lockout
 from soak.checks.misuse import Misuse
 from soak.checks.overdrive import Overdrive
 from soak.checks.reports import Reports
+from soak.checks.settings import Settings
 from soak.facts import BLC, CR2, Facts, Wishes
 from soak.tap import TappedHost
 from soak.upsets import Upsets
@@ -22,22 +23,34 @@ _INSPECT_EVERY_S = 0.6
 
 class Stage(Rig):
     def __init__(self, rng, folder, trace):
-        source, config, spec = random_board(rng)
+        source, config, spec, images = random_board(rng)
         super().__init__(config, folder, spec)
         self.source = source
         self._config_path = folder / "ccfld.toml"
         self._config_path.write_bytes(source)
         self.board.edges = rng.random() < 0.8
-        self.facts = facts = Facts(self.board, config, trace)
+        self.facts = facts = Facts(self.board, config, images, trace)
         fresh = [chip.name for chip in facts.chips.values() if not chip.spec.eeprom]
         facts.say(f"{spec.readings}, edges={self.board.edges}, fresh={fresh}\n{source.decode()}")
         self.misuse, self.lockout = Misuse(facts), Lockout(facts)
         self.overdrive, self.light = Overdrive(facts), Light(facts)
-        self._checks = (self.overdrive, self.misuse, Reports(facts), self.lockout, self.light)
-        self.upsets = Upsets(rng, facts, self._sigkill, self.overdrive.was_reset)
+        others = Reports(facts), Settings(facts)
+        self._checks = (self.overdrive, self.misuse, *others, self.lockout, self.light)
+        self.upsets = Upsets(rng, facts, self._sigkill, self._was_reset)
         self.transfers = 0
 
+    def _was_reset(self, chip):
+        for check in self._checks:
+            check.was_reset(chip)
+
     # Processes
+
+    def reboot(self):
+        """The host's, with no daemon running. The chips keep their power."""
+        self.facts.say("REBOOT")
+        self.clock.boot_name += "+"
+        for check in self._checks:
+            check.rebooted()
 
     def make_host(self):
         return TappedHost(self.board, self)
@@ -54,7 +67,8 @@ class Stage(Rig):
         self.facts.job += 1
         self.host = self.make_host()
         try:
-            first_light.restore(str(self._config_path), str(self.state_dir), self.host.open_device)
+            ports = self.host.open_device, self.host.open_output
+            first_light.restore(str(self._config_path), str(self.state_dir), *ports)
             self.facts.watched_since = self.clock.now()
             self.start(self._listen)
         except Killed:
@@ -155,8 +169,8 @@ class Stage(Rig):
     def before(self, name, kind, register):
         chip = self.facts.chips[name]
         self.upsets.before(chip, kind, register)
-        if kind != "read":
-            self.lockout.about_to_act(chip.display)
+        for check in self._checks if kind != "read" else ():
+            check.about_to_act(chip.display)
 
     def transferred(self, name, kind, register, code, error):
         chip = self.facts.chips[name]
@@ -166,6 +180,8 @@ class Stage(Rig):
             self.facts.say(f"    {name} {register:02X}h {value} {error or ''}")
         if error:
             self.board.fail_transfers(0, 0, name)  # in case an outage came first
+        if self.upsets.garbled:
+            return  # the daemon has learnt nothing from it
         if kind == "write":
             if register in (BLC, CR2):
                 chip.display.acted_at = self.clock.now()

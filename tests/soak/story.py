@@ -172,6 +172,8 @@ class _Story:
         else:
             self.stage.upsets.counts["kill"] += 1
             self.stage.kill_daemon()
+        if self._rng.random() < 0.3:
+            self.stage.reboot()
 
     # After it
 
@@ -189,7 +191,7 @@ class _Story:
         self._wait_until(self._stale_fault, _RECOVERS_S)
 
     def _converge(self, display):
-        """No call is made, unless a lamp has failed in a way that is left for a person."""
+        """No call is made, unless a lamp has failed in a way that the daemon may not undo."""
         broken = any(chip.was_broken for chip in display.chips)
 
         def complaint():
@@ -199,14 +201,28 @@ class _Story:
 
         self._wait_until(complaint, _RECOVERS_S if broken else _CONVERGES_S)
         if self.stage.light.may_await_a_person(display):
-            self._tally["displays left for ClearFaults"] += bool(self._complaint(display))
-            if display.is_ds3881 or display.config.enable_line:
+            self._tally["displays left dark"] += bool(self._complaint(display))
+            if (display.is_ds3881 or display.config.enable_line) and self._rng.random() < 0.4:
                 self._ask(display, "clear_faults")
             else:
-                for chip in display.chips:
-                    self.stage.upsets.brown_out(chip, 0)
+                self._power_up(display)
             self.stage.wait(0.6)
             self._wait_until(lambda: self._complaint(display), _CONVERGES_S)
+
+    def _power_up(self, display):
+        """Every healthy lamp must burn after this, with no call. It may be an ignition."""
+        stage = self.stage
+        self._tally["power-ups"] += 1
+        ignition = not display.is_ds3881 or self._rng.random() < 0.5
+        if ignition:
+            stage.kill_daemon()
+            stage.reboot()
+        for chip in display.chips:
+            stage.upsets.brown_out(chip, 0)
+        stage.upsets.end_due()
+        if ignition:
+            stage.start_daemon()
+            stage.wait(_SETTLED_S)
 
     def _complaint(self, display):
         brightness = self.stage.service.displays[display.name].planner.intent.level
@@ -229,7 +245,8 @@ class _Story:
             self.stage.wait(0.5)
 
     def _lone_reset(self):
-        if not (displays := [display for display in self._displays if display.is_ds3881]):
+        displays = [d for d in self._displays if d.is_ds3881 and not d.chips[0].held_in_reset]
+        if not displays:
             return
         rng, stage = self._rng, self.stage
         display = rng.choice(displays)

@@ -29,18 +29,18 @@ def test_one_failed_try_early_in_a_slow_pass_is_not_reported_as_unreachable():
 
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
-    displays = [display for _, config, _ in boards for display in config.display.values()]
-    chips = [chip for *_, spec in boards for panel in spec.panels for chip in panel.chips]
+    displays = [display for _, config, *_ in boards for display in config.display.values()]
+    chips = [chip for _, _, spec, _ in boards for panel in spec.panels for chip in panel.chips]
 
     assert {chip.part for chip in chips} == {"DS3881", "DS3988", "DS3994"}
     assert len({display.brightness.via for display in displays}) == 4
     assert len({(bool(d.enable_line), bool(d.controller[0].fault_line)) for d in displays}) == 4
     assert {bool(chip.eeprom) for chip in chips} == {False, True}
-    assert {chip.supply_bits_inverted for chip in chips} == {False, True}
+    assert {chip.supply_bits_inverted for chip in chips} == {False, True, "low", "high"}
     assert len(displays) > len(boards)
     for field in fields(boards[0][2].readings):
-        values = {getattr(spec.readings, field.name) for *_, spec in boards}
-        assert len(values) == (3 if field.name == "unmapped_reads" else 2)
+        values = {getattr(spec.readings, field.name) for _, _, spec, _ in boards}
+        assert len(values) == (5 if field.name == "unmapped_reads" else 2)
 
 
 def test_a_seed_replays_exactly_in_another_process():

@@ -6,7 +6,7 @@ from collections import Counter
 from itertools import count
 from math import inf
 
-from soak.facts import LAMP_FAULTS
+from soak.facts import LAMP_FAULTS, RETRIED, SR1
 
 _ERRNOS = [
     "ENXIO",
@@ -27,6 +27,7 @@ _TRANSFER_S = 0.0001  # at 400 kHz
 KINDS = {
     "reset": 6,
     "bus error": 6,
+    "wrong byte": 6,
     "lamp": 4,
     "chip away": 2,
     "supply": 2,
@@ -52,6 +53,9 @@ class Upsets:
         self._traps = []  # [transfers to let pass, which of them count, kind]
         self._errors_left = 0
         self._glitched_at = -inf
+        self._wrong_bytes_left = 0
+        self._true_reads = Counter()  # by chip and register, how many must come before a wrong one
+        self.garbled = False  # the read that has just ended
         self._lasting = Counter()
         self._board.set_bus_delay(_TRANSFER_S)
 
@@ -61,7 +65,7 @@ class Upsets:
     def now(self):
         """Something goes wrong at once, between two passes."""
         kind = self._choose()
-        if kind in ("bus error", "kill"):
+        if kind in ("bus error", "wrong byte", "kill"):
             self._traps.append([0, "any", kind])
         else:
             self._inject(kind, self._rng.choice(self._chips))
@@ -79,6 +83,9 @@ class Upsets:
         if self._errors_left and kind != "wire":
             self._errors_left -= 1
             self._fail_transfer(chip)
+        self.garbled = False
+        if kind == "read" and (self._wrong_bytes_left or self._true_reads):
+            self._perhaps_garble(chip, register)
 
     def _spring_traps(self, chip, kind, register):
         counts = {"any": True, "write": kind != "read"}
@@ -107,7 +114,7 @@ class Upsets:
 
     def stop(self):
         """No more faults. Those that last still have to end."""
-        self._traps, self._errors_left = [], 0
+        self._traps, self._errors_left, self._wrong_bytes_left = [], 0, 0
 
     def _for_a_while(self, what, seconds, end):
         """Where several of one kind overlap, `end` is called after the last."""
@@ -142,7 +149,9 @@ class Upsets:
 
     def _doubt_eeprom(self, chip):
         """If power-down clears SEEB, one that is not confirmed at once looks like a reset."""
-        if chip.is_ds3881 and self._board.spec.readings.power_down_resets_brightness:
+        readings = self._board.spec.readings
+        resets = readings.power_down_resets_brightness or readings.power_down_holds_reset
+        if chip.is_ds3881 and resets:
             chip.may_report.add("needs-provisioning")
 
     def _length_s(self):
@@ -177,6 +186,34 @@ class Upsets:
             self._board.clock.advance(1)  # the adapter's timeout
             self._stall(0)
         chip.upset_at = self._glitched_at = self._facts.now()
+
+    def _wrong_byte(self, chip):
+        self._wrong_bytes_left += self._rng.choice((1, 1, 2, 4))
+
+    def _perhaps_garble(self, chip, register):
+        """A byte that is wrong in the same way twice running cannot be told from a true one."""
+        key = chip, register
+        if key in self._true_reads:
+            if not (self._errors_left or chip.outages.total()):
+                self._true_reads -= Counter([key])
+            return
+        if not self._wrong_bytes_left:
+            return
+        self._wrong_bytes_left -= 1
+        self._true_reads[key] = 2
+        how, bit = self._rng.choice(("FFh", "00h", "flip", "flip")), 1 << self._rng.randrange(8)
+
+        def garble(code):
+            wrong = {"FFh": 0xFF, "00h": 0x00, "flip": code ^ bit}[how]
+            self._facts.say(f"UPSET {wrong:02X}h for {code:02X}h")
+            self.garbled = wrong != code
+            # Reading clears a latch, so a fault that the chip has mended shows in one byte alone.
+            if register == SR1 and chip.is_ds3881 and how == "flip" and bit in RETRIED:
+                chip.may_report.add(RETRIED[bit])
+            return wrong
+
+        self._board.garble_read(chip.name, garble)
+        chip.upset_at = self._facts.now()
 
     def _stall(self, seconds):
         facts = self._facts

@@ -1,5 +1,8 @@
 """Boards to test on, and a daemon on one of them in virtual time."""
 
+from dataclasses import replace
+
+from ccfld import first_light
 from ccfld.config.load import parse
 from ccfld.scenario.rig import Rig
 from ccfld.service.api import ControllerInterface, DisplayInterface
@@ -12,6 +15,7 @@ TEMPERATURE = 'temperature = { hwmon = "lm75" }'
 OVERDRIVE = f"{TEMPERATURE}\noverdrive = {{ max_percent = 150, max_seconds = 300 }}"
 LIGHT = 'ambient_light = { iio = "bh1750" }'
 ENABLE = 'enable_line = "ON"'
+POWER_DOWN = "power_down_in_sleep = true"
 FAULT = 'fault_line = "FAULT"'
 PSYNC = 'brightness = { via = "psync-pwm", chip = "/sys/class/pwm/pwmchip0" }'
 DAC = 'brightness = { via = "bright-dac", device = "dac", full_scale_v = 3.3 }'
@@ -31,6 +35,17 @@ def toml(display="", each="", chips=("DS3881", "DS3881"), lamp_hz=50000, dimming
 
 def config_of(text):
     return parse(text.encode(), "ccfld.toml")
+
+
+def each_chip(**changes):
+    """For `change_spec`: the board's chips are not quite what the configuration leads to."""
+
+    def change(spec):
+        [panel] = spec.panels
+        chips = tuple(replace(chip, **changes) for chip in panel.chips)
+        return replace(spec, panels=(replace(panel, chips=chips),))
+
+    return change
 
 
 def cie(level):
@@ -55,6 +70,13 @@ class Bench(Rig):
 
         super().start(listen)
         self.run_for(0.01)  # for the lamps to strike
+
+    def first_light(self):
+        """What ccfld does before its slow imports, and the time for the lamps to strike."""
+        path, host = self.state_dir / "ccfld.toml", self.make_host()
+        path.write_bytes(self.source)
+        first_light.restore(str(path), str(self.state_dir), host.open_device, host.open_output)
+        self.run_for(0.01)
 
     def restart(self):
         self.stop()

@@ -22,11 +22,13 @@ SEEB = 0x80  # BLC: writes to F0-FF stay in the shadow
 CH1D = 0x20  # BLC: the lamp is disabled
 LC = 0x1F  # BLC: lamp current, falling as the code rises
 DPSS = 0x08  # CR1: the bursts come from PSYNC
+LFSS = 0x04  # CR1: the lamp clock comes from LSYNC
 PDNE = 0x80  # CR2: power down
 UMWP = 0x01  # CR2: user memory may be written
 STEPE = 0x10  # EMIC: the frequency step is on
 FS = 0xE0  # EMIC: the frequency step, or the rate of spread spectrum
 SS = 0x03  # EMIC: the width of spread spectrum
+TO = 0xF0  # LCOC: the overdrive timer
 LCOE = 0x08  # LCOC: overdrive is on
 
 BURST_CODES = 127

@@ -128,7 +128,7 @@ def _targets(arguments: argparse.Namespace, owned: list[Owned]) -> list[Target |
         hint = "\nno daemon runs; give --config, --i2c or --file" * (arguments.config is None)
         raise FileError(f"{error}{hint}") from None
     return [
-        Target(c.part, c.bus, c.address, c.name, name, c.supply_bits_inverted)
+        Target(c.part, c.bus, c.address, c.name, name, bool(c.supply_bits_inverted))
         for name, display in config.display.items()
         for c in display.controller
     ]

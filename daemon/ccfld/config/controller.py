@@ -1,10 +1,11 @@
 """The table of one controller. A setting that is left out takes the factory's value."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ccfld.chips import parts
 from ccfld.chips.formulas import BRIGHT_RANGES_V
 from ccfld.chips.parts import PARTS, Part
+from ccfld.chips.registers import Status
 from ccfld.config import values
 from ccfld.config.table import Check, Earlier, Rule, Table, key, required
 from ccfld.config.values import Name, between, choice
@@ -18,6 +19,15 @@ _Chip = Annotated[str, Check(values.chip_name, type="string", enum=list(PARTS))]
 _Bus = Annotated[BusRef, Check(values.bus, anyOf=[_INTEGER, _STRING, _BUS_TABLE])]
 _Address = Annotated[int, Check(values.address, anyOf=[_INTEGER, _STRING])]
 _SoftStart = tuple[Annotated[int | str, choice(*parts.SOFT_START_PERCENT)], ...]
+_SUPPLY_BITS = {
+    False: 0,
+    True: Status.SVML_RT | Status.SVMH_RT,
+    "low": Status.SVML_RT,
+    "high": Status.SVMH_RT,
+}
+_SupplyBits = Annotated[
+    bool | Literal["low", "high"], Check(values.flag_or("low", "high"), enum=list(_SUPPLY_BITS))
+]
 
 
 def _needs(field: str) -> Rule:
@@ -57,6 +67,9 @@ class Controller(Table):
     )
     address: _Address = required("The 7-bit address.", _chip_answers_there)
     fault_line: LineOrName | None = key(None, "The GPIO on FAULT; it may be shared.")
+    trust_identity: bool = key(
+        False, "Accept the chip whatever its reserved bits and undocumented addresses read."
+    )
     lamps: Annotated[int, between(1, 8, integer=True)] | None = key(
         None, "How many channels are fitted; all if unset.", _chip_drives_them
     )
@@ -96,8 +109,10 @@ class Controller(Table):
         "DS3881: the rate of spread spectrum, in multiples of the lamp frequency.",
         _needs("spread_rate"),
     )
-    supply_bits_inverted: bool = key(
-        False, "DS3881: SVML_RT and SVMH_RT read 1 while the supply is good.", _needs("power_down")
+    supply_bits_inverted: _SupplyBits = key(
+        False,
+        "DS3881: SVML_RT (`low`), SVMH_RT (`high`) or both read 1 while the supply is good.",
+        _needs("power_down"),
     )
     strike_boost_percent: Annotated[int, choice(*parts.STRIKE_BOOST_PERCENT)] = key(
         0,
@@ -142,6 +157,11 @@ class Controller(Table):
     @property
     def fitted_channels(self) -> list[int]:
         return self.part.fitted_channels(self.lamps or self.part.channels)
+
+    @property
+    def inverted_supply_bits(self) -> int:
+        """What SR1 reads when all is well."""
+        return int(_SUPPLY_BITS[self.supply_bits_inverted])
 
     @property
     def fault_ref(self) -> LineRef | None:

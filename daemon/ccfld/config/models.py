@@ -62,6 +62,9 @@ class Display(Table):
     enable_line: LineOrName | None = key(
         None, "A GPIO that releases SVM, or a DS3881's PDN, while active."
     )
+    power_down_in_sleep: bool = key(
+        False, "DS3881: also set PDNE in sleep. Try it on your own chips first: they may not wake."
+    )
     night_line: LineOrName | None = key(None, "The vehicle's illumination GPIO.")
     temperature: Sensor | None = key(None, "A sensor near the lamps.")
     ambient_light: Sensor | None = key(None, "A light sensor, for auto mode.")

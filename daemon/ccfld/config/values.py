@@ -68,6 +68,23 @@ def one_of(*options: str | float) -> Callable[[object], str | float]:
     return choose
 
 
+def flag_or(*words: str) -> Callable[[object], bool | str]:
+    """True or false, in any spelling that a plain flag may have, or one of `words`."""
+
+    def choose(value: object) -> bool | str:
+        word = f"{value:g}" if isinstance(value, float) else str(value).strip().lower()
+        if word in words:
+            return word
+        if word in ("true", "t", "yes", "y", "on", "1"):
+            return True
+        if word in ("false", "f", "no", "n", "off", "0"):
+            return False
+        listed = ", ".join(show(option) for option in words)
+        raise ValueError(f"{show(value)} is not a choice here; use true, false or one of {listed}")
+
+    return choose
+
+
 def choice(*options: str | float) -> Check:
     """Make a field take one of `options`, and tell the JSON Schema so."""
     kinds = {type(option) for option in options}

@@ -5,13 +5,15 @@ import logging
 from collections.abc import Callable
 from enum import StrEnum
 
+from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.config import models
+from ccfld.config.settings import chip_settings
 from ccfld.display.health import FaultListener, Health
 from ccfld.display.loop import DisplayLoop, Need
 from ccfld.display.reservation import Reservation
 from ccfld.display.sensors import Sensors
 from ccfld.drivers.factory import make_cascade
-from ccfld.drivers.state import Report
+from ccfld.drivers.state import Lamp, Report, Saved
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 from ccfld.policy.intent import Choices, Screen
@@ -60,8 +62,10 @@ class Display:
             )
             for c in config.controller
         ]
-        locks = {health.name: health.reading.lock for health in self.controllers}
-        self.driver = make_cascade(platform, config, locks, lambda: self.loop.wake(Need.POLL))
+        known = {
+            h.name: Saved(h.reading.lock, not after_boot, h.reading.lcoc) for h in self.controllers
+        }
+        self.driver = make_cascade(platform, config, known, lambda: self.loop.wake(Need.POLL))
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
 
@@ -74,6 +78,7 @@ class Display:
         self._published: object = None
         self._published_state: object = None
         self._warning: str | None = None
+        self._capped_percent: float | None = None  # the `max_percent` that we last warned of
         self._reservation = Reservation(self.planner.overdrive)
         self._news = choices, 0, self._reservation.seconds
 
@@ -84,6 +89,13 @@ class Display:
     @property
     def faults(self) -> list[tuple[str, Fault]]:
         return [(health.name, fault) for health in self.controllers for fault in health.faults]
+
+    @property
+    def actual_level(self) -> int:
+        """A controller that we cannot reach is taken to burn on."""
+        readings = (health.reading for health in self.controllers)
+        dark = all(reading.dark and reading.lamp is not Lamp.UNKNOWN for reading in readings)
+        return self.outcome.level if self.outcome.lit and not dark else 0
 
     async def claim(self) -> None:
         """Raises `ClaimedError` if another process owns one of the chips."""
@@ -164,6 +176,7 @@ class Display:
             self.outcome = outcome
         self.overdrive_steps = report.overdrive_steps
         planner.overdrive.on_a_chip = report.overdrive_steps > 0
+        self._limit_overdrive(report.overdrive_limit)
         self.state = self._judge(outcome, report)
         if report.warning != self._warning:
             self._warning = report.warning
@@ -172,6 +185,18 @@ class Display:
         planner.intent.observe_screen(self._screen(outcome), now)
         self._save(now, urgently=locks_changed)
         self._publish(report)
+
+    def _limit_overdrive(self, steps: int) -> None:
+        if (settings := self.config.overdrive) is None:
+            return
+        if steps != self.planner.overdrive.allowed_steps:
+            self.planner.overdrive.allow(steps)
+            self.loop.wake()
+        percent = 100 * (1 + steps * OVERDRIVE_STEP)
+        if steps and percent < settings.max_percent != self._capped_percent:
+            self._capped_percent = settings.max_percent
+            words = "%s: overdrive is capped at %g%%, since %g%% may trip overcurrent detection"
+            log.warning(words, self.name, percent, settings.max_percent)
 
     def _judge(self, outcome: Outcome, report: Report) -> DisplayState:
         troubled = any(not _HARMLESS.issuperset(reading.faults) for reading in report.readings)
@@ -243,4 +268,16 @@ class Display:
         if self.config.brightness.via != "i2c":
             return []
         _, burst, current = self.planner.curve.point(self.planner.intent.start_level)
-        return [cache.Entry(c.bus, c.address, current, burst) for c in self.config.controller]
+        return [
+            cache.Entry(
+                health.config.bus,
+                health.config.address,
+                current,
+                burst,
+                chip_settings(self.config, index),
+                health.config.trust_identity,
+                health.reading.lock is not None,
+                self.config.enable_ref,
+            )
+            for index, health in enumerate(self.controllers)
+        ]

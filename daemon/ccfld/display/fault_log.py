@@ -27,6 +27,7 @@ RAISED_IDS = {
 CLEARED_ID = "e9b2310acd2b4086bb9d748d9c8c2dc8"
 GIVEN_UP_ID = "cbeb3313f6fe47fdbee67f460a007d2b"
 FLAPPING_ID = "1444b22dc8e9450e9de3a519fcac36bb"
+UNPROVISIONED_RECEIVER_ID = "a551af4da96b444983e7c87926b27933"
 
 _IN_FULL = 5  # episodes in a window that are logged one by one
 _FIRST_WINDOW_S = 60
@@ -35,7 +36,7 @@ _LONGEST_WINDOW_S = 3600
 LAMP_WORDS = {
     Lamp.RETRYING: "the chip is retrying",
     Lamp.GIVEN_UP: "the chip has given up",
-    Lamp.LOCKED_OUT: "the chip has given up, and only ClearFaults strikes it again",
+    Lamp.LOCKED_OUT: "the chip has given up, until ClearFaults or its next power-up",
 }
 
 
@@ -72,6 +73,13 @@ class FaultLog:
         """Say what has become of a failing lamp, unless its fault is flapping."""
         if any(self._active.values()):
             self._log(logging.ERROR, GIVEN_UP_ID, words, None, sr1)
+
+    def unprovisioned_receiver(self) -> None:
+        words = (
+            "it should take its lamp clock from LSYNC, but powers up as a clock source; unless "
+            "its LOSC has a resistor, that can harm the inverter; run `ccflctl provision`"
+        )
+        self._log(logging.WARNING, UNPROVISIONED_RECEIVER_ID, words, None, None)
 
     def _open_window(self, fault: Fault, seconds: float, allowed: int) -> _Window:
         self._windows[fault] = _Window(seconds, allowed)

@@ -86,6 +86,8 @@ class Health:
     def update(
         self, reading: Reading, sensor_fault: str | None, listeners: list[FaultListener]
     ) -> None:
+        if reading.unprovisioned_receiver and not self.reading.unprovisioned_receiver:
+            self._log.unprovisioned_receiver()
         self.reading = reading
         old = self.faults
         new = self.faults = (

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
 from ccfld.drivers.controller import Adopted, Controller, ResyncError
-from ccfld.drivers.state import Orders, Report, Wanted
+from ccfld.drivers.state import Orders, Report, Saved, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform, Port
@@ -25,19 +25,19 @@ _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 class Cascade(ABC, Generic[C]):
     """A display's hardware. Every method blocks, and belongs on the display's worker."""
 
-    _chip_type: Callable[[Platform, Display, int, Fault | None], C]
+    _chip_type: Callable[[Platform, Display, int, Saved], C]
 
     def __init__(
         self,
         platform: Platform,
         config: Display,
-        locks: Mapping[str, Fault | None],
+        saved: Mapping[str, Saved],
         on_edge: Callable[[], None],
     ) -> None:
         self._clock = platform.clock
         self._config = config
         self._chips = [
-            self._chip_type(platform, config, n, locks[c.name])
+            self._chip_type(platform, config, n, saved[c.name])
             for n, c in enumerate(config.controller)
         ]
         self._fault_lines = {

@@ -6,8 +6,10 @@ from math import inf
 from typing import NamedTuple
 
 from ccfld.chips import registers as r
+from ccfld.chips.encoding import Settings
 from ccfld.config.models import Display
-from ccfld.drivers.identity import WrongDeviceError, identify
+from ccfld.config.settings import chip_settings, full_settings
+from ccfld.drivers.identity import UnsteadyError, WrongDeviceError, identify, read_confirmed
 from ccfld.drivers.lamp import LampWatch
 from ccfld.faults import Fault
 from ccfld.hardware.ports import ClaimedError, Device, Platform
@@ -51,15 +53,20 @@ class Foreign(NamedTuple):
 
 
 class Controller(ABC):
-    def __init__(self, platform: Platform, display: Display, index: int, watch: LampWatch) -> None:
+    def __init__(
+        self, platform: Platform, display: Display, index: int, lock: Fault | None
+    ) -> None:
         self.config = display.controller[index]
         self.name = self.config.name
-        self.watch = watch
+        self.watch = LampWatch(lock)
+        self.found: Settings = full_settings(display, index)  # assumed, until it has been read
+        self.unprovisioned_receiver = False
         self.mode: Adopted | Absent | Foreign | None = None  # None until the first pass ends
         self.codes: dict[int, int] = {}  # as last read or written; empty when a probe is due
         self.identified = False  # at any time
         self.receives_psync: bool | None = None  # as last seen
         self.transferred_at = 0.0
+        self._settings = chip_settings(display, index)
         self._platform = platform
         self._clock = platform.clock
         self._device: Device | None = None
@@ -86,6 +93,12 @@ class Controller(ABC):
             self.watch.missed_some(self._clock.now())
             return self._transfer(register, None)
 
+    def read_confirmed(self, register: int) -> int:
+        try:
+            return read_confirmed(self, register)
+        except UnsteadyError as error:
+            raise ResyncError(self, str(error)) from None
+
     def write(self, register: int, code: int) -> None:
         """Never repeated here: the chip may have reset meanwhile, or the write may have landed."""
         self._transfer(register, code)
@@ -111,21 +124,25 @@ class Controller(ABC):
         if self.outage:
             self.close()  # its adapter may be back under another number
         try:
-            self.codes = identify(self, self.config.chip)
-            self.receives_psync = bool(self.codes[r.CR1] & r.DPSS)
-            self._adopt()
+            self.codes = identify(self, self.config.chip, self.config.trust_identity)
+            cr1 = self.codes[r.CR1]
+            self.receives_psync = bool(cr1 & r.DPSS)
+            if self._settings["lamp_clock_receiver"] and not cr1 & r.LFSS:
+                self.unprovisioned_receiver = True
+            self.identified |= self._adopt()
+        except UnsteadyError as error:
+            raise ResyncError(self, str(error)) from None
         except WrongDeviceError as error:
             self.codes = {}
             self._failed_probes[type(error)] += 1
             reason = f"this is not a {self.config.chip}: {error}; check the bus and the address"
             raise ResyncError(self, reason) from error
-        self.identified = True
         self._failed_probes.clear()
         self.watch.missed_some(self._clock.now())
 
     @abstractmethod
-    def _adopt(self) -> None:
-        """Act on `codes`, which have just been read."""
+    def _adopt(self) -> bool:
+        """Act on `codes`, which have just been read. Say whether it has proved to be our chip."""
 
     def forget(self) -> None:
         self.codes = {}

@@ -1,8 +1,9 @@
 """One DS3881, driven through its shadow RAM so that its EEPROM is never written.
 
 A reset can strike between any two transfers. It clears SEEB and BPWM, so either register is a
-*witness* to it, until we overwrite that register. Writes are arranged so that one witness always
-stays intact, and where they cannot be, the next poll checks every register.
+*witness* to it, until we overwrite that register. Writes are arranged so that one witness stays
+intact. A wrong byte could still fake it, so a write to BLC is followed by an *audit* of every
+register, at the next quiet moment or before the lamp is enabled.
 """
 
 from contextlib import suppress
@@ -11,28 +12,32 @@ from typing import NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
-from ccfld.chips.encoding import differences, encode
+from ccfld.chips.encoding import decode, differences, encode
 from ccfld.chips.parts import DS3881
-from ccfld.chips.registers import Status
 from ccfld.config.models import Display
-from ccfld.config.settings import chip_settings
 from ccfld.drivers.controller import Controller, ResyncError, WriteTestError
+from ccfld.drivers.ds3881_status import StatusRegister
 from ccfld.drivers.identity import claim_shadow
-from ccfld.drivers.lamp import LampWatch
+from ccfld.drivers.state import Saved
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
-# The fields that may change under a lit lamp. All others need it dark.
-_LIVE = {"power_down", "frequency_step", "overdrive", "overdrive_percent", "overdrive_timer_units"}
-_SUPPLY_BITS = int(Status.SVML_RT | Status.SVMH_RT)
+# These fields follow the wanted state, and may change under a lit lamp. All others need it dark.
+_LIVE = frozenset({"power_down", "frequency_step", "overdrive"})
+_LONGEST_STRIKE_UNITS = 4  # our guess at the reserved value of LST
 _PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
 _REPROVISION = "run `ccflctl provision --write`"
+_STUCK_DOWN = (
+    "PDNE holds it in reset, and only a write to its EEPROM could clear that bit; remove "
+    f"power_down_in_sleep and cycle its power, and if that does not help, {_REPROVISION}"
+)
 
 
 class _Stale(NamedTuple):
     """What we remember of a chip from the time we lose track of it until it is adopted again."""
 
     burst: int | None = None  # BPWM as we left it, or None if a reset would be no news
+    changed: bool = False  # a register has, and not by a write of ours
     powered_down: bool = False  # which may clear SEEB without a reset
     unconfirmed: int | None = None  # a register whose write may have reached the EEPROM
     lcoc: int = 0
@@ -40,38 +45,34 @@ class _Stale(NamedTuple):
 
 
 class Ds3881(Controller):
-    def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
-        config = display.controller[index]
-        settings = chip_settings(display, index)
-        live = _LIVE if config.spread_percent else _LIVE | {"spread_rate"}
-        attempt_s = formulas.RETRY_WAIT_CYCLES / display.lamp_frequency_hz
-        attempt_s += formulas.strike_timeout_s(
-            int(settings["strike_timeout_units"]), display.lamp_frequency_hz
-        )
-        watch = LampWatch(attempt_s * 1.15, config.overcurrent_detection, lock)
-        super().__init__(platform, display, index, watch)
-        self._settings = {key: value for key, value in settings.items() if key not in live}
-        self._emic = encode(DS3881, settings)[r.EMIC]
-        self._fastest_hz = display.fastest_lamp_hz
-        self._slowest_hz = 2 * display.lamp_frequency_hz - self._fastest_hz
+    def __init__(self, platform: Platform, display: Display, index: int, saved: Saved) -> None:
+        super().__init__(platform, display, index, saved.lock)
+        self._display = display
+        # On a trusted part, reserved bits may read as anything.
+        trusted = DS3881.reserved_bits if self.config.trust_identity else {}
+        self._reserved = {register: mask for register, (mask, _) in trusted.items()}
+        self.status = StatusRegister(self)
         self.misconfigured = False
-        self.awake = True  # PDN is low
+        self.pdn_high = None if display.enable_line else False  # None until we drive the line
         self.checked = False  # for a reset, in this pass
-        self.sr1 = 0  # as last read
-        self._supply = self._supply_to_report = 0
+        self.idle_lcoc = saved.lcoc  # the board's own, which is to stand outside our overdrive
+        self.eeprom_damage: str | None = None
+        self._idle_emic: int | None = None  # and without our frequency step
         self._witnesses: set[int] = set()
+        self._audit_due = False
         self._stale = _Stale()
         self._powers_up_a_receiver = False
         self._was_reset = False
-        self.eeprom_damage: str | None = None
+
+    # Adoption
 
     def forget(self) -> None:
         codes = self.codes
         if codes.get(r.BLC, 0) & r.SEEB:
             self._stale = self._stale._replace(burst=codes[r.BPWM])
         if codes and self.overdrive_steps:
-            timer_s = formulas.overdrive_timer_s(codes[r.LCOC] >> 4, self._slowest_hz)
-            ends_at = self._clock.now() + timer_s
+            slowest_hz = 2 * self._display.lamp_frequency_hz - self._display.fastest_lamp_hz
+            ends_at = self._clock.now() + formulas.overdrive_timer_s(codes[r.LCOC] >> 4, slowest_hz)
             self._stale = self._stale._replace(lcoc=codes[r.LCOC], overdrive_ends_at=ends_at)
         if not self._powers_up_a_receiver:
             self.receives_psync = None
@@ -82,22 +83,41 @@ class Ds3881(Controller):
         self.forget()
         self._stale = self._stale._replace(burst=None, powered_down=True)
 
-    def _adopt(self) -> None:
-        codes, burst = self.codes, self._stale.burst
+    def _adopt(self) -> bool:
+        codes, stale = self.codes, self._stale
+        for register, mask in self._reserved.items():
+            codes[register] &= ~mask
         powered_up = not codes[r.BLC] & r.SEEB
-        if burst is not None and (powered_up or (burst and not codes[r.BPWM])):
-            self._was_reset = True
-        self._stale = self._stale._replace(burst=None, lcoc=0)
-        if powered_up:
-            self._inspect_eeprom()
-            blc = codes[r.BLC] & ~r.LC if codes[r.LCOC] & r.LCOE else codes[r.BLC]
-            if not claim_shadow(self, blc):
-                raise WriteTestError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
+        reset = powered_up or stale.changed or bool(stale.burst and not codes[r.BPWM])
+        self._was_reset |= reset and stale.burst is not None
+        self._stale = stale._replace(burst=None, changed=False, lcoc=0)
+        if reset and self.watch.lock:
+            self.watch.clear()
+        if powered_up and not self._claim_shadow():
+            return False
         self._stale = _Stale()
+        self._learn_settings()
         # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
         self._witnesses = set()
-        self.misconfigured = bool(differences(DS3881, self._settings, codes))
         self.check(thorough=True)
+        if self.watch.lock and not self.identified:
+            self._check_saved_lock()
+        return True
+
+    def _claim_shadow(self) -> bool:
+        """Set SEEB. It is false if power-down holds the chip in reset, so that it cannot be set."""
+        blc, self._witnesses = self.codes[r.BLC], set()
+        self._inspect_eeprom()
+        if claim_shadow(self, blc & ~r.LC if self.codes[r.LCOC] & r.LCOE else blc):
+            return True
+        if self.pdn_high is False and not self.powered_down:
+            raise WriteTestError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
+        self.codes[r.BLC] = blc
+        return False
+
+    @property
+    def held_in_reset(self) -> bool:
+        return bool(self.codes) and not self.codes[r.BLC] & r.SEEB
 
     def _inspect_eeprom(self) -> None:
         """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
@@ -107,27 +127,84 @@ class Ds3881(Controller):
                 f"have gone into its EEPROM; {_REPROVISION}"
             )
         elif not self._stale.powered_down:  # which can leave the shadow as it was
-            self._powers_up_a_receiver = bool(self.read(r.CR1) & r.DPSS)
-            if self.read(r.CR2) & r.PDNE or self.read(r.LCOC) & r.LCOE:
+            cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
+            self._powers_up_a_receiver = bool(cr1 & r.DPSS)
+            if cr2 & r.PDNE or lcoc & r.LCOE:
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
+
+    def _check_saved_lock(self) -> None:
+        """First light or a bootloader may have set SEEB, and so hidden a power-up.
+
+        The chip then shows that its own lock-out is over: it is free to run, and not stopped.
+        """
+        if self.enabled and not self.powered_down:
+            self.read_status()
+            if not (self.status.code & r.Status.FAULT_RT and self.found["overcurrent_detection"]):
+                self.watch.clear()
+
+    # Settings
+
+    def _learn_settings(self) -> None:
+        """What the configuration does not state stays as it is found."""
+        emic, lcoc = self.codes[r.EMIC], self.codes[r.LCOC]
+        if self._idle_emic is None or not emic & r.STEPE:
+            self._idle_emic = encode(DS3881, self._settings, self.codes)[r.EMIC] & ~r.STEPE
+        # The timer may have cleared LCOE, so a shorter one than was saved can be our own too.
+        ours = lcoc & r.LCOE or 0 < lcoc & r.TO < (self.idle_lcoc or 0) & r.TO
+        if self.idle_lcoc is None or not ours:
+            self.idle_lcoc = lcoc & ~r.LCOE
+        live = _LIVE if self._idle_emic & r.SS else _LIVE | {"spread_rate"}
+        wrong = differences(DS3881, self._settings, self.codes)
+        self.misconfigured = any(difference.field.key not in live for difference in wrong)
+        self.found = decode(DS3881, self.codes)
+        units, hz = self.found["strike_timeout_units"], self._display.lamp_frequency_hz
+        strike_s = formulas.strike_timeout_s(
+            units if isinstance(units, int) else _LONGEST_STRIKE_UNITS, hz
+        )
+        self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
+        self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
+
+    def configure(self) -> None:
+        """Only with the lamp disabled."""
+        wanted = encode(DS3881, self._settings, self.codes)
+        wanted[r.CR2] &= ~r.PDNE
+        wanted[r.EMIC] = self._idle_emic or 0
+        del wanted[r.LCOC]
+        for register, code in wanted.items():
+            self._set_shadow(register, code)
+        self._learn_settings()
+
+    # Resets and writes
 
     def check(self, *, thorough: bool = False) -> None:
         """Raise `ResyncError` if the chip has reset. With a witness it takes one read."""
-        if self._witnesses:
-            self._expect(max(self._witnesses))
-        elif thorough:
+        if thorough and not self._witnesses:
             for register in (*DS3881.factory, r.BPWM, r.BLC):
                 self._expect(register)
+            self._audit_due = False
         else:
-            self._expect(r.BLC)
+            self._expect(max(self._witnesses, default=r.BLC))
         if self._witnesses or thorough:
             self._witnesses = {r.BLC, r.BPWM} if self.codes[r.BPWM] else {r.BLC}
         self.checked = True
 
+    def audit(self) -> None:
+        """Check it, by every register if we have written BLC since they were last read."""
+        if self._audit_due:
+            self._witnesses = set()
+        self.check(thorough=True)
+
     def _expect(self, register: int) -> None:
-        ignored = r.LCOE if register == r.LCOC else 0  # the chip's timer may clear it
-        if (self.read(register) ^ self.codes[register]) & ~ignored:
-            self._was_reset = True
+        known = self.codes[register]
+        # The chip's timer may clear LCOE.
+        ignored = r.LCOE if register == r.LCOC else self._reserved.get(register, 0)
+        if not (self.read(register) ^ known) & ~ignored:
+            return
+        code = self.read_confirmed(register)
+        if code == 0xFF:
+            raise ResyncError(self, f"{register:02X}h reads FFh, as it does while VCC fails")
+        if (code ^ known) & ~ignored:
+            self._stale = self._stale._replace(changed=True)
             raise ResyncError(self, "it keeps resetting")
 
     def _set(self, register: int, code: int) -> None:
@@ -137,6 +214,7 @@ class Ds3881(Controller):
         if not self.checked and self._witnesses <= {register}:
             self.check()
         self._witnesses.discard(register)
+        self._audit_due |= register == r.BLC
         self.write(register, code)
 
     def _set_shadow(self, register: int, code: int) -> None:
@@ -144,6 +222,7 @@ class Ds3881(Controller):
         if self.codes[register] == code:
             return
         self._expect(r.BLC)
+        self._expect(r.BLC)  # one wrong bit could fake SEEB
         try:
             if register == r.CR2 and code & r.PDNE:
                 self._write_pdne(code)
@@ -160,17 +239,14 @@ class Ds3881(Controller):
         with suppress(ResyncError):  # the read tells whether it landed
             self.write(r.CR2, code)
         self.expect_reset()
-        if self.read(r.CR2) != code or self._clock.now() - began_at > _PROMPT_S:
+        if self.read_confirmed(r.CR2) != code or self._clock.now() - began_at > _PROMPT_S:
             raise ResyncError(self, "it does not confirm its power-down")
 
+    # The lamp
+
     def read_status(self) -> None:
-        self.sr1 = self.read(r.SR1)
-        running = self.awake and not self.codes[r.CR2] & r.PDNE
-        inverted = _SUPPLY_BITS if self.config.supply_bits_inverted else 0
-        self._supply = (self.sr1 ^ inverted) & _SUPPLY_BITS if running else 0
-        self._supply_to_report |= self._supply
-        driven = running and self.enabled and not self._supply
-        self.watch.observe(self.sr1, self._clock.now(), driven=driven)
+        down = bool(self.pdn_high) or self.powered_down or self.held_in_reset
+        self.status.read(self._clock.now(), powered_down=down, enabled=self.enabled)
 
     @property
     def enabled(self) -> bool:
@@ -189,23 +265,18 @@ class Ds3881(Controller):
 
     def enable(self) -> None:
         if not self.enabled:
+            self.audit()  # a reset may have taken its overcurrent detection
             self._set(r.BLC, self.codes[r.BLC] & ~r.CH1D)
             self.read_status()
-
-    def configure(self) -> None:
-        """Only with the lamp disabled."""
-        wanted = encode(DS3881, self._settings, self.codes)
-        wanted[r.CR2] &= ~r.PDNE
-        wanted[r.EMIC] = self._emic
-        for register, code in wanted.items():
-            self._set_shadow(register, code)
-        self.misconfigured = False
 
     def set_powered_down(self, down: bool) -> None:
         self._set_shadow(r.CR2, self.codes[r.CR2] & ~r.PDNE | (r.PDNE if down else 0))
 
     def set_frequency_step(self, percent: int) -> None:
-        self._set_shadow(r.EMIC, self._emic | r.step_bits(percent))
+        emic = self._idle_emic or 0
+        if percent and not emic & r.SS:
+            emic = emic & ~r.FS | r.step_bits(percent)
+        self._set_shadow(r.EMIC, emic)
 
     def set_burst(self, code: int) -> None:
         self._set(r.BPWM, code)
@@ -214,44 +285,50 @@ class Ds3881(Controller):
     def overdrive_steps(self) -> int:
         """A chip that is away is taken to keep its overdrive until its timer must have run out."""
         lcoc = self.codes.get(r.LCOC, self._stale.lcoc)
-        if not lcoc & r.LCOE or (
-            not self.codes and self._clock.now() > self._stale.overdrive_ends_at
-        ):
+        if not lcoc & r.LCOE:
             return 0
-        return (lcoc & 7) + 1
+        return (
+            (lcoc & 7) + 1
+            if self.codes or self._clock.now() <= self._stale.overdrive_ends_at
+            else 0
+        )
 
     def current_would_fall(self, lc: int, overdrive_steps: int) -> bool:
         return (overdrive_steps, -lc) < (self.overdrive_steps, -(self.codes[r.BLC] & r.LC))
 
     def set_current(self, lc: int, overdrive_steps: int, overdrive_s: float) -> None:
         """In either direction, LC is 0 for as long as overdrive is on."""
-        if self.overdrive_steps and not overdrive_steps:
-            self._set_shadow(r.LCOC, 0)
+        if not overdrive_steps:
+            self._set_shadow(r.LCOC, self.idle_lcoc or 0)
         self._set(r.BLC, self.codes[r.BLC] & ~r.LC | lc)
         if overdrive_steps and overdrive_steps != self.overdrive_steps:
             # A rewrite may or may not restart the timer. Under one reading a shorter timer would
             # cut the plan short, so it keeps the value that it started with.
-            running = self.codes[r.LCOC] >> 4 if self.overdrive_steps else 0
-            timer = running or formulas.overdrive_timer_units(overdrive_s, self._fastest_hz)
+            timer = self.codes[r.LCOC] >> 4 if self.overdrive_steps else 0
+            timer = timer or formulas.overdrive_timer_units(
+                overdrive_s, self._display.fastest_lamp_hz
+            )
             self._set_shadow(r.LCOC, r.overdrive_code(overdrive_steps, timer))
 
+    # What is reported
+
     def take_faults(self) -> dict[Fault, str]:
-        faults = super().take_faults()
-        supply, self._supply_to_report = self._supply_to_report | self._supply, 0
-        if supply and supply & Status.SVML_RT:
-            faults[Fault.SUPPLY_LOW] = "the inverter's supply is below the SVML trip point"
-        if supply and supply & Status.SVMH_RT:
-            faults[Fault.SUPPLY_HIGH] = "the inverter's supply is above the SVMH trip point"
+        faults = super().take_faults() | self.status.take_faults()
         if self._was_reset:
             faults[Fault.CONTROLLER_RESET] = "the chip lost its registers, as it does if VCC dips"
             self._was_reset = self.outage is not None
-        if self.eeprom_damage:
-            faults[Fault.NEEDS_PROVISIONING] = self.eeprom_damage
+        if damage := self.obstacle or self.eeprom_damage:
+            faults[Fault.NEEDS_PROVISIONING] = damage
         return faults
 
+    @property
+    def obstacle(self) -> str | None:
+        """Why it cannot be lit, though it answers."""
+        return _STUCK_DOWN if self.held_in_reset and self.powered_down else None
+
     def registers(self) -> dict[int, int]:
-        return {r.SR1: self.sr1, **self.codes} if self.codes else {}
+        return {r.SR1: self.status.code, **self.codes} if self.codes else {}
 
     @property
     def dark(self) -> bool:
-        return bool(self.outage or self._supply) or self.watch.failing
+        return bool(self.outage or self.status.bad_supply or self.obstacle) or self.watch.failing

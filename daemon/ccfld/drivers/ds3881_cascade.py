@@ -8,8 +8,7 @@ from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.ds3881 import Ds3881
 from ccfld.drivers.identity import WrongDeviceError, identify
-from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Wanted
-from ccfld.faults import Fault
+from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Saved, Wanted
 from ccfld.hardware.ports import Platform
 
 
@@ -20,21 +19,22 @@ class Ds3881Cascade(Cascade[Ds3881]):
         self,
         platform: Platform,
         config: Display,
-        locks: Mapping[str, Fault | None],
+        saved: Mapping[str, Saved],
         on_edge: Callable[[], None],
     ) -> None:
-        super().__init__(platform, config, locks, on_edge)
+        super().__init__(platform, config, saved, on_edge)
         self._source = self._chips[0]
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
         self._to_restrike: set[str] = set()
+        self._last_wanted: Wanted | None = None
 
     @property
     def can_restrike(self) -> bool:
         return True
 
     def frequency_step_obstacle(self) -> str | None:
-        if any(chip.config.spread_percent for chip in self._chips):
+        if any(chip.found["spread_percent"] for chip in self._chips):
             return "spread spectrum is on, and rules out a frequency step: set spread_percent = 0"
         return None
 
@@ -42,7 +42,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
         if self._input:
             return super().found_light()
         try:
-            codes = identify(self._source, "DS3881")
+            codes = identify(self._source, "DS3881", self._source.config.trust_identity)
         except (OSError, WrongDeviceError):
             return None
         if not codes[r.BPWM]:
@@ -69,7 +69,13 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def _converge(self, chips: list[Ds3881], wanted: Wanted, orders: Orders) -> None:
         lit = wanted.power is Power.LIT
-        self._refresh(chips, orders.poll)
+        if orders.poll:
+            self._poll(chips, steady=wanted == self._last_wanted)
+        self._last_wanted = wanted
+        _probe(chips)
+        if lit and any(chip.held_in_reset for chip in chips) and self._set_pdn(high=False):
+            _probe(chips)
+        chips = [chip for chip in chips if not chip.held_in_reset]
         self._yield_psync()
         self._darken(chips, lit)
         self._set_light(chips, wanted, orders.overdrive_s)
@@ -85,14 +91,26 @@ class Ds3881Cascade(Cascade[Ds3881]):
             self._power_down(chips, wanted)
         _check(chips)
 
-    def _refresh(self, chips: list[Ds3881], poll: bool) -> None:
+    def _poll(self, chips: list[Ds3881], *, steady: bool) -> None:
         for chip in chips:
-            if not chip.codes:
-                chip.probe()
+            if chip.held_in_reset and not chip.pdn_high:
+                chip.forget()  # only a probe shows whether it has come free
+            if chip.codes and not chip.checked:
+                if steady:  # on a slow bus an audit would hold up a fade
+                    chip.audit()
+                else:
+                    chip.check(thorough=True)
                 chip.read_status()
-            elif poll and not chip.checked:
-                chip.check(thorough=True)
-                chip.read_status()
+
+    def _set_pdn(self, *, high: bool) -> bool:
+        """Say whether the line was set just now."""
+        if not (self._enable and self._enable.set(not high)):
+            return False
+        for chip in self._chips:
+            chip.pdn_high = high
+            if high or chip.held_in_reset:
+                chip.expect_reset()
+        return True
 
     def _darken(self, chips: list[Ds3881], lit: bool) -> None:
         """Disable the lamps that are to be off, reconfigured or struck again."""
@@ -114,7 +132,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""
-        lc, steps = wanted.current, wanted.overdrive_steps
+        lc, steps = wanted.current, min(wanted.overdrive_steps, self._overdrive_limit())
         for chip in chips:
             if chip.current_would_fall(lc, steps):
                 chip.set_current(lc, steps, overdrive_s)
@@ -129,6 +147,15 @@ class Ds3881Cascade(Cascade[Ds3881]):
         for chip in chips:
             chip.set_current(lc, steps, overdrive_s)
 
+    def _overdrive_limit(self) -> int:
+        limit = formulas.OVERDRIVE_STEPS
+        for chip in self._chips:
+            if chip.watch.in_doubt:
+                return 0
+            if chip.watch.detects_overcurrent or chip.config.overcurrent_detection:
+                limit = formulas.OVERDRIVE_STEPS_BELOW_TRIP
+        return limit
+
     def _drive_input(self, chips: list[Ds3881], wanted: Wanted) -> None:
         if self._input and not self._psync_blocker():
             if self._input.on_psync:
@@ -137,40 +164,43 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def _light_up(self, chips: list[Ds3881], wanted: Wanted) -> None:
         self._drive_input(chips, wanted)  # which may have had to wait for the configuration
-        if self._enable and self._enable.set(True):
-            for chip in self._chips:
-                chip.awake = True
+        for chip in chips:
+            if chip.pdn_high:
+                chip.audit()  # after a reset, the line alone would light it without its settings
+        self._set_pdn(high=False)
         for chip in chips:
             if not chip.watch.lock:
                 chip.enable()
 
     def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
-        if wanted.power is Power.ASLEEP:
+        if wanted.power is Power.ASLEEP and self._config.power_down_in_sleep:
             _check(chips, thorough=True)
             for chip in reversed(chips):
                 # A receiver that we cannot reach may be burning, on the source's clocks.
-                if chip is not self._source or len(chips) == len(self._chips):
+                needed = chip is self._source and len(chips) < len(self._chips)
+                if not (needed or chip.watch.lock):
                     chip.set_powered_down(True)
-        # PDN clears faults and perhaps CH1D, so that releasing it could undo a lock-out.
-        if self._enable and not self._locked() and self._enable.set(False):
-            for chip in self._chips:
-                chip.awake = False
-                chip.expect_reset()
+        # Power-down can look just like the power-up that ends a lock-out.
+        if not self._locked():
+            self._set_pdn(high=True)
         # Powering down may have cleared SEEB and CH1D.
-        self._refresh(chips, poll=False)
-        self._darken(chips, lit=False)
+        _probe(chips)
+        self._darken([chip for chip in chips if not chip.held_in_reset], lit=False)
 
     def _report(self, wanted: Wanted) -> Report:
         readings, steps, warning = [], 0, None
         for chip in self._chips:
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
-            readings.append(Reading(lamp, faults, chip.dark, chip.registers(), chip.watch.lock))
+            lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
+            readings.append(Reading(lamp, faults, chip.dark, chip.registers(), *lasting))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:
                 warning = f"{line.failure}; faults are found by polling alone"
-        return Report(tuple(readings), self._failure(wanted), steps, warning)
+        return Report(
+            tuple(readings), self._failure(wanted), steps, warning, self._overdrive_limit()
+        )
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT
@@ -179,7 +209,17 @@ class Ds3881Cascade(Cascade[Ds3881]):
             for chip in self._chips[:1] if lit else self._chips:
                 if chip.outage:
                     return f"{chip.name}: {chip.outage}"
+        if lit and self._source.obstacle:
+            return f"{self._source.name}: {self._source.obstacle}"
         return self._wire_failure() or (self._psync_blocker() if lit else None)
+
+
+def _probe(chips: list[Ds3881]) -> None:
+    """Read afresh each that we have lost track of."""
+    for chip in chips:
+        if not chip.codes:
+            chip.probe()
+            chip.read_status()
 
 
 def _check(chips: list[Ds3881], *, thorough: bool = False) -> None:

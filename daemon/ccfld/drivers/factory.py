@@ -6,17 +6,17 @@ from typing import Any
 from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.ds3881_cascade import Ds3881Cascade
+from ccfld.drivers.state import Saved
 from ccfld.drivers.tv import TvCascade
-from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 
 def make_cascade(
     platform: Platform,
     config: Display,
-    locks: Mapping[str, Fault | None],
+    saved: Mapping[str, Saved],
     on_edge: Callable[[], None],
 ) -> Cascade[Any]:
-    """`locks` has each controller's saved lock-out. `on_edge` is called when FAULT changes."""
+    """`saved` is by controller. `on_edge` is called when FAULT changes."""
     cascade = Ds3881Cascade if config.is_ds3881 else TvCascade
-    return cascade(platform, config, locks, on_edge)
+    return cascade(platform, config, saved, on_edge)

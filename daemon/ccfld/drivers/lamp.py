@@ -4,12 +4,14 @@ from ccfld.chips.registers import Status
 from ccfld.drivers.state import Lamp
 from ccfld.faults import Fault
 
-_CAUSES = {
-    Status.STO_L: Fault.STRIKE_TIMEOUT,
-    Status.OV_L: Fault.OVERVOLTAGE,
-    Status.LOUT_L: Fault.LAMP_OUT,
-    Status.LOC_L: Fault.OVERCURRENT,
+_RETRIED = {
+    int(Status.STO_L): Fault.STRIKE_TIMEOUT,
+    int(Status.OV_L): Fault.OVERVOLTAGE,
+    int(Status.LOUT_L): Fault.LAMP_OUT,
 }
+_ANY_RETRIED = sum(_RETRIED)
+_OVERCURRENT = int(Status.LOC_L | Status.FAULT_L)  # the chip sets both at once
+_RUNNING = Lamp.STRIKING, Lamp.LIT
 _WORDS = {
     Fault.STRIKE_TIMEOUT: "the lamp did not strike in time",
     Fault.OVERVOLTAGE: "the lamp's voltage was too high",
@@ -20,15 +22,17 @@ _WORDS = {
 
 
 class LampWatch:
-    def __init__(self, silence_s: float, detects_overcurrent: bool, lock: Fault | None) -> None:
-        """`silence_s` is the longest that a failing lamp can go without the chip showing it."""
-        self._silence_s = silence_s
-        self._detects_overcurrent = detects_overcurrent
+    def __init__(self, lock: Fault | None) -> None:
+        # These two follow the chip's settings.
+        self.silence_s = 0.0  # the longest that a failing lamp can go without the chip showing it
+        self.detects_overcurrent = False
+        self.lock = lock
+        self.in_doubt = lock is not None  # it has failed, and has not burnt for `silence_s` since
         self._state = Lamp.GIVEN_UP if lock else Lamp.UNKNOWN
         self._since = 0.0
         self._causes = [lock] if lock else []
         self._unreported: list[Fault] = []
-        self.lock = lock
+        self._latches = 0  # read, and not yet judged
 
     @property
     def state(self) -> Lamp:
@@ -38,42 +42,51 @@ class LampWatch:
     def failing(self) -> bool:
         return bool(self._causes)
 
-    def observe(self, status: int, now: float, *, driven: bool) -> None:
-        """`driven` says that the chip has its supplies and is allowed to run."""
-        seen = [fault for bit, fault in _CAUSES.items() if status & bit] if status else []
-        for fault in seen:
-            self._add(fault)
-        if Fault.OVERCURRENT in seen:
-            self.lock = Fault.OVERCURRENT
-        if status and status & Status.FAULT_RT:
-            self._observe_fault(status, bool(seen), now)
+    def latch(self, status: int) -> None:
+        """Keep the latched bits of one read. `observe` judges those that may lock the lamp out."""
+        if status & _ANY_RETRIED:
+            for bit, fault in _RETRIED.items():
+                if status & bit:
+                    self._add(fault)
+        self._latches |= status
+
+    def observe(self, in_fault: bool, now: float, *, driven: bool) -> None:
+        """`in_fault` is confirmed. `driven` says that the chip has its supplies and may run."""
+        latches, self._latches = self._latches, 0
+        if in_fault:
+            self._observe_fault(latches, now)
         elif not driven:
             self._state = Lamp.OFF
-        elif self._causes and (seen or self._state is not Lamp.STRIKING):
+        elif self.in_doubt and (latches & _ANY_RETRIED or self._state not in _RUNNING):
             # A clean status also follows every restart of the chip, so it proves nothing yet.
-            self._state, self._since = Lamp.STRIKING, now
-        elif not self._causes or now - self._since > self._silence_s:
-            self._state, self._causes, self.lock = Lamp.LIT, [], None
+            self._state, self._since = Lamp.STRIKING if self._causes else Lamp.LIT, now
+        elif not self.in_doubt or now - self._since > self.silence_s:
+            self._state, self._causes, self.lock, self.in_doubt = Lamp.LIT, [], None, False
 
-    def _observe_fault(self, status: int, cause_seen: bool, now: float) -> None:
-        if not self._causes:
+    def _observe_fault(self, latches: int, now: float) -> None:
+        overcurrent = latches & _OVERCURRENT == _OVERCURRENT
+        if overcurrent:
+            self._add(Fault.OVERCURRENT)
+            self.lock = Fault.OVERCURRENT
+        elif not self._causes:
             self._add(Fault.LAMP_FAULT)
-        if status & (Status.FAULT_L | Status.LOC_L):
-            self._give_up(cause_known=cause_seen or self._causes != [Fault.LAMP_FAULT])
-        elif cause_seen or self._state not in (Lamp.RETRYING, Lamp.GIVEN_UP):
+        if latches & Status.FAULT_L:
+            self._give_up(cause_known=self._causes != [Fault.LAMP_FAULT])
+        elif latches & _ANY_RETRIED or self._state not in (Lamp.RETRYING, Lamp.GIVEN_UP):
             self._state, self._since = Lamp.RETRYING, now
-        elif self._state is Lamp.RETRYING and now - self._since > 2 * self._silence_s:
+        elif self._state is Lamp.RETRYING and now - self._since > 2 * self.silence_s:
             # Each retry latches a cause, so it has stopped. FAULT_L and the last cause went to an
             # earlier daemon, or were lost with a failed read.
             self._give_up(cause_known=False)
 
     def _give_up(self, cause_known: bool) -> None:
         self._state = Lamp.GIVEN_UP
-        if not cause_known and self._detects_overcurrent and self.lock is None:
+        if not cause_known and self.detects_overcurrent and self.lock is None:
             self._add(Fault.LAMP_FAULT)
             self.lock = Fault.LAMP_FAULT
 
     def _add(self, fault: Fault) -> None:
+        self.in_doubt = True
         if fault is not Fault.LAMP_FAULT and Fault.LAMP_FAULT in self._causes:
             self._causes.remove(Fault.LAMP_FAULT)
             self.lock = None if self.lock is Fault.LAMP_FAULT else self.lock
@@ -92,7 +105,10 @@ class LampWatch:
         self._state = Lamp.OFF
 
     def clear(self) -> None:
-        self._causes, self.lock = [], None
+        """End its faults and its lock-out."""
+        if self._causes:
+            self._state = Lamp.OFF
+        self._causes, self._latches, self.lock = [], 0, None
 
     def take_faults(self) -> dict[Fault, str]:
         """The faults that last, and any that came and went since the last call."""

@@ -31,6 +31,14 @@ class Orders(NamedTuple):
     overdrive_s: float = 0.0  # what the chip's timer must cover, should overdrive start now
 
 
+class Saved(NamedTuple):
+    """What an earlier daemon knew of one controller."""
+
+    lock: Fault | None = None
+    this_boot: bool = True
+    lcoc: int | None = None  # a DS3881's, outside our overdrive
+
+
 class Lamp(StrEnum):
     UNKNOWN = "unknown"
     OFF = "off"
@@ -38,7 +46,7 @@ class Lamp(StrEnum):
     LIT = "lit"
     RETRYING = "retrying"
     GIVEN_UP = "given-up"
-    LOCKED_OUT = "locked-out"  # given up, and only ClearFaults may strike it again
+    LOCKED_OUT = "locked-out"  # given up, until ClearFaults or the chip powers up
 
 
 class Reading(NamedTuple):
@@ -49,6 +57,8 @@ class Reading(NamedTuple):
     dark: bool  # none of its lamps is known to give light
     registers: Mapping[int, int]
     lock: Fault | None = None
+    lcoc: int | None = None  # as in `Saved`
+    unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
 
 
 class Report(NamedTuple):
@@ -56,3 +66,4 @@ class Report(NamedTuple):
     failure: str | None  # why the wanted light is not on the lamps
     overdrive_steps: int = 0
     warning: str | None = None  # something is amiss that costs no light
+    overdrive_limit: int = 0  # the most steps that the lamps can take now

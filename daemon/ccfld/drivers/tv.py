@@ -1,51 +1,49 @@
 """Drive a cascade of DS3988s and DS3994s. They are only read: the wires do all the work."""
 
-from collections.abc import Mapping
-
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import decode, differences
-from ccfld.chips.parts import Value
 from ccfld.chips.registers import Status
 from ccfld.config.models import Display
-from ccfld.config.settings import chip_settings
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.controller import Controller, ResyncError
-from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Wanted
+from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Saved, Wanted
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 _SVM_PULSE_S = 0.05  # long enough for a filter capacitor on SVM
 _MOST_ATTEMPTS = 16
-_GAVE_UP = int(Status.FAULT_RT | Status.FAULT_L)  # all that an active FAULT pin says
 
 
 class TvChip(Controller):
-    def __init__(self, platform: Platform, display: Display, index: int, lock: Fault | None):
-        config, hz = display.controller[index], display.lamp_frequency_hz
-        settings = chip_settings(display, index)
-        if cycles := config.part.strike_cycles:
-            attempt_s = cycles / hz
-        else:
-            units, low = settings["strike_timeout_units"], settings["low_frequency_range"]
-            attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))
-        attempts = _MOST_ATTEMPTS if settings["auto_retry"] else 1
-        silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
-        # The enable line strikes them all, so any chip's overcurrent counts for all.
-        detects = any(other.overcurrent_detection for other in display.controller)
-        super().__init__(platform, display, index, LampWatch(silence_s, detects, lock))
-        self._settings = settings
-        self.found: Mapping[str, Value] = settings  # what it holds, once that is known
+    def __init__(self, platform: Platform, display: Display, index: int, saved: Saved) -> None:
+        # It gives no sign of a power-up, so a lock-out ends with the host's boot instead.
+        super().__init__(platform, display, index, saved.lock if saved.this_boot else None)
+        self.lock_has_lapsed = bool(saved.lock) and not saved.this_boot
         self.mismatch: str | None = None
+        self._lamp_hz = display.lamp_frequency_hz
+        self._time_faults()
 
-    def _adopt(self) -> None:
+    def _adopt(self) -> bool:
         self.found = decode(self.config.part, self.codes)
         wrong = differences(self.config.part, self._settings, self.codes)
         self.mismatch = "; ".join(map(str, wrong)) or None
+        self._time_faults()
+        return True
+
+    def _time_faults(self) -> None:
+        found, hz = self.found, self._lamp_hz
+        if cycles := self.config.part.strike_cycles:
+            attempt_s = cycles / hz
+        else:
+            units, low = found["strike_timeout_units"], found["low_frequency_range"]
+            attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))
+        attempts = _MOST_ATTEMPTS if found["auto_retry"] else 1
+        self.watch.silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
 
     def check(self) -> None:
-        if self.read(r.CR1) != self.codes[r.CR1]:
+        known = self.codes[r.CR1]
+        if self.read(r.CR1) != known and self.read_confirmed(r.CR1) != known:
             raise ResyncError(self, "its configuration keeps changing")
 
     @property
@@ -90,8 +88,9 @@ class TvCascade(Cascade[TvChip]):
         self._drive_input(wanted, lit)
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
-        if orders.clear_faults or orders.restrike:
-            self._restrike(by_request=orders.clear_faults)
+        clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
+        if clear or orders.restrike:
+            self._restrike(by_request=clear)
         # Dropping the line would undo a lock-out, so where PSYNC can darken the lamps, it does.
         keep_latched = self._locked() and self._psync_is_ours() and not self._gate_hazard()
         if self._enable.set(lit or keep_latched):
@@ -120,17 +119,22 @@ class TvCascade(Cascade[TvChip]):
             self._clock.sleep(_SVM_PULSE_S)
             self._read_fault_lines(driven=False)
         if by_request:
-            for watch in watches:
-                watch.clear()
+            for chip in self._chips:
+                chip.watch.clear()
+                chip.lock_has_lapsed = False
 
     def _read_fault_lines(self, driven: bool) -> None:
         driven = driven and not self._psync_blocker()
+        # The enable line strikes them all, so any chip's overcurrent counts for all.
+        detects = any(chip.found["overcurrent_detection"] for chip in self._chips)
         for ref, line in self._fault_lines.items():
             if (active := line.use(lambda port: port.is_active())) is None:
                 continue
             for chip in self._chips:
                 if chip.config.fault_ref == ref:
-                    chip.watch.observe(_GAVE_UP if active else 0, self._clock.now(), driven=driven)
+                    chip.watch.detects_overcurrent = detects
+                    chip.watch.latch(Status.FAULT_L if active else 0)  # it has given up
+                    chip.watch.observe(active, self._clock.now(), driven=driven)
 
     def _psync_is_ours(self) -> bool:
         return bool(self._input and self._input.on_psync and not self._psync_blocker())
@@ -164,4 +168,6 @@ class TvCascade(Cascade[TvChip]):
             faults.setdefault(Fault.UNREACHABLE, failure)
         shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
-        return Reading(lamp, faults, dark, dict(chip.codes), chip.watch.lock)
+        dark |= bool(self._gate_hazard()) and (self.can_restrike or self._psync_is_ours())
+        receiver = chip.unprovisioned_receiver
+        return Reading(lamp, faults, dark, dict(chip.codes), chip.watch.lock, None, receiver)

@@ -7,7 +7,7 @@ above the boost and burst duty takes away the excess, so that no step shows.
 from math import ceil, inf
 from typing import NamedTuple
 
-from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.chips.formulas import OVERDRIVE_STEP, OVERDRIVE_STEPS
 from ccfld.config.policies import Overdrive
 from ccfld.policy.fade import FRAME_S
 from ccfld.policy.lines import interpolate
@@ -48,6 +48,8 @@ class OverdrivePlan:
         self._updated_at = now
         self._cold = False
         self._asked_for = False  # by the cold and the level, whatever is left of the budget
+        self.allowed_steps = OVERDRIVE_STEPS
+        self._ended_by_fault = False  # which it may have caused, so it stays off until a rest
         self._renew()
 
     @property
@@ -70,6 +72,11 @@ class OverdrivePlan:
     def reconfigure(self, settings: Overdrive | None) -> None:
         """The chip's timer was set for the old limits, so overdrive first comes down under them."""
         self._next_settings = settings
+
+    def allow(self, steps: int) -> None:
+        """The driver's limit: 0 from a lamp fault until that lamp has proved itself."""
+        self._ended_by_fault |= steps == 0 and self.boost > 1
+        self.allowed_steps = steps
 
     def sleep_through(self, seconds: float) -> None:
         """In a sleep that gave no warning, the chip ran on until its timer ended overdrive."""
@@ -121,8 +128,10 @@ class OverdrivePlan:
             return 1.0, 1.0
         by_level = (conditions.level - settings.min_level) / _FULL_ABOVE_LEVELS
         by_time = (self.remaining_s - _MARGIN_S) / self._taper_s(settings)
+        if self._ended_by_fault or not self.allowed_steps:
+            by_time = 0
         share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0
-        limit = 1 + (settings.max_percent / 100 - 1) * share
+        limit = 1 + min(settings.max_percent / 100 - 1, self.allowed_steps * OVERDRIVE_STEP) * share
         if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
             self._asked_for = True
             self.called_for = by_time > 0 and settings == self._next_settings
@@ -140,7 +149,7 @@ class OverdrivePlan:
 
     def _renew(self) -> None:
         if self.settings and self._rested_s >= self.settings.rest_seconds:
-            self._spent_s = 0.0
+            self._spent_s, self._ended_by_fault = 0.0, False
 
     @staticmethod
     def _taper_s(settings: Overdrive) -> float:

@@ -44,7 +44,7 @@ def read_out(device: Device, controller: Controller, unfinished: list[Unfinished
     corrupted = _corrupted(found, controller, earlier) if earlier else {}
     view = _View(device, found | corrupted)
     codes = identify(view, controller.chip)
-    if not controller.part.has_shadow and view.answers.get(r.BLC) != view.answers.get(0):
+    if not controller.part.has_shadow and view.answers.get(r.BLC) != view.answers.get(1):
         others = parts_where(lambda part: part.has_shadow)
         raise WrongDeviceError(f"E3h reads unlike other unused addresses, so it may be a {others}")
     return Readout(found, codes.get(r.BLC), corrupted, earlier)

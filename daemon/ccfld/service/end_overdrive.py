@@ -9,6 +9,7 @@ from ccfld.config.files import read_bytes
 from ccfld.config.models import Config
 from ccfld.drivers.controller import ResyncError
 from ccfld.drivers.ds3881 import Ds3881
+from ccfld.drivers.state import Saved
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
@@ -44,7 +45,7 @@ def end_overdrive_on(platform: Platform, configs: list[Config]) -> list[str]:
     outcomes = []
     for display in (d for config in configs for d in config.display.values() if d.is_ds3881):
         for index in range(len(display.controller)):
-            with closing(Ds3881(platform, display, index, lock=None)) as chip:
+            with closing(Ds3881(platform, display, index, Saved())) as chip:
                 if outcome := _end(chip, platform):
                     outcomes.append(f"{chip.name}: {outcome}")
     return outcomes
@@ -54,9 +55,11 @@ def _end(chip: Ds3881, platform: Platform) -> str | None:
     for _ in range(_TRIES):
         try:
             # After a write that went wrong, probing it again shows where that write went.
-            if not (chip.identified or chip.read(LCOC) & LCOE):
+            if not (chip.identified or chip.read_confirmed(LCOC) & LCOE):
                 return None
             chip.probe()
+            if chip.held_in_reset:
+                return "cannot end overdrive while power-down holds the chip in reset"
             chip.set_current(0, 0, 0)
         except ResyncError as error:
             failure = str(error)

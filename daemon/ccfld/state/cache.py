@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import ccfld
-from ccfld.hardware.ports import BusRef
+from ccfld.hardware.ports import BusRef, LineRef
 from ccfld.record import Record, from_data, to_data
 
 # ccfld 0.1 keeps a cache of its own under this name. Each version ignores and replaces the other's,
@@ -30,6 +30,10 @@ class Entry(NamedTuple):
     address: int
     current: int
     burst: int
+    settings: dict[str, Any]  # which it must hold before its lamp is switched on
+    trust_identity: bool
+    locked_out: bool
+    enable_line: LineRef | None
 
 
 class Cache(Record):

@@ -25,6 +25,12 @@ class Check:
     def raised(self, chip, fault):
         """FaultRaised."""
 
+    def was_reset(self, chip):
+        """It has lost its power."""
+
+    def rebooted(self):
+        """The host has."""
+
     def process_ended(self):
         """A daemon, its early start or its ExecStopPost is gone."""
 

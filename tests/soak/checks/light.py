@@ -41,9 +41,9 @@ class Light(Check):
         if any(self._failures[chip] > config.recovery.tries for chip in display.chips):
             return True
         if display.is_ds3881:
-            return any(c.was_broken and c.config.overcurrent_detection for c in display.chips)
+            return any(c.was_broken and c.detects_overcurrent for c in display.chips)
         wired = config.enable_line and config.controller[0].fault_line
-        return not wired or any(chip.config.overcurrent_detection for chip in display.chips)
+        return not wired or any(chip.detects_overcurrent for chip in display.chips)
 
     def complaint(self, display, brightness):
         """What is wrong with its light, or None. `brightness` is the property of that name."""
@@ -59,7 +59,7 @@ class Light(Check):
             for lamp in chip.lamps:
                 if not low * (1 - _NEAREST) - slack <= lamp.drive <= high * (1 + _NEAREST) + slack:
                     return f"{chip.name}: drive is {lamp.drive:.4f}, and should be {low:.4f}"
-            if chip.is_ds3881 and (wrong := _wrong_setting(chip)):
+            if chip.is_ds3881 and not chip.held_in_reset and (wrong := _wrong_setting(chip)):
                 return f"{chip.name}: {wrong}"
         return None
 
@@ -76,11 +76,11 @@ def _light(config, level):
 
 
 def _wrong_setting(chip):
-    for register in range(0xF0, (EMIC if chip.config.spread_percent else CR2) + 1):
+    for register in range(0xF0, (EMIC if chip.spreads else CR2) + 1):
         if chip.probe.peek(register) != chip.provisioned[register]:
             return f"{register:02X}h is not as configured"
     wishes, hz = chip.display.wishes, chip.display.config.lamp_frequency_hz
-    stepped = wishes.lit and wishes.step_percent is not None
+    stepped = wishes.lit and wishes.step_percent is not None and not chip.spreads
     if stepped and not isclose(chip.probe.lamp_hz, hz * (1 + wishes.step_percent / 100)):
         return f"the lamp runs at {chip.probe.lamp_hz:.0f} Hz"
     return None

@@ -1,7 +1,7 @@
-"""Once the daemon has read an overcurrent, it never strikes that lamp until ClearFaults."""
+"""Once the daemon has read an overcurrent, only ClearFaults or a power-up strikes that lamp."""
 
 from soak.checks.base import Check
-from soak.facts import BLC, CH1D, CR1, CR2, LOC_L, LOCE, SR1
+from soak.facts import BLC, CH1D, CR1, FAULT_RT, LOC_L, LOCE, SR1
 
 
 class Lockout(Check):
@@ -10,17 +10,31 @@ class Lockout(Check):
         self._barred = {}  # when each was read
         self._pardoned = {}  # by a ClearFaults, with the first job that is sure to know of it
         self._held = []
+        self._unconfirmed = set()  # the chips whose last SR1 showed an overcurrent
         self._heard = set()  # the chips that this daemon has surely identified
 
     def read(self, chip, register, code):
         if not chip.is_ds3881 and self.facts.calm_s(chip) > 0.5:
             self._heard.add(chip)
-        if register == SR1 and code & LOC_L:
-            self._barred.setdefault(chip, self.facts.now())
+        if register == SR1:
+            if chip in self._unconfirmed and code & FAULT_RT:
+                self._barred.setdefault(chip, self.facts.now())
+            self._unconfirmed.discard(chip)
+            if code & LOC_L:
+                self._unconfirmed.add(chip)
+
+    def was_reset(self, chip):
+        if chip.is_ds3881:
+            self._barred.pop(chip, None)
+            self._unconfirmed.discard(chip)
+
+    def rebooted(self):
+        """A TV chip shows no power-up, so the host's stands for it."""
+        self._barred = {chip: at for chip, at in self._barred.items() if chip.is_ds3881}
 
     def sensed(self, chip, active):
         """FAULT does not tell the cause, so with detection on it counts as an overcurrent."""
-        if active and chip.config.overcurrent_detection and chip.probe.fault_pin:
+        if active and chip in self._heard and _detects(chip) and chip.probe.fault_pin:
             self._barred.setdefault(chip, self.facts.now())
 
     def clear_faults(self, display):
@@ -31,8 +45,6 @@ class Lockout(Check):
         self._held = [chip for chip in self._barred if chip.display is display and _is_held(chip)]
 
     def wrote(self, chip, register, code):
-        if register == CR2 and chip.reset_since_transfer and chip in self._held:
-            self._held.remove(chip)  # a reset inside the guard cleared CH1D under this write
         self._judge()
 
     def drove(self, display, verb):
@@ -79,6 +91,7 @@ class Lockout(Check):
                 del self._barred[chip]
         self._pardoned.clear()
         self._heard.clear()
+        self._unconfirmed.clear()
 
 
 def _is_held(chip):
@@ -87,6 +100,10 @@ def _is_held(chip):
     return chip.powered_down or chip.probe.peek(BLC) & CH1D
 
 
+def _detects(chip):
+    return chip.probe.peek(CR1) & LOCE
+
+
 def _proves_healthy(chip):
     """The chip has struck it by itself, and finds no overcurrent."""
-    return chip.probe.peek(CR1) & LOCE and all(lamp.lit for lamp in chip.lamps)
+    return _detects(chip) and all(lamp.lit for lamp in chip.lamps)

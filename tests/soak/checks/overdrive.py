@@ -4,7 +4,7 @@ from collections import Counter
 from math import ceil, inf
 
 from soak.checks.base import Check
-from soak.facts import LCO, LCOC, LCOE, TO
+from soak.facts import BLC, CH1D, CR1, LAMP_FAULTS, LCO, LCOC, LCOE, LOCE, TO
 
 _TIMER_CYCLES = 2**22
 _FASTEST, _SLOWEST = 1.09, 0.96  # the oscillator's 5% and the frequency step's 4%
@@ -23,10 +23,24 @@ class Overdrive(Check):
         self._watched_at = dict.fromkeys(self._chips, -inf)
         self._inspected_at = 0.0
         self._uncalled_since = {}
+        self._off = []
+
+    def about_to_act(self, display):
+        self._off = [chip for chip in self._chips if chip.probe.peek(BLC) & CH1D]
+
+    def rebooted(self):
+        """The virtual uptime runs on through a reboot, and the daemon takes it all for rest."""
+        self._watched_s.clear()
 
     def wrote(self, chip, register, code):
+        if register == BLC and chip in self._off and not code & CH1D:
+            overdriven = chip.lamps[0].current > 1 and not chip.reset_since_transfer
+            if overdriven and chip.reported & LAMP_FAULTS:
+                self.facts.fail(f"{chip.name}: struck in overdrive after a fault")
         if register != LCOC or not code & LCOE:
             return
+        if code & LCO == LCO and chip.probe.peek(CR1) & LOCE:
+            self.facts.fail(f"{chip.name}: 200% overdrive leaves no margin to the overcurrent trip")
         config = chip.display.config
         if config.overdrive is None or 112.5 + 12.5 * (code & LCO) > config.overdrive.max_percent:
             self.facts.fail(f"{chip.name}: LCOC := {code:02X}h is more current than is allowed")
@@ -68,7 +82,8 @@ class Overdrive(Check):
         facts, now = self.facts, self.facts.now()
         wishes, settings = chip.display.wishes, chip.display.config.overdrive
         dim = wishes.level is not None and wishes.bounded(wishes.level) <= settings.min_level
-        if not (dim or facts.celsius >= _WARM_C or facts.blind_since <= now):
+        failing = any(other.reported & LAMP_FAULTS for other in chip.display.chips)
+        if not (dim or failing or facts.celsius >= _WARM_C or facts.blind_since <= now):
             self._uncalled_since.pop(chip, None)
             return
         since = self._uncalled_since.setdefault(chip, now)

@@ -1,10 +1,10 @@
 """Every fault that was read, or that lasts, is reported; and none is reported without a cause."""
 
 from soak.checks.base import Check
-from soak.facts import CR2, FAULT_RT, LAMP_FAULTS, PDNE, SR1
+from soak.facts import CR2, FAULT_RT, LAMP_FAULTS, LOC_L, PDNE, RETRIED, SR1
 
-_LATCHES = {0x04: "strike-timeout", 0x08: "overvoltage", 0x10: "lamp-out", 0x20: "overcurrent"}
 _SUPPLY = {0x40: "supply-low", 0x80: "supply-high"}
+_INVERTED = {False: 0, "low": 0x40, "high": 0x80, True: 0xC0}
 _PATIENCE_S = 1.3  # three of the slowest polls
 _SENSOR_PATIENCE_S = 5.0
 
@@ -15,21 +15,29 @@ class Reports(Check):
         self._seen = []  # in this pass: a chip, and the kinds of which one must be reported
         self._seen_down = {}  # PDNE, as it last crossed the bus
         self._lasting = {}
+        self._last_sr1 = {}  # with its job
 
     def read(self, chip, register, code):
         if register == CR2:
             self.wrote(chip, register, code)
         if register != SR1:
             return
-        if chip.spec.supply_bits_inverted:
-            code ^= sum(_SUPPLY)
-        if not code:
-            return
-        # In power-down all circuitry but I2C is off, so the comparators' bits mean nothing.
-        bits = _LATCHES if chip.powered_down or self._seen_down.get(chip) else _LATCHES | _SUPPLY
-        for bit, kind in bits.items():
+        code ^= _INVERTED[chip.spec.supply_bits_inverted]
+        job, before = self._last_sr1.get(chip, (None, 0))
+        self._last_sr1[chip] = self.facts.job, code
+        for bit, kind in RETRIED.items():
             if code & bit:
                 self._saw(chip, {kind})
+        # All else counts once a second read in the pass has shown the same real-time bits.
+        if job != self.facts.job or (code ^ before) & (FAULT_RT | sum(_SUPPLY)):
+            return
+        # In power-down all circuitry but I2C is off, so the comparators' bits mean nothing.
+        if not (chip.powered_down or self._seen_down.get(chip)):
+            for bit, kind in _SUPPLY.items():
+                if code & bit:
+                    self._saw(chip, {kind})
+        if before & LOC_L:
+            self._saw(chip, {"overcurrent"})
         self.sensed(chip, code & FAULT_RT)
 
     def wrote(self, chip, register, code):

@@ -1,0 +1,151 @@
+"""Trap 15: no single read decides anything that lasts."""
+
+import json
+
+import pytest
+
+from ccfld.service.end_overdrive import end_overdrive_on
+from ccfld.simulator.spec import Readings
+from support.boards import BLC, CR1, DAC, EMIC, ENABLE, OVERDRIVE, SR1, toml
+
+DETECTION = "overcurrent_detection = true"
+ONE = ["DS3881"]
+WRONG = {"FFh": lambda _: 0xFF, "00h": lambda _: 0x00} | {
+    f"bit {bit}": lambda code, bit=bit: code ^ 1 << bit for bit in range(8)
+}
+every_wrong_byte = pytest.mark.parametrize("wrong", WRONG.values(), ids=WRONG)
+
+
+def garble(bench, wrong, register=None, skip=0, times=1):
+    """Returns a list that is not empty once it has happened."""
+    seen, done = [], []
+
+    def hook(chip, kind, address):
+        if kind == "read" and register in (None, address):
+            seen.append(address)
+            if skip < len(seen) <= skip + times:
+                bench.board.garble_read(chip, wrong)
+                done.append(address)
+
+    bench.board.before_transfer = hook
+    return done
+
+
+def saved_lock(bench):
+    return json.loads((bench.state_dir / "state.json").read_text())["controllers"]["upper"]["lock"]
+
+
+@pytest.mark.parametrize("times", [1, 2, 20])
+def test_ffh_from_a_dying_chip_leaves_no_lock_out_for_the_next_ignition(make, times):
+    car = make(toml(each=DETECTION, chips=ONE), provisioned=False)
+    light = car.light
+    garble(car, WRONG["FFh"], SR1, times=times)
+    car.run_for(0.3)
+    car.stop()
+    assert (saved_lock(car), car.raised("overcurrent")) == (None, [])
+
+    car.board.before_transfer = None
+    car.board.brown_out()
+    car.start()
+    assert car.light == light
+
+
+@pytest.mark.parametrize("code", [0x01, 0x02, 0x20, 0x23, 0x40, 0x80, 0xE3])
+def test_a_status_that_a_second_read_does_not_confirm_is_no_fault(make, code):
+    car = make(toml(each=DETECTION, chips=ONE))
+    done = garble(car, lambda _: code, SR1)
+    car.run_for(1)
+    car.set_power(False)
+    car.set_power(True)
+    car.run_for(0.01)
+
+    assert (done, car.signals, car.lamp().lit) == ([SR1], [], True)
+
+
+def test_one_flipped_bit_does_not_turn_a_retry_into_an_overcurrent(make):
+    car = make(toml(each=DETECTION, chips=ONE))
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    garble(car, WRONG["bit 5"], SR1)
+    car.run_for(1)
+
+    assert (car.raised("overcurrent"), car.controller("upper")["State"]) == ([], "retrying")
+
+
+@pytest.mark.parametrize("wrong", ["FFh", "00h", "bit 0", "bit 7"])
+@pytest.mark.parametrize(
+    "board", [toml(chips=ONE), toml(f"{DAC}\n{ENABLE}", chips=["DS3994"])], ids=["car", "TV"]
+)
+def test_a_wrong_byte_at_any_read_of_a_start_changes_nothing(make, board, wrong):
+    bench = make(board)
+    light = bench.light
+    stored = [bench.peek(register) for register in range(0xF0, 0xF8)]
+    reads = sum(transfer.kind == "read" for transfer in bench.board.transfers)
+    for skip in range(reads):
+        bench.kill()
+        bench.board.brown_out()
+        garble(bench, WRONG[wrong], skip=skip)
+        bench.start()
+
+        assert [bench.peek(register) for register in range(0xF0, 0xF8)] == stored
+        assert (bench.light, bench.signals) == (light, [])
+
+
+@every_wrong_byte
+def test_a_wrong_witness_is_no_reset(make, wrong):
+    car = make(toml(chips=ONE))
+    car.board.transfers.clear()
+    done = garble(car, wrong, BLC)
+    car.run_for(1)
+
+    assert (done, car.signals, car.writes()) == ([BLC], [], [])
+
+
+@pytest.mark.parametrize("skip", [0, 1])
+def test_one_bit_that_fakes_seeb_costs_no_eeprom_write(make, skip):
+    car = make(toml(chips=ONE), readings=Readings(blc_at_power_up=0))
+    car.set_brightness(1000)
+    assert car.peek(BLC) == 0x80
+    car.board.brown_out()
+    garble(car, WRONG["bit 7"], BLC, skip=skip)
+    car.set_frequency_step(1)
+
+    assert (car.board.eeprom_writes, car.peek(EMIC)) == (0, 0x10)
+
+
+def test_a_reset_that_a_wrong_bit_has_hidden_is_found_all_the_same(make):
+    readings = Readings(blc_at_power_up=0)
+    car = make(toml(each=DETECTION, chips=ONE), provisioned=False, readings=readings)
+    car.set_brightness(1000)
+    car.board.brown_out()
+    garble(car, WRONG["bit 7"], BLC)
+    car.set_brightness(30)
+    assert not car.peek(CR1) & 1
+    car.run_for(0.3)
+
+    assert (car.peek(CR1) & 1, car.raised("controller-reset")) == (1, ["upper"])
+
+
+@every_wrong_byte
+def test_a_wrong_byte_does_not_keep_exec_stop_post_from_ending_overdrive(make, wrong):
+    car = make(toml(OVERDRIVE, chips=ONE), start=False)
+    car.board.set_temperature(-30)
+    car.start()
+    car.run_until(lambda: car.lamp().current > 1, 5)
+    car.kill()
+    garble(car, wrong)
+    end_overdrive_on(car.make_host(), [car.config])
+
+    assert car.lamp().current == 1
+
+
+@pytest.mark.parametrize("skip", [0, 1])
+def test_first_light_does_not_write_back_a_wrong_ch1d(make, skip):
+    car = make(toml(chips=ONE))
+    light = car.light
+    car.stop()
+    car.board.brown_out()
+    garble(car, WRONG["bit 5"], BLC, skip=skip)
+    car.first_light()
+
+    assert car.light == light
