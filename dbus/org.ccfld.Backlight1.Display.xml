@@ -98,6 +98,8 @@
     <property name="Faults" type="a(ss)" access="read"/>
     <!-- The reason, minimum and maximum of each hold. -->
     <property name="Holds" type="a(suu)" access="read"/>
+    <!-- The light that the lamps give, as measured or estimated. 1 is full light. -->
+    <property name="Light" type="d" access="read"/>
     <!-- The highest level that the temperature allows. -->
     <property name="ThermalCap" type="u" access="read"/>
     <!-- `temperature` (to 0.5 °C) and `lux` (to two digits), each only while it is known. -->

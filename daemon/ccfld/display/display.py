@@ -10,6 +10,7 @@ from ccfld.config import models
 from ccfld.config.settings import chip_settings
 from ccfld.display.health import FaultListener, Health
 from ccfld.display.loop import DisplayLoop, Need
+from ccfld.display.regulation import Regulation
 from ccfld.display.reservation import Reservation
 from ccfld.display.sensors import Sensors
 from ccfld.drivers.factory import make_cascade
@@ -67,6 +68,7 @@ class Display:
         }
         self.driver = make_cascade(platform, config, known, lambda: self.loop.wake(Need.POLL))
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
+        self.regulation = Regulation(name, self.planner.regulator)
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
 
         self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
@@ -160,6 +162,7 @@ class Display:
 
     def on_suspended(self, seconds: float) -> None:
         self.planner.overdrive.sleep_through(seconds)
+        self.planner.regulator.lamp_heat.sleep_through(seconds)
         self._reservation.release()  # what is on the disk has aged, and must be reserved afresh
         self.resume()
 
@@ -174,6 +177,7 @@ class Display:
             sensor_fault = None  # it counts against the first controller alone
         if report.failure is None:
             self.outcome = outcome
+        self.regulation.on_report(now, self.outcome.drive, report)
         self.overdrive_steps = report.overdrive_steps
         planner.overdrive.on_a_chip = report.overdrive_steps > 0
         self._limit_overdrive(report.overdrive_limit)
@@ -240,6 +244,7 @@ class Display:
             planner.thermal.ramp.level(self.clock.now()),
             self.sensors.readings,
             self.sensors.fault,
+            self.regulation.light,
             [health.life.figures for health in self.controllers],
         )
         if summary != self._published:

@@ -29,12 +29,8 @@ class Curve:
         self._burst_codes = burst_codes
         self._min_duty = min_duty
         self.table = self._make_table(trimmed_codes)
-        lights = [point.light for point in self.table]
-        dimmest = lights[0]
-        self._points = [
-            self.table[_nearest(lights, dimmest + (1 - dimmest) * cie_light(level))]
-            for level in range(MAX_LEVEL + 1)
-        ]
+        self._lights = [point.light for point in self.table]
+        self._points = [self.nearest(self.light(level)) for level in range(MAX_LEVEL + 1)]
         # A rung is a run of levels that give the same light.
         runs = groupby(range(MAX_LEVEL + 1), self._points.__getitem__)
         self._rungs = [list(levels) for _, levels in runs]
@@ -53,6 +49,14 @@ class Curve:
                 table.append(Point(light, burst, current))
             below = duty
         return sorted(table)
+
+    def light(self, level: int) -> float:
+        """The light that this level stands for."""
+        dimmest = self._lights[0]
+        return dimmest + (1 - dimmest) * cie_light(level)
+
+    def nearest(self, light: float) -> Point:
+        return self.table[_nearest(self._lights, light)]
 
     def point(self, level: int) -> Point:
         return self._points[level]

@@ -31,6 +31,7 @@ class Budget(NamedTuple):
 class Conditions(NamedTuple):
     lit: bool
     level: int
+    most: float  # more boost would give more light than is wanted
     night: bool
     celsius: float | None
     reserved: bool  # the whole budget stands as spent on the disk, in case we are killed
@@ -131,7 +132,8 @@ class OverdrivePlan:
         if self._ended_by_fault or not self.allowed_steps:
             by_time = 0
         share = min(1.0, max(0.0, min(by_level, by_time))) if conditions.lit else 0.0
-        limit = 1 + min(settings.max_percent / 100 - 1, self.allowed_steps * OVERDRIVE_STEP) * share
+        extra = min(settings.max_percent / 100 - 1, self.allowed_steps * OVERDRIVE_STEP)
+        limit = min(1 + extra * share, conditions.most)
         if conditions.lit and by_level > 0 and by_temperature > 1 and not conditions.night:
             self._asked_for = True
             self.called_for = by_time > 0 and settings == self._next_settings

@@ -1,15 +1,18 @@
 """One display's facts, and the one function that derives from them what its lamps should do."""
 
+from math import inf
 from typing import NamedTuple
 
 from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.config.models import Display
-from ccfld.policy.curve import curve_of
+from ccfld.names import MAX_LEVEL
+from ccfld.policy.curve import cie_light, curve_of
 from ccfld.policy.holds import Holds
 from ccfld.policy.intent import Choices, Intent
 from ccfld.policy.overdrive import Budget, Conditions, OverdrivePlan
 from ccfld.policy.precedence import Outcome, settle
 from ccfld.policy.radio import choose_step
+from ccfld.policy.regulator import Regulator
 from ccfld.policy.thermal import ThermalCap
 
 
@@ -28,6 +31,7 @@ class Planner:
         self.intent = Intent(config, choices)
         self.holds = Holds()
         self.thermal = ThermalCap()
+        self.regulator = Regulator(config.luminance, now)
         self.overdrive = OverdrivePlan(config.overdrive, budget, now)
         self.power = True
         self.asleep = False
@@ -39,6 +43,7 @@ class Planner:
     def reconfigure(self, config: Display, now: float) -> None:
         self.config = config
         self.intent.reconfigure(config, now)
+        self.regulator.settings = config.luminance
         self.overdrive.reconfigure(config.overdrive)
         if self.station_hz:
             self.tune(self.station_hz)
@@ -52,6 +57,7 @@ class Planner:
 
     def observe_temperature(self, celsius: float | None, now: float, *, at_once: bool) -> None:
         self.celsius = celsius
+        self.regulator.observe_temperature(now, celsius, at_once=at_once)
         if celsius is not None:
             self.thermal.observe(self.config.thermal, now, celsius, at_once=at_once)
 
@@ -66,15 +72,32 @@ class Planner:
             cap=ramp.level(now),
             asleep=self.asleep,
         )
+        self.regulator.update(now)
+        drive = self._drive(outcome.level, ramp.level(now))
+        level, most = outcome.level, inf
+        if self.regulator.active:  # overdrive is then for what full duty cannot give
+            level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
         watched = outcome.lit and not self.stopping
         night = self.intent.choices.night
         overdrive.update(
-            now, Conditions(watched, outcome.level, night, self.celsius, overdrive_reserved)
+            now, Conditions(watched, level, most, night, self.celsius, overdrive_reserved)
         )
-        light, burst, current = self.curve.point(outcome.level)
+        light, burst, current = self.curve.nearest(drive)
         if steps := overdrive.steps:
             # How LC combines with overdrive is unknown, so the burst does all the dimming.
             burst = self.curve.burst_for(light * overdrive.boost / (1 + steps * OVERDRIVE_STEP))
             current = 0
-        soonest_s = min(fade.next_change_s(now), ramp.next_change_s(now), overdrive.next_change_s)
+        soonest_s = min(
+            fade.next_change_s(now),
+            ramp.next_change_s(now),
+            overdrive.next_change_s,
+            self.regulator.next_change_s,
+        )
+        outcome = outcome._replace(drive=light * overdrive.boost * outcome.lit)
         return Plan(outcome, burst, current, steps, soonest_s)
+
+    def _drive(self, level: int, cap: int) -> float:
+        drive = self.curve.light(level) / self.regulator.gain
+        if cap < MAX_LEVEL:  # it is there to limit the heat, which comes of the drive
+            return min(drive, max(self.curve.light(cap), cie_light(cap)))
+        return drive

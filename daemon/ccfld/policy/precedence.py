@@ -17,6 +17,7 @@ class Outcome(NamedTuple):
     lit: bool
     level: int
     cause: Cause
+    drive: float = 0.0  # that gives this level, once it is planned
 
 
 def settle(

@@ -32,6 +32,7 @@ _DISPLAY: Properties[Display] = {
     "MaxBrightness": ("u", lambda _: names.MAX_LEVEL),
     "Brightness": ("u", lambda d: d.planner.intent.level),
     "ActualBrightness": ("u", lambda d: d.actual_level),
+    "Light": ("d", lambda d: d.regulation.light),
     "Cause": ("s", lambda d: d.outcome.cause.value),
     "Power": ("b", lambda d: d.planner.power),
     "Auto": ("b", lambda d: d.planner.intent.auto),

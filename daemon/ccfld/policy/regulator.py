@@ -1,0 +1,111 @@
+"""Find the drive at which a lamp gives the wanted light, be it cold or warm, new or aged.
+
+    light = drive × gain,  gain = the table's efficiency × the sensor's correction
+
+Drive is measured by the light that it would get from a warm, new lamp.
+"""
+
+from math import exp, inf, log
+
+from ccfld.config.policies import Luminance
+from ccfld.policy.correction import Correction
+from ccfld.policy.fade import FRAME_S
+from ccfld.policy.lamp_heat import Heat, LampHeat
+from ccfld.policy.lines import interpolate
+
+_SLEW_PER_S = 0.5  # of the gain, so that a correction or a sensor's failure is no jump
+_DRIFT_STEP = 0.005  # by which a lamp that warms is followed
+_UNHURRIED_S = 5  # there is a new plan this often anyway
+_WARM_C = 20  # for a lamp with no table
+_WARM_UP_S = 600  # for one with no temperature either
+_WORN_BELOW = 0.7
+_WORN_FOR_S = 30
+
+
+class Regulator:
+    def __init__(self, settings: Luminance, now: float) -> None:
+        self.settings = settings
+        self.lamp_heat = LampHeat(Heat(), now)
+        self.correction = Correction(1.0)
+        self.gain = 1.0
+        self.next_change_s = inf
+        self._updated_at: float | None = None  # None lets the gain jump
+        self._sensor_works = False
+        self._drive = self._burning = 0.0
+        self._lit_at = self._worn_at = inf
+
+    @property
+    def active(self) -> bool:
+        return bool(self.settings.efficiency) or self._corrects
+
+    @property
+    def _corrects(self) -> bool:
+        return self._sensor_works and self.correction.fault is None
+
+    def efficiency(self, now: float) -> float:
+        """Without a temperature the lamp counts as warm: too dim is better than dazzling."""
+        table = self.settings.efficiency
+        if not table or (celsius := self.lamp_heat.celsius(self.settings, now)) is None:
+            return 1.0
+        # Mercury's vapour pressure, and so a cold lamp's light, is exponential in temperature.
+        return exp(interpolate([(at_c, log(share)) for at_c, share in table], celsius))
+
+    def light(self, now: float) -> float:
+        """What the lamps give, as far as it is known."""
+        ratio = self.correction.ratio if self._corrects else 1.0
+        return self._drive * self._burning * self.efficiency(now) * ratio
+
+    def is_worn(self, now: float) -> bool:
+        return now - self._worn_at >= _WORN_FOR_S
+
+    def update(self, now: float) -> None:
+        efficiency = self.efficiency(now)
+        target = efficiency * (self.correction.factor if self._corrects else 1.0)
+        if self._updated_at is None or not self._drive:
+            self.gain = target
+        else:
+            slew = exp(_SLEW_PER_S * min(now - self._updated_at, FRAME_S))
+            self.gain = min(max(target, self.gain / slew), self.gain * slew)
+        self._updated_at = now
+        drift_per_s = abs(self.efficiency(now + 1) / efficiency - 1)
+        if self.gain != target:
+            self.next_change_s = FRAME_S
+        elif self._drive and drift_per_s * _UNHURRIED_S > _DRIFT_STEP:
+            self.next_change_s = max(FRAME_S, _DRIFT_STEP / drift_per_s)
+        else:
+            self.next_change_s = inf
+
+    def jump(self) -> None:
+        """What is known now is no change in the lamp, so there is nothing to fade from."""
+        self._updated_at = None
+
+    def observe_temperature(self, now: float, celsius: float | None, *, at_once: bool) -> None:
+        self.lamp_heat.observe_temperature(self.settings, now, celsius)
+        if at_once:
+            self.jump()
+
+    def observe_drive(self, now: float, drive: float, *, burning: float, healthy: bool) -> None:
+        """`burning` is the share of the lamps that give light."""
+        self._drive, self._burning = drive, burning
+        self._lit_at = min(self._lit_at, now) if drive else inf
+        self.lamp_heat.observe_drive(self.settings, now, drive)
+        # The light that a failed lamp does not give is not for its neighbours to make up.
+        self.correction.observe_drive(now, drive if healthy else 0.0)
+
+    def observe_lamp_light(self, now: float, reading: float | None) -> None:
+        full_reading = self.settings.full_reading
+        self._sensor_works = reading is not None and full_reading is not None
+        if reading is None or full_reading is None:
+            return
+        efficiency, warm = self.efficiency(now), self._is_warm(now)
+        celsius = self.lamp_heat.celsius(self.settings, now)
+        known = warm or (bool(self.settings.efficiency) and celsius is not None)
+        self.correction.observe_light(now, reading / full_reading, efficiency, known=known)
+        worn = warm and self.correction.ratio <= _WORN_BELOW
+        self._worn_at = min(self._worn_at, now) if worn else inf
+
+    def _is_warm(self, now: float) -> bool:
+        celsius = self.lamp_heat.celsius(self.settings, now)
+        if celsius is None:
+            return now - self._lit_at >= _WARM_UP_S
+        return self.efficiency(now) > 0.95 if self.settings.efficiency else celsius >= _WARM_C
