@@ -75,14 +75,22 @@ def _snapshots(arguments: argparse.Namespace, failures: list[str]) -> list[Snaps
         return _live(arguments, failures)
     if arguments.controller:
         raise CcfldError("a pasted dump has no names; leave out the controller")
-    part = PARTS.get(arguments.chip)
-    if arguments.file != "-":
-        return i2cdump.parse(read_bytes(arguments.file), arguments.file, part)
+    paste = i2cdump.parse(*_read_paste(arguments.file), PARTS.get(arguments.chip))
+    for warning in dict.fromkeys(paste.warnings):
+        stderr.warn(warning)
+    failures += dict.fromkeys(paste.failures)
+    return paste.snapshots
+
+
+def _read_paste(file: str) -> tuple[bytes, str]:
+    """The text, and where it came from."""
+    if file != "-":
+        return read_bytes(file), file
     if sys.stdin.isatty():
         stderr.tell("paste i2cdump's output, then press Ctrl-D")
     if len(data := sys.stdin.buffer.read(MAX_BYTES + 1)) > MAX_BYTES:
         raise FileError("standard input: it is over 1 MiB; is it the right file?")
-    return i2cdump.parse(data, "standard input", part)
+    return data, "standard input"
 
 
 def _live(arguments: argparse.Namespace, failures: list[str]) -> list[Snapshot]:
