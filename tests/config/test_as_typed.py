@@ -88,6 +88,7 @@ def test_every_clear_spelling_gives_the_same_board(clean, typed):
         ("max_seconds = 300", "max_seconds = 1400", "timer could not cover it"),
         ('temperature = { hwmon = "lm75" }', "", "overdrive: it needs a sensor"),
         ("[display.main]", "version = 2\n[display.main]", "install a newer one"),
+        (CLEAN, f"```toml\n{CLEAN}```", "remove the ``` lines"),
         (CLEAN, "", "display: it is required"),
     ],
 )
@@ -117,6 +118,7 @@ def test_a_mistake_gets_its_place_and_its_fix(clean, typed, message):
             "false overcurrent",
             id="trap 13",
         ),
+        (toml(f"{PSYNC}\npower_down_in_sleep = true", chips=DS3994), "can power down"),
         (toml(chips=DS3994), "no brightness register"),
         (toml(PSYNC, chips=["DS3881", "DS3994"]), "cannot cascade"),
         (toml(PSYNC, chips=DS3994).replace("0x50", "0x52"), "only 0x50 and 0x51"),
@@ -141,6 +143,42 @@ def test_every_error_comes_at_once():
         "display.main.nigth_level",
         "display.main.poll_ms",
     ]
+
+
+@pytest.mark.parametrize(
+    ("clean", "typed"),
+    [('"lower"', '"low er"'), ('name = "lower"', ""), ("main", "main-1"), ("0x51", "0xA2")],
+)
+def test_a_bad_name_or_address_hides_no_other_error(clean, typed):
+    found = errors(toml("poll_ms = 1", dimming_hz=100).replace(clean, typed))
+
+    assert len(found.splitlines()) == 3
+    assert "poll_ms" in found
+    assert "dimming_resistor_ohms" in found
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("sprad_percent", "spread_percent"),
+        ("soft_start", "soft_start_percent"),
+        ("overcurrent_detect", "overcurrent_detection"),
+        ("autoretry", "auto_retry"),
+        ("adress", "address"),
+        ("strike_timeout_ms", "strike_timeout_s"),
+        ("duty_percent", None),
+        ("reset_line", None),
+        ("bus_speed", None),
+    ],
+)
+def test_a_suggestion_is_plausible(typed, meant):
+    found = errors(toml(each=f"{typed} = 1"))
+
+    assert f"did you mean {meant}?" in found if meant else "did you mean" not in found
+
+
+def test_a_shared_unit_alone_makes_no_suggestion():
+    assert "spread_percent?" not in errors(toml(each="trim_percent = 94"))
 
 
 def test_a_bad_key_brings_no_false_follow_up():

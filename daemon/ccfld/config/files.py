@@ -93,6 +93,8 @@ def _repair(line: str) -> str:
 
 def _hint(line: str, cause: str) -> str:
     code = line.partition("#")[0]
+    if code.lstrip().startswith("```"):
+        return "remove the ``` lines that came with the paste"
     if re.search("[\u2018\u2019\u201c\u201d\u201e]", code):
         return 'use straight quotes (")'
     if "twice" in cause or "overwrite" in cause:

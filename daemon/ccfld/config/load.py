@@ -16,6 +16,9 @@ from ccfld.names import EMBEDDED_BOARD
 from ccfld.record import to_data
 from ccfld.resources import resource
 
+# For a controller's required keys that no rule looks at.
+_STAND_INS = {"name": "unnamed", "bus": 0, "address": 0x50}
+
 
 def load(path: str | Path) -> Config:
     """Raises `FileError`."""
@@ -59,7 +62,9 @@ def _salvage(tables: dict[str, Any], problems: list[Problem]) -> dict[str, Displ
     for problem in problems:
         with suppress(LookupError, TypeError, ValueError):
             _, name, key, *rest = problem.place
-            if key == "controller":
+            if key == "controller" and rest[1] in _STAND_INS:
+                tables[str(name)][key][rest[0]][rest[1]] = _STAND_INS[str(rest[1])]
+            elif key == "controller":
                 del tables[str(name)][key][rest[0]][rest[1]]
             else:
                 del tables[str(name)][key]

@@ -28,10 +28,30 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     from difflib import get_close_matches  # which a start with no mistake does not need
 
     options = list(choices)
+    plausible = [option for option in options if _could_mean(word[:100], option)]
     # Two swapped characters are the likeliest slip, and difflib thinks little of them.
     close = [option for option in options if sorted(option) == sorted(word)]
-    close += get_close_matches(word[:100], options, n=1)
+    close += get_close_matches(word[:100], plausible, n=1, cutoff=0)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(options)}"
+
+
+def _could_mean(word: str, option: str) -> bool:
+    """Judge by the words in which the two differ, since a shared unit says nothing."""
+    from difflib import get_close_matches
+
+    typed, meant = (re.split(r"[_\W]+", text.lower()) for text in (word, option))
+    extra = "".join(part for part in typed if part not in meant)
+    lacking = "".join(part for part in meant if part not in typed)
+    if not extra:
+        return True
+    if not lacking:
+        return len(meant) > 1
+    return (
+        len({*typed} & {*meant}) > 1
+        or lacking.startswith(extra)
+        or sorted(extra) == sorted(lacking)
+        or bool(get_close_matches(extra, [lacking], cutoff=0.7))
+    )
 
 
 def number(value: object) -> float:
