@@ -101,3 +101,11 @@ def test_a_validator_that_cannot_run_is_named(installed):
 
     assert done.returncode == 1
     assert "could not be checked: ImportError: no pydantic here" in done.stderr
+
+
+def test_a_warning_is_logged_also_on_a_start_from_the_cache(installed, tmp_path):
+    installed.config.write_text(installed.config.read_text() + "burst_dimming = false\n")
+
+    for validated in True, False:
+        assert installed.start() == (validated, 111)
+        assert "controller[0].burst_dimming: without it" in (tmp_path / "ccfld.log").read_text()

@@ -7,6 +7,7 @@ import pytest
 
 from ccfld.display import fault_log
 from ccfld.faults import Fault
+from ccfld.service.daemon import WARNING_ID
 from support.daemon import BIN, ROOT, run
 
 CATALOG = ROOT / "systemd/ccfld.catalog"
@@ -50,6 +51,6 @@ def test_a_fault_is_read_back_from_a_real_journald(tmp_path):
 
 def test_every_message_has_a_catalog_entry():
     others = [id_ for name, id_ in vars(fault_log).items() if name.endswith("_ID")]
-    used = [*(fault_log.RAISED_IDS[fault] for fault in Fault), *others]
+    used = [*(fault_log.RAISED_IDS[fault] for fault in Fault), *others, WARNING_ID]
 
     assert sorted(re.findall(r"^-- (\w{32})$", CATALOG.read_text(), re.MULTILINE)) == sorted(used)

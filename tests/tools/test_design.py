@@ -122,3 +122,10 @@ def test_a_bad_figure_gets_its_fix(ccflctl, capsys, word, fix):
         ccflctl("design", "--lamp-hz", word)
 
     assert fix in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("hz", "warned"), [("25k", True), ("50k", False)])
+def test_a_losc_resistor_outside_the_parts_list_is_warned_of(ccflctl, hz, warned):
+    code, _, err = ccflctl("design", "--chip", "DS3994", "--lamp-hz", hz)
+
+    assert (code, "64 kΩ on LOSC is outside the datasheet's 20 kΩ to 40" in err) == (0, warned)

@@ -50,6 +50,7 @@ class Part(NamedTuple):
     most_urgent: int  # the register whose wrong value does most harm, so it is written first
     supply_pins: tuple[str, ...]  # the low monitor, and the high one if there is one
     strike_cycles: int | None = None  # the strike timeout, where no field sets it
+    soft_start_step_percent: int | None = None  # a steeper step can pass for an overcurrent
 
     @property
     def has_shadow(self) -> bool:
@@ -72,9 +73,12 @@ class Part(NamedTuple):
     def has(self, key: str) -> bool:
         return any(field.key == key for field in self.fields)
 
-    def breaks_reserved_bits(self, register: int, code: int) -> bool:
+    def mend_reserved_bits(self, register: int, code: int) -> int:
         mask, expected = self.reserved_bits.get(register, (0, 0))
-        return code & mask != expected
+        return code & ~mask | expected
+
+    def breaks_reserved_bits(self, register: int, code: int) -> bool:
+        return code != self.mend_reserved_bits(register, code)
 
 
 RESERVED = "reserved"
@@ -187,6 +191,7 @@ DS3988 = Part(
     most_urgent=r.DS3988_CR3,  # the datasheet forbids any change to it
     supply_pins=("SVM",),
     strike_cycles=768,
+    soft_start_step_percent=5,
 )
 
 DS3994 = Part(

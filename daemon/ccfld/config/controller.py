@@ -1,4 +1,4 @@
-"""The table of one controller. A setting that is left out takes the factory's value."""
+"""The table of one controller. A setting that is left out keeps what the chip stores."""
 
 from typing import Annotated, Literal
 
@@ -71,10 +71,10 @@ class Controller(Table):
         False, "Accept the chip whatever its reserved bits and undocumented addresses read."
     )
     lamps: Annotated[int, between(1, 8, integer=True)] | None = key(
-        None, "How many channels are fitted; all if unset.", _chip_drives_them
+        None, "How many channels are fitted; all on a new chip.", _chip_drives_them
     )
     auto_retry: bool | None = key(
-        None, "The chip retries a failed lamp. If unset, true but on the DS3994."
+        None, "The chip retries a failed lamp. A new one does, but for a DS3994."
     )
     overcurrent_detection: bool = key(False, "The chip stops at an overcurrent.")
     fault_response: Annotated[str, choice("lamp", "all")] = key(
@@ -93,7 +93,7 @@ class Controller(Table):
     )
     strike_timeout_s: Annotated[float, between(0.1, 10)] | None = key(
         None,
-        "DS3881, DS3994: within 10% of one of the chip's; the shortest if unset.",
+        "DS3881, DS3994: within 10% of one of the chip's; the shortest on a new chip.",
         _needs("strike_timeout_units"),
     )
     spread_percent: Annotated[float, choice(*parts.SPREAD_PERCENT)] = key(

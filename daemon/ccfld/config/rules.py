@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from ccfld.chips import formulas
-from ccfld.chips.parts import DS3881, DS3988, DS3994
+from ccfld.chips.parts import DS3881, DS3994
 from ccfld.config import settings, values
 from ccfld.config.models import Display
 from ccfld.config.problems import Place, Problem
@@ -125,6 +125,8 @@ def _policies(display: Display) -> Iterator[Problem]:
         yield Problem(("luminance", "efficiency"), text)
     if "ambient" in display.stated and light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
+    if display.power_down_in_sleep and not display.controller[0].part.has("power_down"):
+        yield Problem(("power_down_in_sleep",), "only the DS3881 can power down; remove the key")
     if display.overdrive is None:
         return
     longest_s = formulas.overdrive_timer_s(formulas.OVERDRIVE_TIMER_MAX, display.fastest_lamp_hz)
@@ -150,10 +152,10 @@ def _controller(display: Display, index: int) -> Iterator[Problem]:
     if not controller.spread_percent:
         for key in sorted(controller.stated & {"spread_profile", "spread_rate"}):
             yield Problem((key,), "spread spectrum is off; set spread_percent, or remove this")
-    if controller.part is DS3988 and controller.overcurrent_detection:
+    if (most := controller.part.soft_start_step_percent) and controller.overcurrent_detection:
         fixed = [0, *(p for p in controller.soft_start_percent if isinstance(p, int))]
-        if any(abs(after - before) > 5 for before, after in pairwise(fixed)):
-            text = "a step over 5% can raise a false overcurrent; make the ramp gentler"
+        if any(abs(after - before) > most for before, after in pairwise(fixed)):
+            text = f"a step over {most}% can raise a false overcurrent; make the ramp gentler"
             yield Problem(("soft_start_percent",), text)
     if controller.part is DS3994:
         hz, top = display.lamp_frequency_hz, formulas.LOW_RANGE_TOP_HZ
@@ -180,9 +182,7 @@ def _stagger(display: Display, index: int) -> Iterator[Problem]:
     step_ms = 1000 * float(
         formulas.stagger_step_s(display.lamp_frequency_hz, settings.dimming_range(display))
     )
-    # The worst case is a slow lamp clock, which stretches the delay, in a fast dimming cycle.
-    fast = display.controller[0].part.tolerance if display.has_dimming_resistor else 0
-    limit_ms = 1000 / (display.dimming_frequency_hz * (1 + fast)) * (1 - display.lamp_tolerance)
+    limit_ms = settings.longest_stagger_ms(display, display.dimming_frequency_hz)
     if count * step_ms >= limit_ms:
         yield Problem(
             (key,),

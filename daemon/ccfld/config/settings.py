@@ -36,6 +36,19 @@ def dimming_range(display: Display) -> int:
     raise ValueError(f"{stated:g} ohms cannot give {hz:g} Hz, which takes about {options}")
 
 
+def true_dimming_hz(display: Display) -> float:
+    """What the stated resistor gives, which may be a little off the stated frequency."""
+    if display.dimming_resistor_ohms is None:
+        return display.dimming_frequency_hz
+    return formulas.DIMMING_K_OHM_HZ[dimming_range(display)] / display.dimming_resistor_ohms
+
+
+def longest_stagger_ms(display: Display, dimming_hz: float) -> float:
+    """The worst case is a slow lamp clock, which stretches the delay, in a fast dimming cycle."""
+    fast = display.controller[0].part.tolerance if display.has_dimming_resistor else 0
+    return 1000 / (dimming_hz * (1 + fast)) * (1 - display.lamp_tolerance)
+
+
 def low_frequency_range(display: Display, controller: Controller) -> bool:
     if controller.low_frequency_range is not None:
         return controller.low_frequency_range

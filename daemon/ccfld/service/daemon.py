@@ -16,6 +16,7 @@ from ccfld.bus.logind import SleepWatcher
 from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
 from ccfld.config.models import Config
+from ccfld.config.warnings import warnings
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from ccfld.simulator.board import Board
 
 log = logging.getLogger(__name__)
+
+WARNING_ID = "7c5d0f6a3be14f0c9a52e8d41b97c263"  # it has an entry in systemd/ccfld.catalog
 
 
 def run(options: argparse.Namespace) -> int:
@@ -72,7 +75,11 @@ class _Daemon:
     def _read_config(self) -> tuple[Config, bytes]:
         source = read_bytes(self._path)
         cached = cache.read(self._options.state_dir) if self._options.state_dir else None
-        return describe(source, self._path, cached), source
+        config = describe(source, self._path, cached)
+        for warning in warnings(config):
+            fields = {"MESSAGE_ID": WARNING_ID, "CCFL_DISPLAY": warning.place[1]}
+            log.warning("warning: %s: %s", self._path, warning, extra={"fields": fields})
+        return config, source
 
     def _take_state_dir(self) -> Path:
         if self._options.state_dir is None:

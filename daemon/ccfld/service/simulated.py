@@ -20,7 +20,7 @@ def board_spec(
 def _panel(name: str, display: Display, provisioned: bool) -> PanelSpec:
     brightness = display.brightness
     posc_ohms = formulas.dimming_resistor_ohms(
-        display.dimming_frequency_hz, settings.dimming_range(display)
+        settings.true_dimming_hz(display), settings.dimming_range(display)
     )
     return PanelSpec(
         name=name,

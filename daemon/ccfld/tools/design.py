@@ -13,6 +13,7 @@ from ccfld.config.validation import validate
 from ccfld.errors import CcfldError
 from ccfld.tools.decode import duration
 
+_LOSC_OHMS = (20_000, 40_000)  # the datasheets' parts lists
 _UPPER_DIVIDER_OHMS = (12_500, 105_000)  # the datasheets' parts lists, over 10 kΩ
 
 
@@ -83,6 +84,12 @@ class Design:
     def _lamp_clock(self, hz: float) -> None:
         ohms = formulas.lamp_resistor_ohms(hz)
         self.figures["losc"] = self._resistor("LOSC", ohms, hz, self._part.lamp_hz)
+        low, high = _LOSC_OHMS
+        if not (low <= ohms <= high or self.warnings):
+            self.warnings.append(
+                f"{show_ohms(ohms)} on LOSC is outside the datasheet's {show_ohms(low)} to "
+                f"{show_ohms(high)}; measure the lamp frequency before you connect a transformer"
+            )
 
     def _dimming_clock(self, hz: float) -> None:
         spans = formulas.DIMMING_RANGES_HZ
