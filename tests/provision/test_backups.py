@@ -71,8 +71,12 @@ def test_a_version_1_backup_is_restored_however_it_was_saved(bench, tmp_path, en
 def test_what_the_daemon_had_in_the_shadow_is_not_made_permanent(bench):
     b = bench("one-lamp")
     b.poke("lamp", (0xE3, 0x80), (0xF6, 0x10), (0xF7, 0x18), (0xF5, 0x8C))
+    first = b.run(write=False)
+    first.back_up()
+    b.board.brown_out()
+    b.wait()
 
-    job = b.run(restore=b.run().backup)
+    job = b.run(restore=first.backup)
 
     assert b.eeproms()["lamp"].startswith("21 43 65 77 00 0C 00 10")
     assert "power_down, frequency_step, overdrive" in "".join(report.plan_lines(job.plans[0]))

@@ -97,3 +97,26 @@ def test_a_damaged_simulated_eeprom_is_explained(tmp_path):
 
     with pytest.raises(CcfldError, match="delete it"):
         overlay(board_spec(load(TV)), tmp_path)
+
+
+def test_a_good_unit_is_backed_up_with_no_write_and_restores_a_new_one(provision, tmp_path, capsys):
+    provision("--simulate", "--write")
+    eeprom = (tmp_path / "simulated-eeprom.json").read_bytes()
+
+    report = json.loads(provision("--simulate", "--backup", "--json")[1])
+    assert (report["backup"], report["bytes_written"]) == (f"{tmp_path}/backups/0002.json", 0)
+    assert provision("--simulate", "--backup", str(good := tmp_path / "good.json"))[0] == 0
+    assert (tmp_path / "simulated-eeprom.json").read_bytes() == eeprom
+
+    (tmp_path / "simulated-eeprom.json").unlink()
+    assert provision("--simulate", "--write", "--restore", str(good))[0] == 0
+    assert (tmp_path / "simulated-eeprom.json").read_bytes() == eeprom
+
+
+def test_a_backup_replaces_no_file_and_goes_with_no_change(provision, tmp_path):
+    (mine := tmp_path / "mine").write_text("mine")
+
+    code, _, err = provision("--simulate", "--backup", str(mine))
+    assert (code, "exists already" in err, mine.read_text()) == (1, True, "mine")
+    assert provision("--simulate", "--backup", str(tmp_path / "no/folder"))[0] == 1
+    assert provision("--simulate", "--backup", "--serial", "A")[0] == 1

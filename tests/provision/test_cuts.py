@@ -10,6 +10,7 @@ import pytest
 from ccfld.provision import report
 from ccfld.provision.errors import NoChipError, WriteError
 from ccfld.simulator.host import Killed
+from ccfld.simulator.spec import Readings
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +34,17 @@ def lamp_stored_dark(bench):
     return bench("one-lamp", eeprom={0xF5: 0x8C, 0xF7: 0x1F}), {}
 
 
+def lamp_held_in_reset(bench):
+    readings = Readings(power_down_holds_reset=True)
+    return bench("one-lamp", eeprom={0xF5: 0x88, 0xF7: 0x1F}, readings=readings), {}
+
+
+def board_makers_settings_after_the_daemon(bench):
+    b = bench("one-lamp", eeprom=dict(enumerate(bytes.fromhex("90 32 54 76 01 08 42 23"), 0xF0)))
+    b.poke("lamp", (0xE3, 0x80), (0xF5, 0x0C))
+    return b, {}
+
+
 def tv_with_ds3988(bench):
     b = bench("tv-16-lamp", eeprom={0xF6: 0x01})
     return b, {"user_memory": b"SN", "confirmed_parts": ("DS3988",)}
@@ -53,6 +65,8 @@ CASES = (
     car,
     car_after_the_daemon,
     lamp_stored_dark,
+    lamp_held_in_reset,
+    board_makers_settings_after_the_daemon,
     tv_with_ds3988,
     tv_with_ds3994,
     tv_being_restored,

@@ -58,7 +58,7 @@ def test_only_the_bytes_that_differ_are_written_and_each_once(bench, example, ex
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
-@pytest.mark.parametrize("unmapped", [0x00, 0xFF, None])
+@pytest.mark.parametrize("unmapped", [0x00, 0xFF, None, "mirror-16", "mirror-32"])
 def test_a_second_run_writes_nothing_and_no_run_misuses_a_chip(bench, example, unmapped):
     b = bench(example, readings=Readings(unmapped_reads=unmapped))
     first = b.run()
@@ -149,11 +149,11 @@ def test_psync_holds_off_chips_that_are_already_receivers(bench):
 
 def test_a_shadow_that_looks_right_is_written_whole_and_the_report_says_so(bench):
     b = bench("one-lamp")
-    b.poke("lamp", (0xE3, 0x80), (0xF5, 0x0C), (0xF7, 0x3B))  # as the daemon leaves it
+    b.poke("lamp", (0xE3, 0x80), (0xF5, 0x0C), (0xF7, 0x33))  # as the daemon leaves it
 
     job = b.run()
 
-    assert b.eeproms() == {"lamp": "21 43 65 77 00 0C 00 00" + BLANK}
+    assert b.eeproms() == {"lamp": "21 43 65 77 00 0C 00 33" + BLANK}
     assert sorted(b.board.chip("lamp").wear) == list(range(0xF0, 0xF8))
     assert "SEEB reads 1" in said(job)
     assert json.loads(job.backup.read_text())["controllers"][0]["shadow"] is True
@@ -178,7 +178,7 @@ def test_stored_power_down_and_overdrive_are_cleared_with_overdrive_first(bench)
 
     b.run()
 
-    assert b.eeproms() == {"lamp": "21 43 65 77 00 0C 00 00" + BLANK}
+    assert b.eeproms() == {"lamp": "21 43 65 77 00 0C 00 07" + BLANK}
     assert b.lit() == [True]
     assert b.board.chip("lamp").overdrive_seconds == 0
     assert b.board.misuse == []
@@ -263,7 +263,7 @@ def test_a_byte_that_does_not_stick_fails_the_run_and_leaves_the_lamps_off(bench
     b = bench("tv-scanning", fitted="DS3988")  # where BDS is, it has locked user memory
 
     with pytest.raises(WriteError, match=r"FCh reads 00h, not 10h.*another part"):
-        b.run()
+        b.run(confirmed_parts=("DS3994",))
 
     assert b.board.eeprom_writes == 0
     assert not any(b.lit())

@@ -3,10 +3,11 @@
 import json
 import os
 import shutil
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
-from ccfld.config.load import load
 from ccfld.hardware.gpio import FoundLine
 from ccfld.resources import resource
 from ccfld.service.simulated import board_spec
@@ -16,6 +17,7 @@ from ccfld.simulator.virtual import InlineWorker, VirtualClock
 from ccfld.tools.doctor import Doctor
 from ccfld.tools.running import Owned
 from ccfld.tools.system import Account, System, examine_daemon
+from support.boards import config_of
 
 POLICY = "usr/share/dbus-1/system.d/org.ccfld.Backlight1.conf"
 UNIT = "usr/lib/systemd/system/ccfld.service"
@@ -37,10 +39,15 @@ FILES = {
 
 
 class Target:
-    def __init__(self, root, example, provisioned):
+    def __init__(self, root, example, provisioned, edit=("", ""), eeprom=None):
         self.root = root
-        self.config = load(resource(f"config/{example}.toml"))
-        self.board = Board(board_spec(self.config, provisioned=provisioned), VirtualClock())
+        self.config = config_of(resource(f"config/{example}.toml").read_text().replace(*edit))
+        spec = board_spec(self.config, provisioned=provisioned)
+        if eeprom:
+            [panel] = spec.panels
+            chips = tuple(replace(chip, eeprom={**chip.eeprom, **eeprom}) for chip in panel.chips)
+            spec = replace(spec, panels=(replace(panel, chips=chips),))
+        self.board = Board(spec, VirtualClock())
         self.account = Account(os.getuid(), [])
         self.consumer = None
         self.owned = None
@@ -74,7 +81,7 @@ class Target:
 
 @pytest.fixture
 def target(tmp_path):
-    return lambda example, provisioned=True: Target(tmp_path, example, provisioned)
+    return lambda example, provisioned=True, **more: Target(tmp_path, example, provisioned, **more)
 
 
 @pytest.mark.parametrize(
@@ -170,6 +177,83 @@ def test_only_a_ds3881_gets_by_without_provisioning(target, example, verdict):
 
     assert first.startswith(f"{verdict} provisioning")
     assert "dimming_range (POSCR) is 0, should be 2" in first
+
+
+def test_an_unprovisioned_receiver_fails_and_is_to_be_written_with_the_inverter_off(target):
+    source, receiver = target("car", provisioned=False).troubles()
+
+    assert source.startswith("warn provisioning: upper")
+    assert receiver.startswith("fail provisioning: lower")
+    assert "no defined frequency -> switch the inverter's supply off" in receiver
+
+
+def test_a_receiver_that_the_daemon_found_unprovisioned_fails_under_its_shadow(target):
+    p = target("car")
+    p.start_daemon(registers=p.board.chip("lower").eeprom | {0xE3: 0x80})
+    p.owned[1] = p.owned[1]._replace(unprovisioned_receiver=True)
+
+    [trouble] = p.troubles()
+
+    assert trouble.startswith("fail provisioning: lower: it powers up as a clock source")
+
+
+def test_a_board_makers_settings_are_no_finding(target):
+    makers = dict(enumerate(bytes.fromhex("90 32 54 76 01 0C 42 23"), 0xF0))
+
+    assert target("one-lamp", eeprom=makers).troubles() == []
+
+
+def test_a_mistake_in_the_file_and_one_in_the_chip_are_each_warned_of(target):
+    [stated] = target("one-lamp", edit=("bus = 1", "burst_dimming = false\nbus = 1")).troubles()
+    assert stated.startswith("warn configuration: display.main.controller[0].burst_dimming")
+
+    stored = target("tv-16-lamp", eeprom={0xF0: 0x61}).troubles()[0]
+    assert stored.startswith("warn provisioning: left: as the chip stores it, soft_start_percent")
+
+
+def test_a_refusal_for_a_reserved_bit_names_both_ways_out(target):
+    [refusal] = target("one-lamp", eeprom={0xF4: 0x40}).troubles()
+    assert "trust_identity" in refusal
+    assert "--confirm-part DS3881" in refusal
+
+    trusted = "bus = 1", "trust_identity = true\nbus = 1"
+    assert target("one-lamp", eeprom={0xF4: 0x40}, edit=trusted).troubles() == []
+
+
+@pytest.mark.parametrize("locked_out", [False, True])
+def test_pdn_is_released_for_a_silent_chip_unless_its_lamp_is_locked_out(target, locked_out):
+    p = target("one-lamp", edit=("[[", 'enable_line = "PDN"\n[['))
+    if locked_out:
+        state = {"version": 1, "displays": {}, "controllers": {"lamp": {"lock": "overcurrent"}}}
+        (p.root / "var/lib/ccfld").mkdir(parents=True)
+        (p.root / "var/lib/ccfld/state.json").write_text(json.dumps(state))
+    [chip] = p.board.circuit.chips
+    pdn = p.config.display["main"].enable_ref
+    with closing(Host(p.board, InlineWorker).open_output(pdn)) as line:
+        line.set(False)
+    p.board.before_transfer = lambda *_: p.board.set_reachable("lamp", chip.awake)
+
+    assert [t.partition(":")[0] for t in p.troubles()] == ["fail identity"] * locked_out
+    assert not chip.awake
+
+
+@pytest.mark.parametrize(
+    ("sr1", "kinds", "value"),
+    [
+        (0x40, ["supply-low"], '"low"'),
+        (0x80, ["supply-high"], '"high"'),
+        (0xC0, ["supply-low", "supply-high"], "true"),
+        (0x00, ["supply-low"], "false"),
+        (0x40, ["supply-low", "lamp-out"], None),
+    ],
+)
+def test_a_supply_fault_alone_may_be_an_inverted_bit(target, sr1, kinds, value):
+    p = target("one-lamp")
+    p.start_daemon([(kind, "so it reads") for kind in kinds], {0xE0: sr1})
+
+    fixes = " ".join(f.fix for f in examine_daemon(p.owned, p.config) if f.fix)
+
+    assert f"supply_bits_inverted = {value}" in fixes if value else "inverted" not in fixes
 
 
 def test_chips_that_the_daemon_owns_are_judged_by_its_word_without_a_transfer(target):

@@ -1,5 +1,7 @@
 """Expected words and values are from the datasheets' register tables."""
 
+from contextlib import closing
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +15,7 @@ from ccfld.resources import resource
 from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board
 from ccfld.simulator.host import Host
+from ccfld.simulator.spec import Readings
 from ccfld.simulator.virtual import InlineWorker, VirtualClock
 from ccfld.tools import decode
 from ccfld.tools.as_config import as_config
@@ -107,7 +110,7 @@ def test_any_contents_at_all_are_decoded_byte_for_byte(part, data):
     assert shown == data[:16]
 
 
-def test_a_device_that_is_not_the_chip_is_decoded_with_a_warning_but_not_draft():
+def test_a_device_that_is_not_the_chip_is_decoded_with_a_warning_but_not_adopted():
     found = snapshot(DS3988, "21 43", **{"00": 0x00, "01": 0xFF, "02": 0xFF, "03": 0xFF})
 
     assert "EDID" in list(decode.lines(found, None))[1]
@@ -129,8 +132,34 @@ def test_reading_a_chip_writes_nothing_and_leaves_sr1_unless_asked():
     assert {transfer.kind for transfer in board.transfers} == {"read"}
 
 
+@pytest.mark.parametrize("mirror", ["mirror-16", "mirror-32"])
+def test_a_chip_that_mirrors_its_registers_is_accepted_and_keeps_its_latches(mirror):
+    config = load(resource("config/one-lamp.toml"))
+    board = Board(board_spec(config, readings=Readings(unmapped_reads=mirror)), VirtualClock())
+    board.break_lamp("lamp", "no-strike")
+    board.clock.advance(60)
+
+    [found] = read(config, board)
+
+    assert (found.mismatch, board.chip("lamp").peek(0xE0)) == (None, 0x07)
+
+
+def test_a_chip_that_is_silent_while_pdn_is_high_is_woken_for_a_dump():
+    text = resource("config/one-lamp.toml").read_text().replace("[[", 'enable_line = "PDN"\n[[')
+    config = parse(text.encode(), "board")
+    board, display = Board(board_spec(config), VirtualClock()), config.display["main"]
+    host, [chip], [c] = Host(board, InlineWorker), board.circuit.chips, display.controller
+    with closing(host.open_output(display.enable_ref)) as line:
+        line.set(False)
+    board.before_transfer = lambda *_: board.set_reachable("lamp", chip.awake)
+
+    found = from_chip(host, Target(c.part, c.bus, c.address, pdn=display.enable_ref), False)
+
+    assert (found.codes[0xF5], chip.awake) == (0x0C, False)
+
+
 @pytest.mark.parametrize("example", EXAMPLES)
-def test_an_draft_board_needs_no_provisioning(example):
+def test_an_adopted_board_needs_no_provisioning(example):
     config = load(resource(f"config/{example}"))
     chips = read(config, Board(board_spec(config), VirtualClock()))
 
@@ -168,7 +197,7 @@ def working_chips(draw):
 
 @seeded
 @given(working_chips())
-def test_any_working_chip_is_draft_bit_for_bit(chip):
+def test_any_working_chip_is_adopted_bit_for_bit(chip):
     part, codes = chip
     found = snapshot(part, "21 43 65 77")
     found.codes.update(codes)

@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 from ccfld.chips.formulas import DIMMING_SPAN_HZ
 from ccfld.chips.parts import LAMP_SPAN_HZ, PARTS
@@ -16,7 +17,8 @@ from ccfld.config.files import MAX_BYTES, FileError, read_bytes
 from ccfld.config.load import load
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
-from ccfld.names import CONFIG_FILE
+from ccfld.names import CONFIG_FILE, STATE_DIR
+from ccfld.provision.lockout import peek_state, releasable_pdn
 from ccfld.text import printable
 from ccfld.tools import decode, i2cdump
 from ccfld.tools.as_config import as_config
@@ -135,8 +137,11 @@ def _targets(arguments: argparse.Namespace, owned: list[Owned]) -> list[Target |
     except FileError as error:
         hint = "\nno daemon runs; give --config, --i2c or --file" * (arguments.config is None)
         raise FileError(f"{error}{hint}") from None
-    return [
-        Target(c.part, c.bus, c.address, c.name, name, bool(c.supply_bits_inverted))
-        for name, display in config.display.items()
-        for c in display.controller
-    ]
+    state = peek_state(Path(STATE_DIR))
+    targets: list[Target | Owned] = []
+    for name, display in config.display.items():
+        pdn = releasable_pdn(display, state)
+        for c in display.controller:
+            bits, trust = c.inverted_supply_bits, c.trust_identity
+            targets.append(Target(c.part, c.bus, c.address, c.name, name, bits, trust, pdn))
+    return targets

@@ -11,8 +11,9 @@ def ask_daemon(bus: str | None) -> list[Owned] | None:
             return None
         simulated = daemon.lamps() is not None
         keys = "Name", "Display", "Chip", "Bus", "Address", "Faults", "Registers"
+        receiver = "UnprovisionedReceiver"  # a daemon of the first release has no such property
         return [
-            Owned._make([*(controller[key] for key in keys), simulated])
+            Owned._make([*map(controller.get, keys), simulated, controller.get(receiver, False)])
             for display in daemon.displays()
             for controller in display["Controllers"]
         ]

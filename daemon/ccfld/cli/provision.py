@@ -38,6 +38,18 @@ def add_provision(parser: argparse.ArgumentParser) -> None:
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--write", action="store_true", help="back up, write what differs, and verify")
     mode("--check", action="store_true", help=f"exit {_DIFFERS} if anything needs writing")
+    mode(
+        "--backup",
+        metavar="FILE",
+        nargs="?",
+        const="",
+        help="only save the chips' settings, here or in the state folder",
+    )
+    add(
+        "--reset-unstated",
+        action="store_true",
+        help="give the factory's value to each setting that the configuration leaves out",
+    )
     data = parser.add_mutually_exclusive_group().add_argument
     data("--serial", metavar="TEXT", type=checked(_ascii), help="store this text in user memory")
     data(
@@ -56,9 +68,10 @@ def add_provision(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         type=checked(values.chip_name),
-        help="confirm the chip's marking, to store user memory in F8h-FCh",
+        help="confirm the chip's marking, to write what would harm another part or to repair it",
     )
     add("--confirm-gate-inversion", action="store_true", help="allow gate inversion to change")
+    add("--confirm-strike", action="store_true", help="allow a locked-out lamp to be struck again")
     add("--overwrite-serial", action="store_true", help="restore over a different serial number")
     parser.set_defaults(run=_provision)
 
@@ -98,6 +111,9 @@ def _provision(arguments: argparse.Namespace) -> int:
 def _prepare(arguments: argparse.Namespace, stack: ExitStack) -> Job:
     if arguments.serial_on and arguments.serial is None:
         raise CcfldError("--serial-on needs --serial or --serial-hex")
+    changes = arguments.restore or arguments.serial or arguments.reset_unstated
+    if arguments.backup is not None and changes:
+        raise CcfldError("--backup writes no chip; --write changes one, after a backup")
     embedded = arguments.simulate and arguments.config is None
     config = load_embedded() if embedded else load(arguments.config or CONFIG_FILE)
     request = Request(
@@ -105,6 +121,8 @@ def _prepare(arguments: argparse.Namespace, stack: ExitStack) -> Job:
         user_memory=arguments.serial,
         user_memory_on=tuple(arguments.serial_on),
         restore=None if arguments.restore is None else read_backup(arguments.restore),
+        reset_unstated=arguments.reset_unstated,
+        confirm_strike=arguments.confirm_strike,
         inverter_off=arguments.inverter_off,
         confirmed_parts=tuple(arguments.confirm_part),
         confirm_gate_inversion=arguments.confirm_gate_inversion,
@@ -117,7 +135,7 @@ def _prepare(arguments: argparse.Namespace, stack: ExitStack) -> Job:
             "the simulated chips and their backup are in a temporary folder; "
             "give --state-dir to keep them"
         )
-    if arguments.write or arguments.simulate:
+    if arguments.write or arguments.simulate or arguments.backup == "":
         try:
             stack.callback(os.close, lock_state_dir(state_dir))
         except StateDirBusyError as error:
@@ -155,6 +173,9 @@ def _run(job: Job, arguments: argparse.Namespace) -> tuple[str, list[str]]:
         written = sum(job.written.values())
         say(f"wrote {report.count_bytes(written)}{', verified' * bool(written)}")
         return "written" if written else "matches", []
+    if arguments.backup is not None:
+        job.back_up(Path(arguments.backup) if arguments.backup else None)
+        say(f"backup: {job.backup}")
     if not (due := sum(len(plan.steps) for plan in job.plans)):
         say("the EEPROM matches")
         return "matches", []

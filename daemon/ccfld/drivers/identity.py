@@ -4,6 +4,7 @@ No chip has an ID register, so this goes by what reading shows. It is also used 
 light, and so imports nothing heavy.
 """
 
+import errno
 from contextlib import suppress
 
 from ccfld.chips import registers as r
@@ -42,7 +43,7 @@ def read_confirmed(device: Device, register: int) -> int:
         previous, code = code, device.read(register)
         if code == previous:
             return code
-    raise UnsteadyError(f"{register:02X}h reads differently every time")
+    raise UnsteadyError(errno.EIO, f"{register:02X}h reads differently every time")
 
 
 def identify(

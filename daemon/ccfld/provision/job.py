@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,9 +13,12 @@ from ccfld.config.values import suggest
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
+from ccfld.provision import pdn
 from ccfld.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
+from ccfld.provision.guards import objections
 from ccfld.provision.lamps import LampHold, can_hold_off
-from ccfld.provision.plan import Plan, make_plan, objections, takes_user_memory
+from ccfld.provision.lockout import known_lockout, latched_lockout, peek_state, releasable_pdn
+from ccfld.provision.plan import Plan, make_plan, takes_user_memory
 from ccfld.provision.readout import describe, location_of, read_out
 from ccfld.provision.records import Record, Store, Unfinished
 from ccfld.provision.request import Request
@@ -36,6 +40,11 @@ class _Cascade(NamedTuple):
     def has_writes(self) -> bool:
         return any(plan.steps for plan in self.plans)
 
+    @property
+    def is_due(self) -> bool:
+        """The lamps of an unfinished run are still to be put back, even with nothing to write."""
+        return self.has_writes or any(plan.readout.unfinished for plan in self.plans)
+
 
 class Job:
     """It claims the chips until it is closed. What it did can be read even after an error."""
@@ -46,6 +55,7 @@ class Job:
         self._platform = platform
         self._config = config
         self._store = Store(state_dir)
+        self._daemon_state = peek_state(state_dir)
         self._request = request
         self._ports = ExitStack()
         self._cascades: list[_Cascade] = []
@@ -53,6 +63,10 @@ class Job:
     @property
     def plans(self) -> list[Plan]:
         return [plan for cascade in self._cascades for plan in cascade.plans]
+
+    @property
+    def _may_strike(self) -> bool:
+        return self._request.confirm_strike or self._request.inverter_off
 
     def close(self) -> None:
         self._ports.close()
@@ -66,14 +80,20 @@ class Job:
             for display in displays.values()
             for controller in display.controller
         }
+        state = self._daemon_state
+        daemon_has_run = state is not None and state.boot == self._platform.clock.boot()
         for name, display in displays.items():
             chips = []
+            line = releasable_pdn(display, None if self._may_strike else state)
+            after_pdn = daemon_has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
             for index, controller in enumerate(display.controller):
                 with _identifying(controller):
                     port = self._platform.open_device(controller.bus, controller.address)
                     device = RetryingDevice(port, self._platform.clock)
                     self._ports.callback(device.close)
-                    found = read_out(device, controller, unfinished)
+                    confirmed = controller.chip in self._request.confirmed_parts
+                    read = partial(read_out, device, controller, unfinished, confirmed)
+                    found = pdn.read_awake(self._platform, line, read)._replace(after_pdn=after_pdn)
                 plan = make_plan(display, index, found, self._request, sources[controller.name])
                 chips.append((plan, device))
             self._cascades.append(_Cascade(name, display, chips))
@@ -88,16 +108,21 @@ class Job:
         for cascade in self._cascades:
             if cascade.has_writes:
                 found += (f"{cascade.name}: {text}" for text in self._unsafe(cascade))
+            if cascade.is_due and not self._may_strike:
+                for plan in cascade.plans:
+                    if sign := known_lockout(self._platform, plan, self._daemon_state):
+                        found.append(_would_strike(plan, sign))
         return found
 
+    def back_up(self, path: Path | None = None) -> None:
+        """Save every chip as it was found, by default as the state folder's next backup."""
+        records = [plan.record() for plan in self.plans]
+        self.backup = self._store.save_backup(records, self._platform.clock.wall(), path)
+
     def write(self) -> None:
-        if found := self.objections():
+        due = [cascade for cascade in self._cascades if cascade.is_due]
+        if found := self.objections() or list(self._latched_lockouts(due)):
             raise RefusedError("\n".join(found))
-        due = [
-            cascade
-            for cascade in self._cascades
-            if cascade.has_writes or any(plan.readout.unfinished for plan in cascade.plans)
-        ]
         if not due:
             return
         for cascade, hold in zip(due, self._begin(due), strict=True):
@@ -110,6 +135,12 @@ class Job:
                     f"{error.strerror if isinstance(error, OSError) else error}\n"
                     "the board is part-written and lamps may be left off; run this command again"
                 ) from error
+
+    def _latched_lockouts(self, due: list[_Cascade]) -> Iterator[str]:
+        for plan, device in () if self._may_strike else (c for d in due for c in d.chips):
+            with _identifying(plan.controller):
+                if sign := latched_lockout(device, plan):
+                    yield _would_strike(plan, sign)
 
     def _unsafe(self, cascade: _Cascade) -> Iterator[str]:
         display = cascade.display
@@ -137,15 +168,14 @@ class Job:
         """Save the backup and hold every lamp off, or else leave the board as it was."""
         plans = [plan for cascade in due for plan in cascade.plans]
         if any(cascade.has_writes for cascade in due):
-            records = [plan.record() for plan in self.plans]
-            self.backup = self._store.save_backup(records, self._platform.clock.wall())
+            self.back_up()
         earlier = self._store.unfinished()
         self._note(plans, finished=False)
         holds = []
         try:
             for cascade in due:
                 holds.append(LampHold(self._platform, self._ports, cascade.display, cascade.chips))
-                holds[-1].take(self._request.inverter_off)
+                holds[-1].take(self._request)
         except (OSError, ProvisionError) as error:
             with suppress(OSError):  # the note then stays, and the next run lights the lamps
                 for hold in holds:
@@ -194,12 +224,20 @@ class Job:
             # A shadow can read right although the write never came.
             if acknowledged or (found == code and register not in plan.unseen):
                 self.written[name] = self.written.get(name, 0) + 1
+                hold.after_write(plan, device, register)
                 _verify(plan, register, code, found)
                 return
         raise WriteError(
             f"{describe(plan.controller)}: writes to {register:02X}h are not acknowledged; "
             "check the bus, and that it is the configured part"
         )
+
+
+def _would_strike(plan: Plan, sign: str) -> str:
+    return (
+        f"{plan.controller.name}: {sign}, and writing would strike the lamp again; repair it and "
+        "give --confirm-strike, or switch the inverter's supply off and give --inverter-off"
+    )
 
 
 def _verify(plan: Plan, register: int, code: int, found: int) -> None:

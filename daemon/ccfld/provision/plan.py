@@ -1,18 +1,20 @@
-"""Which bytes a chip needs, in which order, and what stands in the way. Pure."""
+"""Which bytes a chip needs, and in which order. Pure."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import Codes, Difference, decode, differences, encode
-from ccfld.chips.parts import PARTS, RESERVED, Value, parts_where
+from ccfld.chips.parts import RESERVED, Part, Value
 from ccfld.config.controller import Controller
 from ccfld.config.models import Display
-from ccfld.config.settings import full_settings
+from ccfld.config.settings import chip_settings, full_settings
+from ccfld.config.warnings import chip_warnings
 from ccfld.provision.readout import Readout, location_of
 from ccfld.provision.records import Record
 from ccfld.provision.request import Request
+
+_TIMER = "overdrive_timer_units"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Plan:
     wanted: dict[int, int]  # F0-FF
     unseen: frozenset[int]  # written whatever they read, as they may read from a shadow
     source: Record | None  # when restoring
+    warnings: tuple[str, ...]  # about the chip as it will be
 
     @cached_property
     def steps(self) -> list[tuple[int, int]]:
@@ -33,7 +36,7 @@ class Plan:
         """
         part, found, wanted = self.controller.part, self.readout.found, self.wanted
         due = {n for n in r.EEPROM if found[n] != wanted[n] or n in self.unseen}
-        middle = sorted(part.factory.keys() - {r.CR1, r.CR2})
+        middle = sorted({*r.EEPROM} - {*part.user_memory, r.CR1, r.CR2})
         order = dict.fromkeys((*self.readout.corrupted, part.most_urgent, *middle, r.CR1))
         steps = [(n, wanted[n]) for n in order if n in due]
         if user := [(n, wanted[n]) for n in part.user_memory if n in due]:
@@ -79,7 +82,8 @@ def make_plan(
 ) -> Plan:
     controller = display.controller[index]
     part = controller.part
-    settings = full_settings(display, index)
+    kept = _kept(part, readout)
+    settings = (full_settings if request.reset_unstated else chip_settings)(display, index)
     user: dict[int, int] = {}
     if source:
         saved = decode(part, source.found)
@@ -90,54 +94,35 @@ def make_plan(
     elif request.user_memory is not None and takes_user_memory(controller, request):
         padded = request.user_memory.ljust(len(part.user_memory), b"\0")
         user = dict(zip(part.user_memory, padded, strict=True))
-    safe = {field.key: field.safe for field in part.fields if field.safe is not None}
-    wanted = readout.before | encode(part, settings | safe, readout.before) | user
+    settings |= {field.key: field.safe for field in part.fields if field.safe is not None}
+    if _TIMER in settings:  # it may be the board's only limit on overdrive by the LCO pin
+        settings[_TIMER] = max(int(settings[_TIMER]), int(decode(part, kept)[_TIMER]))
+    wanted = kept | encode(part, settings, kept) | user
+    if controller.chip in request.confirmed_parts:
+        wanted = {n: part.mend_reserved_bits(n, code) for n, code in wanted.items()}
 
     unseen = set(readout.unfinished.unseen if readout.unfinished else ())
-    if readout.shadow or readout.powered_down:  # PDNE may clear SEEB and keep the shadow
+    if readout.may_hide_eeprom:
         unseen |= {*part.factory, *user}
-    return Plan(controller, readout, wanted, frozenset(unseen & {*part.factory, *user}), source)
+    unseen &= {*part.factory, *user}
+    warnings = tuple(map(str, chip_warnings(display, index, decode(part, wanted))))
+    return Plan(controller, readout, wanted, frozenset(unseen), source, warnings)
+
+
+def _kept(part: Part, readout: Readout) -> dict[int, int]:
+    """What the chip is to hold wherever nothing else is asked for."""
+    kept = readout.before
+    if earlier := readout.unfinished:
+        # Under a shadow, garbage that the cut left could pass for the board maker's setting.
+        kept |= {n: earlier.wanted[n] for n in earlier.unseen if n in part.factory}
+    held = decode(part, kept)
+    if readout.may_hide_eeprom and held.get("frequency_step") and not held["spread_percent"]:
+        kept[r.EMIC] &= ~(r.STEPE | r.FS)  # the daemon's, for the station of the moment
+    return kept
 
 
 def takes_user_memory(controller: Controller, request: Request) -> bool:
     return not request.user_memory_on or controller.name in request.user_memory_on
-
-
-def objections(plan: Plan, request: Request) -> Iterator[str]:
-    """What the operator must confirm or mend before this plan may run."""
-    controller = plan.controller
-    inverted = plan.after("gate_inversion")
-    if inverted != plan.before("gate_inversion"):
-        word = str(inverted).lower()
-        danger = f"gate inversion would become {word}, and the wrong one destroys the MOSFETs"
-        if controller.gate_inversion != inverted:
-            yield f"{danger}; if the board takes it, configure gate_inversion = {word}"
-        elif not request.confirm_gate_inversion:
-            yield f"{danger}; check the gate drivers, then give --confirm-gate-inversion"
-    user = {n for n, _ in plan.steps if n in controller.part.user_memory}
-    shared = sorted(n for n in user if any(n in part.factory for part in PARTS.values()))
-    if shared and controller.chip not in request.confirmed_parts:
-        others = parts_where(lambda part: user & part.factory.keys())
-        yield (
-            f"on a {others}, {', '.join(f'{n:02X}h' for n in shared)} would be settings and not "
-            f"user memory; read the chip's marking, then give --confirm-part {controller.chip}"
-        )
-    if _is_another_unit(plan) and not request.overwrite_serial:
-        held = show_user_memory(plan.user_memory(plan.readout.found))
-        yield (
-            f"its user memory holds {held}, which the backup does not know, "
-            "so this may be another unit; if not, give --overwrite-serial"
-        )
-
-
-def _is_another_unit(plan: Plan) -> bool:
-    if plan.source is None:
-        return False
-    earlier = plan.readout.unfinished
-    if earlier and earlier.wanted == plan.wanted:
-        return False  # this same restore was cut short
-    known = plan.source.found, plan.source.wanted, dict.fromkeys(r.EEPROM, 0)
-    return plan.user_memory(plan.readout.found) not in map(plan.user_memory, known)
 
 
 def show_user_memory(data: bytes) -> str:

@@ -1,13 +1,16 @@
 """Read a chip and check its identity, allowing for what a cut did to it. It writes nothing."""
 
+import errno
 from typing import NamedTuple
 
 from ccfld.chips import registers as r
 from ccfld.chips.parts import parts_where
 from ccfld.config.controller import Controller
-from ccfld.drivers.identity import WrongDeviceError, identify
+from ccfld.drivers.identity import ReservedBitsError, WrongDeviceError, identify
 from ccfld.hardware.ports import Device
 from ccfld.provision.records import Unfinished
+
+_PASSES = 4  # enough for two true ones in a row, wherever one disturbance falls
 
 
 class Readout(NamedTuple):
@@ -15,6 +18,8 @@ class Readout(NamedTuple):
     blc: int | None  # of a part that has it
     corrupted: dict[int, int]  # the byte that a cut left as garbage, with what it held before
     unfinished: Unfinished | None
+    proves_part: bool = False  # its BPWM and BLC differ, which unused addresses never do
+    after_pdn: bool = False  # PDN has been high since a daemon may have written the shadow
 
     @property
     def shadow(self) -> bool:
@@ -25,8 +30,34 @@ class Readout(NamedTuple):
         return self.blc is not None and bool(self.found[r.CR2] & r.PDNE)
 
     @property
+    def may_hide_eeprom(self) -> bool:
+        """Power-down may clear SEEB and leave the shadow as it was."""
+        return self.shadow or self.powered_down or self.after_pdn
+
+    @property
     def before(self) -> dict[int, int]:
         return self.found | self.corrupted
+
+
+class Recording:
+    """A `Device` that answers from `codes`, and adds to them from a real one if it has one."""
+
+    def __init__(self, codes: dict[int, int], device: Device | None = None) -> None:
+        self.codes = codes
+        self._device = device
+
+    def read(self, register: int) -> int:
+        if register not in self.codes:
+            if self._device is None:
+                raise OSError(errno.ENXIO, f"{register:02X}h was not recorded")
+            self.codes[register] = self._device.read(register)
+        return self.codes[register]
+
+    def write(self, register: int, code: int) -> None:
+        raise OSError(errno.EROFS, "a recording cannot be written")
+
+    def close(self) -> None:
+        """The device is its opener's to close."""
 
 
 def describe(controller: Controller) -> str:
@@ -37,17 +68,46 @@ def location_of(controller: Controller) -> tuple[str, str, int]:
     return controller.chip, str(controller.bus), controller.address
 
 
-def read_out(device: Device, controller: Controller, unfinished: list[Unfinished]) -> Readout:
-    """Raises `OSError` or `WrongDeviceError`."""
+def read_memory(device: Device) -> dict[int, int]:
+    """F0-FF, once two whole passes agree: a dip of VCC can spoil several reads in a row."""
+    previous = None
+    for _ in range(_PASSES):
+        codes = {register: device.read(register) for register in r.EEPROM}
+        if codes == previous:
+            return codes
+        previous = codes
+    raise OSError(errno.EIO, "it reads differently every time; check its supply and the bus")
+
+
+def read_out(
+    device: Device, controller: Controller, unfinished: list[Unfinished], confirmed: bool = False
+) -> Readout:
+    """Raises `OSError` or `WrongDeviceError`. `confirmed`: the operator has read its marking."""
+    part = controller.part
     earlier = next((u for u in unfinished if u.location == location_of(controller)), None)
-    found = {register: device.read(register) for register in r.EEPROM}
+    found = read_memory(device)
     corrupted = _corrupted(found, controller, earlier) if earlier else {}
-    view = _View(device, found | corrupted)
-    codes = identify(view, controller.chip)
-    if not controller.part.has_shadow and view.answers.get(r.BLC) != view.answers.get(1):
-        others = parts_where(lambda part: part.has_shadow)
-        raise WrongDeviceError(f"E3h reads unlike other unused addresses, so it may be a {others}")
-    return Readout(found, codes.get(r.BLC), corrupted, earlier)
+    seen = Recording(found | corrupted, device)
+    try:
+        codes = identify(seen, controller.chip, controller.trust_identity)
+    except ReservedBitsError as error:
+        codes = error.codes
+        if sum(part.breaks_reserved_bits(*pair) for pair in codes.items()) > 1:
+            raise  # one register may be a stray write, but more look like another device
+        if not confirmed:
+            raise WrongDeviceError(
+                f"{error}; `ccflctl provision --write --confirm-part {part.name}` repairs that"
+            ) from None
+    e2, e3 = seen.codes.get(r.BPWM), seen.codes.get(r.BLC)
+    # As an unused address, E3h reads like 01h or mirrors F3h.
+    is_unused = e3 in (seen.codes.get(1), found[r.SSP4])
+    if not (part.has_shadow or is_unused or controller.trust_identity):
+        raise WrongDeviceError(
+            "E3h reads unlike other unused addresses, so it may be a "
+            f"{parts_where(lambda other: other.has_shadow)} "
+            "(if you are sure of the part, set trust_identity = true)"
+        )
+    return Readout(found, codes.get(r.BLC), corrupted, earlier, e2 != e3)
 
 
 def _corrupted(
@@ -66,22 +126,3 @@ def _corrupted(
     if len(unexpected) == 1 and unexpected[0] in earlier.writes:
         return {unexpected[0]: earlier.found[unexpected[0]]}
     return {}
-
-
-class _View:
-    """A device with some answers given beforehand. It keeps the others that it gets."""
-
-    def __init__(self, device: Device, answers: dict[int, int]) -> None:
-        self._device = device
-        self.answers = answers
-
-    def read(self, register: int) -> int:
-        if register not in self.answers:
-            self.answers[register] = self._device.read(register)
-        return self.answers[register]
-
-    def write(self, register: int, code: int) -> None:
-        raise NotImplementedError("a readout only reads")
-
-    def close(self) -> None:
-        """The device is its opener's to close."""

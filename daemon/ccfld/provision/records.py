@@ -86,7 +86,8 @@ class Store:
         self._backups = folder / "backups"
         self._note = folder / "provisioning.json"
 
-    def save_backup(self, records: list[Record], wall_s: float) -> Path:
+    def save_backup(self, records: list[Record], wall_s: float, path: Path | None) -> Path:
+        """No file is ever replaced."""
         taken = datetime.fromtimestamp(wall_s, UTC)
         backup = Backup(
             format="ccfld-backup",
@@ -94,6 +95,12 @@ class Store:
             taken=f"{taken:%Y-%m-%dT%H:%M:%SZ}",
             controllers=tuple(records),
         )
+        if path:
+            if os.path.lexists(path):
+                raise FileError(f"{path}: it exists already; choose another name")
+            with _explained(path, "another place"):
+                _write(path, backup)
+            return path.absolute()
         with _explained(self._backups):
             self._backups.mkdir(parents=True, exist_ok=True)
             # Numbered, because a board's clock may show the same time at every start.
@@ -149,10 +156,8 @@ def _read(path: str | Path, model: type[M], kind: str) -> M:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def _explained(path: Path, choice: str = "another --state-dir") -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise FileError(
-            f"{path}: cannot be saved: {error.strerror}; choose another --state-dir"
-        ) from error
+        raise FileError(f"{path}: cannot be saved: {error.strerror}; choose {choice}") from error

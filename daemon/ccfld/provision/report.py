@@ -62,13 +62,15 @@ def _controller(plan: Plan, written: int) -> dict[str, Any]:
 
 def _notes(plan: Plan) -> Iterator[str]:
     readout = plan.readout
-    if readout.shadow:
-        yield (
-            "SEEB reads 1, so it shows its shadow and not its EEPROM: "
-            "every configuration byte is written"
-        )
-    elif readout.powered_down:
-        yield "it is powered down, which can hide a shadow: every configuration byte is written"
+    if readout.may_hide_eeprom:
+        sign = "SEEB reads 1, so it shows" if readout.shadow else "it is powered down, and may show"
+        yield f"{sign} its shadow and not its EEPROM: every configuration byte is written"
+    for register, code in readout.before.items():
+        if plan.controller.part.breaks_reserved_bits(register, code):
+            mended = not plan.controller.part.breaks_reserved_bits(register, plan.wanted[register])
+            fate = "are repaired" if mended else "stay as they are without --confirm-part"
+            yield f"the reserved bits of {register:02X}h are wrong, and {fate}"
+    yield from (f"warning: {text}" for text in plan.warnings)
     if earlier := readout.unfinished:
         yield "an earlier run did not finish" + (
             f"; the chip as it was before is in {earlier.backup}" if earlier.backup else ""
@@ -83,4 +85,4 @@ def _notes(plan: Plan) -> Iterator[str]:
             yield "the backup is of the shadow, as the daemon had set it"
         saved = decode(plan.controller.part, plan.source.found)
         if changed := [key for key, value in saved.items() if value != plan.after(key)]:
-            yield f"not restored, as it is unsafe to store: {', '.join(changed)}"
+            yield f"not restored, as it would be unsafe: {', '.join(changed)}"

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from ccfld.chips.registers import EEPROM_WRITE_S
+from ccfld.drivers.identity import read_confirmed
 from ccfld.hardware.ports import Clock, Device
 
 _TRIES = 3
@@ -11,7 +12,10 @@ _POLLS = round(2 * EEPROM_WRITE_S / _POLL_S)  # counted, so that a stalled host 
 
 
 class RetryingDevice:
-    """A `Device` that tries each transfer for as long as an EEPROM write can last."""
+    """A `Device` that tries each transfer for as long as an EEPROM write can last.
+
+    I2C has no checksum, so a byte counts only once two reads in a row give it.
+    """
 
     def __init__(self, device: Device, clock: Clock) -> None:
         self._device = device
@@ -46,6 +50,6 @@ class RetryingDevice:
     def _read(self, register: int, tries: int, wait_s: float) -> int:
         for _ in range(tries - 1):
             with suppress(OSError):
-                return self._device.read(register)
+                return read_confirmed(self._device, register)
             self._clock.sleep(wait_s)
-        return self._device.read(register)
+        return read_confirmed(self._device, register)

@@ -11,7 +11,7 @@ from ccfld.config.controller import Controller
 from ccfld.config.files import FileError
 from ccfld.config.load import parse
 from ccfld.config.models import FORMAT_VERSION
-from ccfld.config.settings import chip_settings
+from ccfld.config.settings import full_settings
 from ccfld.errors import CcfldError
 from ccfld.text import printable
 from ccfld.tools.snapshot import Snapshot
@@ -158,6 +158,6 @@ def _discrepancies(text: str, displays: dict[str, list[Snapshot]]) -> Iterator[s
         return
     for name, chips in displays.items():
         for index, chip in enumerate(chips):
-            wanted = chip_settings(config.display[name], index)
+            wanted = full_settings(config.display[name], index)
             for difference in differences(chip.part, wanted, chip.codes):
-                yield f"{chip.name}: provisioning would change this: {difference}"
+                yield f"{chip.name}: a new chip would not get this: {difference}"

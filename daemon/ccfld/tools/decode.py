@@ -88,7 +88,7 @@ class _Words:
     def register(self, register: int) -> list[str]:
         code = self._snapshot.codes[register]
         if register == r.SR1:
-            inverted = Status.SVML_RT | Status.SVMH_RT if self._snapshot.supply_bits_inverted else 0
+            inverted = self._snapshot.inverted_supply_bits
             raised = [f"{_STATUS[bit]} ({bit.name})" for bit in Status(code ^ inverted)]
             return raised or ["no fault"]
         if register == r.BPWM:

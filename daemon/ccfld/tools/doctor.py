@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ccfld.chips.encoding import differences
+from ccfld.chips.encoding import decode, differences
 from ccfld.chips.registers import BLC
 from ccfld.config.controller import Controller
 from ccfld.config.models import Config, Display
-from ccfld.config.settings import full_settings
+from ccfld.config.settings import chip_settings
+from ccfld.config.warnings import stored_warnings, warnings
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.faults import Fault
 from ccfld.hardware import sysfs
@@ -19,6 +20,9 @@ from ccfld.hardware.dac import find_dac
 from ccfld.hardware.i2c import find_bus
 from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform, PwmRef, SensorRef
 from ccfld.hardware.pwm import find_pwm
+from ccfld.names import STATE_DIR
+from ccfld.provision import pdn
+from ccfld.provision.lockout import peek_state, releasable_pdn
 from ccfld.provision.readout import Readout, location_of, read_out
 from ccfld.provision.retrying import RetryingDevice
 from ccfld.tools.findings import Finding, Verdict
@@ -51,9 +55,12 @@ class Doctor:
         self._system = system
         self._find_line = find_line
         self._platform = platform
+        self._state = peek_state(system.path(STATE_DIR))
         self._owned = {(c.chip, c.bus, c.address): c for c in owned or () if not c.simulated}
 
     def examine(self, config: Config) -> Iterator[Finding]:
+        for warning in warnings(config):
+            yield _warned("configuration", str(warning))
         displays = config.display.values()
         buses = dict.fromkeys(c.bus for display in displays for c in display.controller)
         nodes = {bus: list(self._bus(bus)) for bus in buses}
@@ -114,15 +121,18 @@ class Doctor:
         yield Finding.ok("kernel driver", f"{name}: none holds {controller.address:#x}")
         try:
             with closing(RetryingDevice(device, self._platform.clock)) as retrying:
-                found = read_out(retrying, controller, [])
+                read = partial(read_out, retrying, controller, [])
+                found = pdn.read_awake(self._platform, releasable_pdn(display, self._state), read)
         except OSError as error:
             yield Finding.of("identity", error, name, "check its supply, address pins and wiring")
         except WrongDeviceError as error:
-            text = f"{name}: it is not a {controller.chip}: {error}"
-            yield Finding.fail("identity", text, "correct its bus, address or chip")
+            subject = f"{name}: it is not a {controller.chip}"
+            yield Finding.of("identity", error, subject, "correct its bus, address or chip")
         else:
             yield _identified(controller, "")
-            yield _provisioning(display, index, found)
+            has_run = self._state is not None and self._state.boot == self._platform.clock.boot()
+            after_pdn = has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
+            yield from _settings(display, index, found._replace(after_pdn=after_pdn))
 
     def _owned_chip(self, display: Display, index: int, owned: Owned) -> Iterator[Finding]:
         controller = display.controller[index]
@@ -134,11 +144,13 @@ class Doctor:
             return
         yield Finding.ok("kernel driver", f"{controller.name}: the daemon holds the address")
         yield _identified(controller, ", as the daemon reads it")
-        if detail := dict(owned.faults).get(Fault.NEEDS_PROVISIONING):
+        if owned.unprovisioned_receiver:
+            yield _unprovisioned_receiver(f"{controller.name}: it powers up as a clock source")
+        elif detail := dict(owned.faults).get(Fault.NEEDS_PROVISIONING):
             yield Finding.fail("provisioning", f"{controller.name}: {detail}", _PROVISION)
         else:
             blc = owned.registers.get(BLC)
-            yield _provisioning(display, index, Readout(owned.registers, blc, {}, None))
+            yield from _settings(display, index, Readout(owned.registers, blc, {}, None))
 
     def _line(self, line: LineRef) -> Iterator[Finding]:
         found = self._find_line(line)
@@ -197,25 +209,44 @@ def _identified(controller: Controller, how: str) -> Finding:
     return Finding.ok("identity", f"{controller.name}: it reads like a {controller.chip}{how}")
 
 
+def _warned(check: str, text: str) -> Finding:
+    cause, _, fix = text.partition("; ")
+    return Finding.warn(check, cause, fix)
+
+
+def _unprovisioned_receiver(text: str) -> Finding:
+    danger = "without a resistor on LOSC it drives its MOSFETs at no defined frequency"
+    fix = f"switch the inverter's supply off, {_PROVISION}"
+    return Finding.fail("provisioning", f"{text}: {danger}", fix)
+
+
+def _settings(display: Display, index: int, found: Readout) -> Iterator[Finding]:
+    yield _provisioning(display, index, found)
+    controller = display.controller[index]
+    held = decode(controller.part, found.found) | chip_settings(display, index)
+    for warning in stored_warnings(display, index, held):
+        yield _warned("provisioning", f"{controller.name}: as the chip stores it, {warning}")
+
+
 def _provisioning(display: Display, index: int, found: Readout) -> Finding:
     controller = display.controller[index]
     name = controller.name
-    if found.shadow:
+    if found.shadow or found.after_pdn:
         return Finding.skip(
             "provisioning",
             f"{name}: the shadow hides its EEPROM; to see it, power up without the service",
         )
-    wanted = full_settings(display, index) | {"user_memory_writable": False}
+    wanted = chip_settings(display, index) | {"user_memory_writable": False}
     if not (wrong := differences(controller.part, wanted, found.found)):
         return Finding.ok("provisioning", f"{name}: its EEPROM matches the configuration")
     text = f"{name}: {'; '.join(map(str, wrong))}"
+    keys = {difference.field.key for difference in wrong}
+    if "lamp_clock_receiver" in keys and wanted["lamp_clock_receiver"]:
+        return _unprovisioned_receiver(text)
     # The daemon sets the shadow, but too late for these.
     urgent = {"power_down", "overdrive"}
     if display.brightness.via == "psync-pwm":
         urgent.add("dimming_receiver")
-    if display.lamp_clock == "external":
-        urgent.add("lamp_clock_receiver")
-    keys = {difference.field.key for difference in wrong}
     if keys == {"user_memory_writable"} or (controller.part.has_shadow and not keys & urgent):
         return Finding.warn("provisioning", text, _PROVISION)
     return Finding.fail("provisioning", text, _PROVISION)

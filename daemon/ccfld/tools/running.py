@@ -12,3 +12,4 @@ class Owned(NamedTuple):
     faults: list[tuple[str, str]]  # kind and detail
     registers: dict[int, int]  # empty while the chip is away
     simulated: bool = False
+    unprovisioned_receiver: bool = False  # it powered up as a clock source

@@ -1,6 +1,5 @@
 """A controller's registers at one moment, wherever they came from."""
 
-import errno
 from contextlib import closing, suppress
 from typing import NamedTuple
 
@@ -9,11 +8,14 @@ from ccfld.chips.parts import PARTS, Part
 from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.errors import CcfldError
 from ccfld.faults import Fault
-from ccfld.hardware.ports import BusRef, Platform
+from ccfld.hardware.ports import BusRef, LineRef, Platform
+from ccfld.provision.pdn import read_awake
+from ccfld.provision.readout import Recording, read_memory
 from ccfld.provision.retrying import RetryingDevice
 from ccfld.tools.running import Owned
 
 FROM_CHIP = "the chip"
+SUPPLY_BITS = {Fault.SUPPLY_LOW: r.Status.SVML_RT, Fault.SUPPLY_HIGH: r.Status.SVMH_RT}
 
 
 class Target(NamedTuple):
@@ -22,7 +24,9 @@ class Target(NamedTuple):
     address: int
     name: str | None = None
     display: str = "main"
-    supply_bits_inverted: bool = False
+    inverted_supply_bits: int = 0
+    trust_identity: bool = False
+    pdn: LineRef | None = None  # if it may be released
 
 
 class Snapshot(NamedTuple):
@@ -33,7 +37,8 @@ class Snapshot(NamedTuple):
     display: str = "main"
     bus: str | None = None
     address: int | None = None
-    supply_bits_inverted: bool = False
+    inverted_supply_bits: int = 0  # of SR1
+    trust_identity: bool = False
 
     def __str__(self) -> str:
         name = f"{self.name}: " if self.name else ""
@@ -45,8 +50,8 @@ class Snapshot(NamedTuple):
         """Why this is not the part that it is taken for."""
         absent = {r.BPWM: 0, r.BLC: 0} if self.part.has_shadow else {}  # a dump may leave them out
         try:
-            identify(_Recorded(absent | self.codes), self.part.name)
-        except WrongDeviceError as error:
+            identify(Recording(absent | self.codes), self.part.name, self.trust_identity)
+        except (OSError, WrongDeviceError) as error:
             return f"this may not be a {self.part.name}: {error}"
         return None
 
@@ -66,46 +71,34 @@ def from_daemon(owned: Owned) -> Snapshot:
         owned.display,
         owned.bus,
         owned.address,
-        _supply_bits_inverted(owned),
+        inverted_supply_bits(owned),
     )
 
 
-def _supply_bits_inverted(owned: Owned) -> bool:
-    """The daemon gives SR1 as read, and its faults show what it makes of those two bits."""
-    bits = {Fault.SUPPLY_LOW: r.Status.SVML_RT, Fault.SUPPLY_HIGH: r.Status.SVMH_RT}
-    clear = {kind for kind, bit in bits.items() if not owned.registers.get(r.SR1, 0) & bit}
-    return not clear or any(kind in clear for kind, _ in owned.faults)
+def inverted_supply_bits(owned: Owned) -> int:
+    """The daemon gives SR1 as read, and its faults show what it makes of each supply bit."""
+    sr1, faults = owned.registers.get(r.SR1, 0), dict(owned.faults)
+    return sum(bit for kind, bit in SUPPLY_BITS.items() if bool(sr1 & bit) != (kind in faults))
 
 
 def from_chip(platform: Platform, target: Target, read_status: bool) -> Snapshot:
-    """It only reads, and fails while a daemon owns the chip."""
-    part, bus, address, name, display, inverted = target
-    snapshot = Snapshot(part, {}, FROM_CHIP, name, display, str(bus), address, inverted)
+    """It writes to no chip, and fails while a daemon owns this one."""
+    part, bus, address, name, display, inverted, trust, pdn = target
+    snapshot = Snapshot(part, {}, FROM_CHIP, name, display, str(bus), address, inverted, trust)
+    codes: dict[int, int] = {}
+
+    def read() -> None:
+        codes.clear()
+        codes.update(read_memory(device))
+        identify(Recording(codes, device), part.name, trust)  # which records the other registers
+
     try:
-        with closing(RetryingDevice(platform.open_device(bus, address), platform.clock)) as device:
-            codes = {register: device.read(register) for register in r.EEPROM}
-            for register in (*range(4), r.BPWM, r.BLC):  # for the identity check
-                with suppress(OSError):  # a chip need not acknowledge outside its map
-                    codes[register] = device.read(register)
+        with closing(platform.open_device(bus, address)) as port:
+            device = RetryingDevice(port, platform.clock)
+            with suppress(WrongDeviceError):  # it is shown all the same, under a warning
+                read_awake(platform, pdn, read)
             if read_status and part.has_shadow:
-                codes[r.SR1] = device.read(r.SR1)
+                codes[r.SR1] = port.read(r.SR1)  # only once, as that clears it
     except OSError as error:
-        raise CcfldError(f"{snapshot}: {error.strerror}") from error
+        raise CcfldError(f"{snapshot}: {error.strerror or error}") from error
     return snapshot._replace(codes=codes)
-
-
-class _Recorded(NamedTuple):
-    """A `Device` that answers from a record."""
-
-    codes: dict[int, int]
-
-    def read(self, register: int) -> int:
-        if register not in self.codes:
-            raise OSError(errno.ENXIO, "not in the record")
-        return self.codes[register]
-
-    def write(self, register: int, code: int) -> None:
-        raise OSError(errno.EROFS, "a record cannot be written")
-
-    def close(self) -> None:
-        """Nothing is open."""

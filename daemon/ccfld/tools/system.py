@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+from ccfld.chips.registers import SR1
 from ccfld.config.models import Config
 from ccfld.errors import CcfldError
 from ccfld.faults import LAMP_FAULTS, Fault
@@ -17,6 +18,7 @@ from ccfld.names import BUS_NAME, UNIT
 from ccfld.provision.readout import describe, location_of
 from ccfld.tools.findings import Finding
 from ccfld.tools.running import Owned
+from ccfld.tools.snapshot import SUPPLY_BITS
 
 _USER = "ccfld"
 _INSTALL = "run `ccflctl install` as root"
@@ -126,4 +128,15 @@ def examine_daemon(
     for owned in answer:
         for kind, detail in owned.faults:
             if kind in _FAULT_FIXES:
-                yield Finding.fail("fault", f"{owned.name}: {kind}: {detail}", _FAULT_FIXES[kind])
+                fix = _FAULT_FIXES[kind] + _other_sense(owned)
+                yield Finding.fail("fault", f"{owned.name}: {kind}: {detail}", fix)
+
+
+def _other_sense(owned: Owned) -> str:
+    """A supply fault with no other may be a good supply, whose bit reads the other way round."""
+    if not all(kind in SUPPLY_BITS for kind, _ in owned.faults):
+        return ""
+    sr1 = owned.registers.get(SR1, 0)
+    low, high = (bool(sr1 & bit) for bit in SUPPLY_BITS.values())
+    value = "true" if low and high else '"low"' if low else '"high"' if high else "false"
+    return f"; if the supply is good and the lamp burns, set supply_bits_inverted = {value}"
