@@ -38,6 +38,14 @@ class DisplayState(StrEnum):
     FAULT = "fault"
 
 
+def _choices(saved: SavedDisplay) -> Choices:
+    return Choices(*(getattr(saved, field) for field in Choices._fields))
+
+
+def _budget(saved: SavedDisplay, age_s: float) -> Budget:
+    return Budget(saved.overdrive_spent_s, saved.overdrive_rested_s + age_s)
+
+
 class Display:
     def __init__(
         self, platform: Platform, name: str, config: models.Display, state: State, store: Store
@@ -45,13 +53,10 @@ class Display:
         self.name = name
         self.clock = clock = platform.clock
         self._store = store
-        self._first_run = name not in state.displays
         saved = state.displays.get(name) or SavedDisplay()
-        choices = Choices(*(getattr(saved, field) for field in Choices._fields))
-        rested_s = saved.overdrive_rested_s + state.age_s(clock)
-        self.planner = Planner(
-            config, choices, Budget(saved.overdrive_spent_s, rested_s), clock.now()
-        )
+        self._first_run = saved.is_new
+        choices = _choices(saved)
+        self.planner = Planner(config, choices, _budget(saved, state.age_s(clock)), clock.now())
         after_boot = state.boot != clock.boot()
         self.controllers = [
             Health(
@@ -260,6 +265,20 @@ class Display:
             listener()
 
     # What is kept.
+
+    def take_up(self, state: State) -> None:
+        """Join saved state that has come late with all that has happened since the start."""
+        saved = state.displays.get(self.name)
+        if saved and not saved.is_new:
+            self._first_run = False
+            self.planner.intent.take_up(_choices(saved), self.clock.now())
+            self.planner.overdrive.take_up(_budget(saved, state.age_s(self.clock)))
+        for health in self.controllers:
+            if health.name in state.controllers:
+                health.take_up(state.controllers[health.name])
+        self.sensors.pace()
+        self.loop.wake()
+        self.announce()
 
     def snapshot(self) -> SavedDisplay:
         spent_s, rested_s = self._reservation.budget

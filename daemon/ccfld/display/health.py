@@ -29,6 +29,7 @@ class Life:
         self.overdrive_s = saved.overdrive_s
         self.strikes = saved.strikes
         self.cold_strikes = saved.cold_strikes
+        self._saved = saved  # which they count on from
         self._counted_at = now
         self._lit = self._overdriven = False
         self._struck_at = -inf  # of a strike that waits for a temperature
@@ -55,6 +56,13 @@ class Life:
         # Every pass asks, and round(hours, 2) would go by way of text.
         hours = round(self.lit_s / 36) / 100, round(self.overdrive_s / 36) / 100
         return *hours, self.strikes, self.cold_strikes
+
+    def take_up(self, saved: SavedController) -> None:
+        """Count on from these instead. No counter falls, should they be the older."""
+        for name in "lit_s", "overdrive_s", "strikes", "cold_strikes":
+            if (more := getattr(saved, name) - getattr(self._saved, name)) > 0:
+                setattr(self, name, getattr(self, name) + more)
+                self._saved = self._saved.replace(**{name: getattr(saved, name)})
 
     def went_dark(self) -> None:
         self._was_dark = True
@@ -131,6 +139,11 @@ class Health:
             if news != self._news:
                 self._news = news
                 self._log.lamp_news(news, self.reading.registers.get(SR1))
+
+    def take_up(self, saved: SavedController) -> None:
+        self.life.take_up(saved)
+        since = [entry for entry in self.history if entry not in saved.history]
+        self.history = deque([*saved.history, *since], HISTORY_LENGTH)
 
     def snapshot(self) -> SavedController:
         return SavedController(

@@ -93,6 +93,10 @@ class AutoMode:
         """Whether the user can see the wanted level, and so judge it."""
         self._shown_since = min(self._shown_since, now) if shown else inf
 
+    def relearn(self, points: Iterable[LuxPoint]) -> None:
+        """A later point replaces those that it contradicts."""
+        self._curve = LuxCurve(points)
+
     def forget_learned(self) -> None:
         self._curve, self._trial = LuxCurve(()), None
 

@@ -1,7 +1,7 @@
 """The level that the user, or auto mode on their behalf, wants. Holds and limits never touch it."""
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ccfld.config.models import Display
 from ccfld.policy.ambient import AutoMode
@@ -40,6 +40,8 @@ class Intent:
     def __init__(self, config: Display, choices: Choices) -> None:
         self._config = config
         self.choices = choices
+        self._saved_points = choices.learned
+        self._chosen: set[str] = set()  # which of the choices have been made since the start
         self.ambient = AutoMode(config.ambient, choices.learned)
         self._last_auto_level: int | None = None
         self._sensor_dead = False
@@ -101,6 +103,21 @@ class Intent:
         if self.auto and not self.ambient.has_lux:
             self.fade = Fade.steady(level)
 
+    def take_up(self, saved: Choices, now: float) -> None:
+        """Saved choices have come late. They yield to those made since the start."""
+        before = self.auto, self.manual_level
+        since = [point for point in self.choices.learned if point not in self._saved_points]
+        self._saved_points = saved.learned
+        kept = saved._replace(**{name: getattr(self.choices, name) for name in self._chosen})
+        self.ambient.relearn([*kept.learned, *since])
+        self.choices = kept._replace(learned=self.ambient.learned)
+        if self.auto and not self.ambient.on_trial:
+            self._follow_light(now, _MODE_FADE_S)
+            self._fall_back(now)
+        elif not self.auto and before != (False, self.manual_level):
+            self.ambient.end_trial()
+            self._go(self.manual_level, Cause.RESTORE, now, _MODE_FADE_S)
+
     # What a user asks.
 
     def choose(self, level: int, now: float, fade_s: float = 0) -> None:
@@ -114,6 +131,7 @@ class Intent:
         self._go(level, Cause.USER, now, fade_s)
 
     def set_night(self, night: bool, now: float, *, at_once: bool = False) -> None:
+        self._chosen.add("night")
         if night == self.choices.night:
             return
         self._descent, automatic = Descent(), self.ambient.level(self.choices.night)
@@ -129,7 +147,7 @@ class Intent:
 
     def set_auto(self, auto: bool, now: float) -> None:
         was_auto = self.auto
-        self.choices = self.choices._replace(auto=auto)
+        self._record(auto=auto)
         if auto and not was_auto:
             self._descent = Descent()
             self.ambient.believe_latest()
@@ -140,7 +158,7 @@ class Intent:
 
     def reset_auto(self, now: float) -> None:
         self.ambient.forget_learned()
-        self.choices = self.choices._replace(learned=())
+        self._record(learned=())
         self._follow_light(now, _MODE_FADE_S)
 
     def reconfigure(self, config: Display, now: float) -> None:
@@ -196,9 +214,13 @@ class Intent:
 
     def _remember(self, level: int) -> None:
         if self.choices.night:
-            self.choices = self.choices._replace(night_level=level)
+            self._record(night_level=level)
         else:
-            self.choices = self.choices._replace(day_level=level)
+            self._record(day_level=level)
+
+    def _record(self, **choices: Any) -> None:
+        self.choices = self.choices._replace(**choices)
+        self._chosen.update(choices)
 
     def _follow_light(self, now: float, fade_s: float) -> None:
         if self.auto and (level := self.ambient.level(self.choices.night)) is not None:

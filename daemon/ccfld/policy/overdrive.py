@@ -79,6 +79,14 @@ class OverdrivePlan:
         self._ended_by_fault |= steps == 0 and self.boost > 1
         self.allowed_steps = steps
 
+    def take_up(self, saved: Budget) -> None:
+        """Add what was spent before our start, unless the lamp has rested since."""
+        if saved.spent_s and not (self.settings and saved.rested_s >= self.settings.rest_seconds):
+            self._rested_s = (
+                min(self._rested_s, saved.rested_s) if self._spent_s else saved.rested_s
+            )
+            self._spent_s += saved.spent_s
+
     def sleep_through(self, seconds: float) -> None:
         """In a sleep that gave no warning, the chip ran on until its timer ended overdrive."""
         burnt_s = min(seconds, self.remaining_s) if self.running else 0.0

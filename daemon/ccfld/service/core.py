@@ -11,6 +11,9 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
 from ccfld.service.kernel_device import Bridge, bridges
 from ccfld.state import cache
+from ccfld.state.files import FolderLock
+from ccfld.state.folder import StateFolder
+from ccfld.state.format import State
 from ccfld.state.store import Snapshot, Store
 
 _PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
@@ -19,14 +22,22 @@ _PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
 class Service:
     """Create it on the event loop. `source` is the file that `config` came from."""
 
-    def __init__(self, platform: Platform, config: Config, state_dir: Path, source: bytes = b""):
+    def __init__(
+        self,
+        platform: Platform,
+        config: Config,
+        state_dir: Path,
+        source: bytes = b"",
+        lock: FolderLock | None = None,
+    ) -> None:
         self._platform = platform
         self._config = config
         self._source = source
-        self._store = Store(platform, state_dir)
-        self._loaded = self._store.load()
+        folder = StateFolder(state_dir, lock)
+        state = folder.load()
+        self._store = Store(platform, folder)
         self.displays = {
-            name: Display(platform, name, display, self._loaded, self._store)
+            name: Display(platform, name, display, state, self._store)
             for name, display in config.display.items()
         }
         self.controls = {name: Controls(display) for name, display in self.displays.items()}
@@ -44,7 +55,7 @@ class Service:
         except ClaimedError as error:
             self._close()
             raise CcfldError(error.strerror) from None
-        self._store.start(self._snapshot, self._on_saved)
+        self._store.start(self)
         self._bridges = [b for c in self.controls.values() for b in bridges(self._platform, c)]
         await _in_time(bridge.open() for bridge in self._bridges)
         self._starts = await _in_time(display.start() for display in self.displays.values())
@@ -88,18 +99,22 @@ class Service:
         for controls in self.controls.values():
             controls.release_all(owner)
 
-    def _on_saved(self) -> None:
+    # What the store asks and tells.
+
+    def take_up(self, state: State) -> None:
+        for display in self.displays.values():
+            display.take_up(state)
+
+    def on_saved(self) -> None:
         for display in self.displays.values():
             if display.planner.overdrive.called_for:
                 display.loop.wake()
 
-    def _snapshot(self) -> Snapshot:
-        """What was saved of displays and controllers that are no longer configured is kept."""
+    def snapshot(self) -> Snapshot:
         displays = self.displays.values()
-        controllers = {h.name: h.snapshot() for display in displays for h in display.controllers}
-        state = self._loaded.replace(
-            displays=self._loaded.displays | {d.name: d.snapshot() for d in displays},
-            controllers=self._loaded.controllers | controllers,
+        state = State(
+            displays={display.name: display.snapshot() for display in displays},
+            controllers={h.name: h.snapshot() for d in displays for h in d.controllers},
         )
         entries = tuple(entry for display in displays for entry in display.first_light())
         return state, cache.encode(self._source, self._config, entries)

@@ -5,7 +5,7 @@ import asyncio
 import logging
 import os
 import signal
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -27,7 +27,7 @@ from ccfld.service.core import Service
 from ccfld.service.journal import logging_to_journal
 from ccfld.service.notify import Notifier
 from ccfld.state import cache
-from ccfld.state.files import StateDirBusyError, lock_state_dir
+from ccfld.state.files import FolderLock
 
 if TYPE_CHECKING:
     from ccfld.simulator.board import Board
@@ -58,10 +58,11 @@ class _Daemon:
 
     async def serve(self) -> None:
         config, source = self._read_config()
-        state_dir = self._take_state_dir()
+        state_dir = self._find_state_dir()
+        lock = self._cleanup.enter_context(closing(FolderLock(state_dir)))
         address = self._find_bus()
         platform = self._simulate(config, state_dir) if self._options.simulate else LinuxPlatform()
-        service = Service(platform, config, state_dir, source)
+        service = Service(platform, config, state_dir, source, lock)
         server = self._make_server(service, address)
         await service.start()
         try:
@@ -81,19 +82,12 @@ class _Daemon:
             log.warning("warning: %s: %s", self._path, warning, extra={"fields": fields})
         return config, source
 
-    def _take_state_dir(self) -> Path:
+    def _find_state_dir(self) -> Path:
         if self._options.state_dir is None:
             import tempfile
 
             return Path(self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ccfld-")))
-        path = Path(self._options.state_dir)
-        try:
-            self._cleanup.callback(os.close, lock_state_dir(path))
-        except StateDirBusyError:
-            raise
-        except CcfldError as error:
-            log.error("%s", error)  # the light does not wait for a disk
-        return path
+        return Path(self._options.state_dir)
 
     def _find_bus(self) -> str:
         if self._options.bus != "private":

@@ -1,8 +1,10 @@
 """Files in the state folder, which must survive a power cut at any moment."""
 
+import errno
 import fcntl
 import os
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ccfld.errors import CcfldError
@@ -12,25 +14,28 @@ class StateDirBusyError(CcfldError):
     """Another process works in this state folder."""
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Leave either the old content or the new, and return once the new is on the disk."""
-    # Not a Path, which would intern the name anew at each save until Python's table had doubled.
-    scratch = os.path.join(path.parent, f".{path.name}.new")
+def write_atomically(path: str | Path, data: bytes, folder: int | None = None) -> None:
+    """Leave either the old content or the new, and return once the new is on the disk.
+
+    A relative path starts at the descriptor `folder`, if that is given.
+    """
+    # Not Paths, which would intern their names anew at each save until Python's table had doubled.
+    above, name = os.path.split(path)
+    parent = os.open(above or ".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=folder)
+    scratch = f".{name}.new"
     try:
-        with open(scratch, "wb") as file:
+        with open(scratch, "wb", opener=partial(os.open, mode=0o666, dir_fd=parent)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(scratch, path)
+        os.replace(scratch, name, src_dir_fd=parent, dst_dir_fd=parent)
+        os.fsync(parent)
     except OSError:
-        with suppress(FileNotFoundError):
-            os.unlink(scratch)
+        with suppress(OSError):
+            os.unlink(scratch, dir_fd=parent)
         raise
-    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        os.fsync(folder)
     finally:
-        os.close(folder)
+        os.close(parent)
 
 
 def lock_state_dir(path: Path) -> int:
@@ -43,14 +48,47 @@ def lock_state_dir(path: Path) -> int:
             f"{path}: cannot be used as the state folder: {error.strerror}; "
             "give another with --state-dir"
         ) from None
-    try:
-        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    if not _try_lock(folder):
         os.close(folder)
         raise StateDirBusyError(
             f"{path}: another ccfld is already running with this state folder; "
             "stop it, or give another --state-dir"
-        ) from None
+        )
+    return folder
+
+
+class FolderLock:
+    """The daemon's lock, which follows the path when that comes to lead to another folder."""
+
+    def __init__(self, path: Path) -> None:
+        """Raises `StateDirBusyError`. A folder that cannot be opened yet is locked later."""
+        self._held: int | None = None
+        try:
+            self._held = lock_state_dir(path)
+        except StateDirBusyError:
+            raise
+        except CcfldError:
+            pass  # the first save tells of it
+
+    def move_to(self, folder: int) -> None:
+        """Raises OSError if another process holds that folder."""
+        if self._held is None or not os.path.sameopenfile(self._held, folder):
+            if not _try_lock(folder):
+                raise OSError(errno.EBUSY, "another ccfld or ccflctl is working in it")
+            self.close()
+            self._held = os.dup(folder)
+
+    def close(self) -> None:
+        if (held := self._held) is not None:
+            self._held = None
+            os.close(held)
+
+
+def _try_lock(folder: int) -> bool:
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
     except OSError:
         pass  # a file system without locks; the chips have a lock of their own
-    return folder
+    return True

@@ -1,86 +1,57 @@
-"""Keep the state on a flash disk that may be full, read-only or cut off at any moment."""
+"""When the state is saved, on a flash disk that may be late, full, read-only or cut off."""
 
 import asyncio
-import json
+import errno
 import logging
 from collections.abc import Callable
-from itertools import count
 from math import inf
-from pathlib import Path
-from typing import cast
+from typing import Protocol
 
 from ccfld.hardware.ports import Platform
-from ccfld.record import from_data, to_data
-from ccfld.state import cache
-from ccfld.state.files import write_atomically
-from ccfld.state.format import FORMAT_VERSION, State
+from ccfld.state.folder import StateFolder
+from ccfld.state.format import State
 
 log = logging.getLogger(__name__)
 
-# Two copies, so that damage to one loses nothing.
-_COPIES = ("state.json", "state.copy.json")
-_MAX_BYTES = 4 << 20
 _QUIET_S = 2  # a slider has come to rest
 _LONGEST_DELAY_S = 10
 _COUNTERS_S = 600
 _RETRY_S = 60
+_WATCH_S = 1
+_BOOTING_S = 10  # for so long, it is no news that the folder is not mounted or not yet ours
+_NOT_THERE_YET = {errno.ENOENT, errno.EACCES, errno.EROFS}
 
 Snapshot = tuple[State, bytes]  # and the start-up cache
 
 
+class Owner(Protocol):
+    def snapshot(self) -> Snapshot: ...
+
+    def take_up(self, state: State) -> None:
+        """This has appeared in the folder. It is overwritten by the next snapshot."""
+
+    def on_saved(self) -> None: ...
+
+
 class Store:
-    def __init__(self, platform: Platform, folder: Path) -> None:
+    def __init__(self, platform: Platform, folder: StateFolder) -> None:
         self._clock = platform.clock
         self._loop = asyncio.get_running_loop()
         self._worker = platform.worker("state")
         self._folder = folder
-        self._untouchable: set[str] = set()
-        self._snapshot: Callable[[], Snapshot] | None = None
-        self._on_saved: Callable[[], None] = lambda: None
+        self._owner: Owner | None = None
         self._saved: Snapshot | None = None
         self._saving: Snapshot | None = None
         self._again = False
         self._idle: list[asyncio.Future[None]] = []
         self._failing = False
+        self._booted_at = self._clock.now() + _BOOTING_S
         self._timer: asyncio.TimerHandle | None = None
         self._first_change_at = inf
         self._last_change_at = inf
 
-    def load(self) -> State:
-        """The last good state. It blocks, and is for start-up alone."""
-        states = [self._load_copy(name) for name in _COPIES]
-        empty = State(version=FORMAT_VERSION, displays={}, controllers={})
-        return states[0] or states[1] or empty
-
-    def _load_copy(self, name: str) -> State | None:
-        path = self._folder / name
-        try:
-            with open(path, "rb") as file:
-                document = json.loads(file.read(_MAX_BYTES))
-            version = document.get("version") if isinstance(document, dict) else None
-            if isinstance(version, int) and version > FORMAT_VERSION:
-                self._set_aside(path, "newer", f"it is in format {version}, from a newer ccfld")
-                return None
-            return cast(State, from_data(State, document))
-        except (FileNotFoundError, NotADirectoryError):
-            return None
-        except OSError as error:
-            self._set_aside(path, "damaged", f"it cannot be read: {error.strerror}")
-        except (ValueError, RecursionError):
-            self._set_aside(path, "damaged", "it is damaged")
-        return None
-
-    def _set_aside(self, path: Path, label: str, reason: str) -> None:
-        names = (path.with_name(f"{path.name}.{label}-{n}") for n in count(1))
-        try:
-            aside = path.rename(next(name for name in names if not name.exists()))
-            log.warning("%s: %s; set aside as %s", path, reason, aside.name)
-        except OSError as error:
-            self._untouchable.add(path.name)
-            log.warning("%s: %s; left as it is (%s)", path, reason, error.strerror)
-
-    def start(self, snapshot: Callable[[], Snapshot], on_saved: Callable[[], None]) -> None:
-        self._snapshot, self._on_saved = snapshot, on_saved
+    def start(self, owner: Owner) -> None:
+        self._owner = owner
         self._set_timer(_COUNTERS_S)
 
     def guarantees(self, holds: Callable[[State], bool]) -> bool:
@@ -108,65 +79,74 @@ class Store:
             self.save_now()
 
     def save_now(self) -> None:
-        if self._snapshot is None:
+        if self._owner is None:
             return
         if self._saving:
             self._again = True
             return
         self._first_change_at = self._last_change_at = inf
         self._set_timer(_COUNTERS_S)
-        snapshot, previous = self._snapshot(), self._saved
-        if snapshot != previous:
+        if (snapshot := self._owner.snapshot()) != self._saved:
             self._saving = snapshot
-            self._worker.submit(lambda: self._write(snapshot, previous), self._on_written)
+            self._worker.submit(lambda: self._write(*snapshot), self._on_written)
 
     async def flush(self) -> None:
+        self._booted_at = -inf  # there may be no later chance to tell of a failure
         self.save_now()
         if self._saving:
             self._idle.append(self._loop.create_future())
             await self._idle[-1]
 
     def close(self) -> None:
-        self._snapshot = None
+        self._owner = None
         if self._timer:
             self._timer.cancel()
         self._worker.close()
 
-    def _write(self, snapshot: Snapshot, previous: Snapshot | None) -> str | None:
-        state, cached = snapshot
-        text = json.dumps(to_data(state.stamped(self._clock)), indent=1).encode()
-        names = [name for name in _COPIES if name not in self._untouchable]
-        if not names:
-            return "its files could not be set aside"
+    def _write(self, state: State, cached: bytes) -> State | OSError | None:
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            for name in names:
-                write_atomically(self._folder / name, text)
-            if previous is None or cached != previous[1]:
-                write_atomically(self._folder / cache.FILE_NAME, cached)
+            return self._folder.save(state.stamped(self._clock), cached)
         except OSError as error:
-            return error.strerror or str(error)
-        return None
+            return error
 
-    def _on_written(self, failure: str | None) -> None:
+    def _on_written(self, outcome: State | OSError | None) -> None:
         # After a failure the disk may hold either state, so it guarantees neither.
-        self._saved, self._saving = (None if failure else self._saving), None
-        if failure and not self._failing:
-            log.error(
-                "%s: the state cannot be saved: %s; the light is unaffected, but there is no "
-                "overdrive until it can be",
-                self._folder,
-                failure,
-            )
-        elif self._failing and not failure:
-            log.info("%s: the state is being saved again", self._folder)
-        self._failing = bool(failure)
-        if failure and self._first_change_at == inf:
-            self._set_timer(_RETRY_S)
+        self._saved, self._saving = (None if outcome else self._saving), None
+        if self._owner and isinstance(outcome, State):
+            log.info("%s: saved state has appeared, and is taken up", self._folder.path)
+            self._owner.take_up(outcome)
+            self._again = True
+        elif isinstance(outcome, OSError):
+            self._on_failure(outcome)
+        elif self._failing:
+            log.info("%s: the state is being saved again", self._folder.path)
+            self._failing = False
         if self._again:
             self._again = False
             self.save_now()
-        while self._idle and not self._saving:
-            if not (waiter := self._idle.pop()).done():
-                waiter.set_result(None)
-        self._on_saved()
+        if not self._saving:
+            self._worker.submit(
+                lambda: self._folder.has_changed() or None, self._on_change, _WATCH_S
+            )
+            while self._idle:
+                if not (waiter := self._idle.pop()).done():
+                    waiter.set_result(None)
+        if self._owner:
+            self._owner.on_saved()
+
+    def _on_change(self, _: object) -> None:
+        self._saved = None
+        self.save_now()
+
+    def _on_failure(self, error: OSError) -> None:
+        booting = error.errno in _NOT_THERE_YET and self._clock.now() < self._booted_at
+        if self._first_change_at == inf:
+            self._set_timer(_BOOTING_S if booting else _RETRY_S)
+        if not (booting or self._failing):
+            self._failing = True
+            log.error(
+                "%s: the state cannot be saved: %s; the light is unaffected, but there is no "
+                "overdrive until it can be",
+                self._folder.path,
+                error.strerror or error,
+            )
