@@ -3,6 +3,16 @@
 <node>
   <!-- The simulated board, at `/org/ccfld/Backlight1`. It exists only when the daemon simulates. -->
   <interface name="org.ccfld.Backlight1.Simulator">
+    <!-- Changes how a display's lamps behave. `keys` is TOML, as in a scenario's `lamps`. -->
+    <method name="SetLamps">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="s" name="keys" direction="in"/>
+    </method>
+    <!-- The same for the `photodiode` behind its `lamp_light`. -->
+    <method name="SetPhotodiode">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="s" name="keys" direction="in"/>
+    </method>
     <!-- `how` is `open`, `no-strike`, `overvoltage` or `overcurrent`. Channel 0 is the first
          fitted. -->
     <method name="BreakLamp">

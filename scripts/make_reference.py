@@ -19,7 +19,7 @@ _HEADINGS = {
     "Display": "`[display.NAME]`",
     "Controller": "`[[display.NAME.controller]]`",
     "Brightness": "`brightness`",
-    "Sensor": "`temperature`, `ambient_light`",
+    "Sensor": "`temperature`, `ambient_light`, `lamp_light`",
     "Line": "A line, when its name is not enough",
     "Luminance": "`luminance`",
     "Overdrive": "[`overdrive`](policies/overdrive.md)",

@@ -1,11 +1,12 @@
 """ccflctl sim."""
 
 import argparse
+import re
 from collections.abc import Callable
 
 from ccfld import names
 from ccfld.cli import arguments as kinds
-from ccfld.cli.daemon import Daemon
+from ccfld.cli.daemon import Daemon, add_display_option
 from ccfld.errors import CcfldError
 
 _BREAKAGES = {
@@ -18,9 +19,16 @@ _BREAKAGES = {
 Call = tuple[object, ...]  # the member, its signature and its arguments
 
 
+def _toml_line(text: str) -> str:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (equals and text.isprintable()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a setting; write it like KEY=VALUE")
+    return f'{key} = "{value}"' if re.fullmatch(r"[A-Za-z][\w-]*", value) else text
+
+
 def add_sim(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
-    parser.set_defaults(run=_sim)
+    parser.set_defaults(run=_sim, keys=[])
 
     def action(
         name: str, summary: str, call: Callable[[argparse.Namespace], Call] | None
@@ -36,7 +44,15 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
         else:
             command.add_argument("controller", help="its name")
 
-    action("lamps", "show each lamp's light and temperature", None)
+    for name, summary, count, example in (
+        ("lamps", "show each lamp, or change how they behave", "*", "output_percent=75"),
+        ("photodiode", "change the sensor behind lamp_light", "+", "lag_s=0.3 or state=blind"),
+    ):
+        command = action(name, summary, None)
+        add_display_option(command)
+        command.add_argument(
+            "keys", nargs=count, type=_toml_line, metavar="KEY=VALUE", help=f"like {example}"
+        )
     for how, summary in _BREAKAGES.items():
         command = action(how, summary, lambda a: ("BreakLamp", "ssu", a.controller, a.how, a.lamp))
         on_controller(command)
@@ -81,6 +97,12 @@ def _sim(arguments: argparse.Namespace) -> int:
         lamps = daemon.lamps()
         if lamps is None:
             raise CcfldError("this ccfld drives real hardware; `sim` needs `ccfld --simulate`")
+        if arguments.keys:
+            call = "ss", daemon.display(arguments.display)["Name"], "\n".join(arguments.keys)
+            daemon.call(
+                names.ROOT_PATH, names.SIMULATOR_INTERFACE, f"Set{arguments.how.title()}", *call
+            )
+            return 0
         if arguments.call:
             daemon.call(names.ROOT_PATH, names.SIMULATOR_INTERFACE, *arguments.call(arguments))
             return 0

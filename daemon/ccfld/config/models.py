@@ -71,6 +71,9 @@ class Display(Table):
     backlight: Text | None = key(
         None, "Also serve this device in /sys/class/backlight, for desktops.", _names_a_backlight
     )
+    lamp_light: Sensor | None = key(
+        None, "A sensor that sees the lamps, in any unit that is linear in light."
+    )
     led: Text | None = key(
         None, "Also be this kernel LED. KDE finds `lcd-backlight`.", _names_an_led
     )
@@ -110,6 +113,10 @@ class Display(Table):
     @property
     def light_ref(self) -> SensorRef | None:
         return self.ambient_light.ref("light") if self.ambient_light else None
+
+    @property
+    def lamp_light_ref(self) -> SensorRef | None:
+        return self.lamp_light.ref("lamp_light") if self.lamp_light else None
 
     @property
     def has_dimming_resistor(self) -> bool:

@@ -114,16 +114,18 @@ def _brightness(display: Display) -> Iterator[Problem]:
 
 
 def _policies(display: Display) -> Iterator[Problem]:
-    light = display.ambient_light
-    if light and (light.hwmon or light.thermal_zone):
-        yield Problem(("ambient_light",), "a light sensor is given by iio or by path")
+    for key, light in ("ambient_light", display.ambient_light), ("lamp_light", display.lamp_light):
+        if light and (light.hwmon or light.thermal_zone):
+            yield Problem((key,), "a light sensor is given by iio or by path")
+    if display.lamp_light and display.lamp_light == display.ambient_light:
+        yield Problem(("lamp_light",), "this is ambient_light; use a sensor that sees only lamps")
     for key in "overdrive", "thermal":
         if key in display.stated and display.temperature is None:
             yield Problem((key,), 'it needs a sensor; add temperature = { hwmon = "its name" }')
     if display.luminance.efficiency and display.temperature is None:
         text = 'it needs a sensor; add temperature = { hwmon = "its name" }'
         yield Problem(("luminance", "efficiency"), text)
-    if "ambient" in display.stated and light is None:
+    if "ambient" in display.stated and display.ambient_light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
     if display.power_down_in_sleep and not display.controller[0].part.has("power_down"):
         yield Problem(("power_down_in_sleep",), "only the DS3881 can power down; remove the key")

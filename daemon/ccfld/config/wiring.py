@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from ccfld.config.table import Shorthand, Table, key
 from ccfld.config.values import Text, between, choice
-from ccfld.hardware.ports import DacRef, LineRef, PwmRef, SensorRef
+from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Quantity, SensorRef
 
 Index = Annotated[int, between(0, 65_535, integer=True)]
 Volts = Annotated[float, between(0.5, 5.5)]
@@ -44,14 +44,14 @@ class Sensor(Table):
     hwmon: Text | None = key(None, "An hwmon device's name (temperature only).")
     iio: Text | None = key(None, "An IIO device's name or label.")
     thermal_zone: Text | None = key(None, "A thermal zone's type (temperature only).")
-    path: Text | None = key(None, "A file that holds millidegrees, or lux.")
+    path: Text | None = key(None, "A file that holds millidegrees, lux or the lamps' light.")
     channel: Index | None = key(None, "Which of the device's inputs, if not the first.")
 
     def check(self) -> None:
         if sum(getattr(self, kind) is not None for kind in _SENSOR_KINDS) != 1:
             raise ValueError("give exactly one of hwmon, iio, thermal_zone and path")
 
-    def ref(self, quantity: Literal["temperature", "light"]) -> SensorRef:
+    def ref(self, quantity: Quantity) -> SensorRef:
         kind = next(kind for kind in _SENSOR_KINDS if getattr(self, kind) is not None)
         return SensorRef(quantity, kind, getattr(self, kind), self.channel)
 

@@ -9,6 +9,8 @@ from typing import Literal, NamedTuple, Protocol, TypeVar
 
 T = TypeVar("T")
 
+Quantity = Literal["temperature", "light", "lamp_light"]
+
 SHORTEST_SUSPEND_S = 0.5  # a smaller rise of `Clock.suspended` may be noise between two clocks
 
 
@@ -56,9 +58,9 @@ class DacRef(NamedTuple):
 
 
 class SensorRef(NamedTuple):
-    """A sensor. One given by path is a file in millidegrees or in lux."""
+    """A sensor. One given by path is a file in millidegrees, lux or, for lamp light, any unit."""
 
-    quantity: Literal["temperature", "light"]
+    quantity: Quantity
     by: Literal["hwmon", "iio", "thermal_zone", "path"]
     value: str
     channel: int | None = None

@@ -10,7 +10,7 @@ from ccfld.hardware.ports import SensorRef
 
 
 class _Quantity(NamedTuple):
-    iio_type: str
+    iio_types: tuple[str, ...]  # the best first
     unit: str
     counts_per_unit: int
     lowest: float
@@ -20,8 +20,9 @@ class _Quantity(NamedTuple):
 # Broken thermometers tend to read -127, -128 or -273, and must not be taken for cold.
 # Direct sunlight is about 130 000 lux, and an offset can take darkness a little below 0.
 _QUANTITIES = {
-    "temperature": _Quantity("temp", "°C", 1000, -100, 250),
-    "light": _Quantity("illuminance", "lux", 1, -50, 1_000_000),
+    "temperature": _Quantity(("temp",), "°C", 1000, -100, 250),
+    "light": _Quantity(("illuminance",), "lux", 1, -50, 1_000_000),
+    "lamp_light": _Quantity(("illuminance", "intensity"), "counts", 1, -50, 2**32),
 }
 
 
@@ -64,13 +65,13 @@ class SysfsSensor:
                 errno.ERANGE,
                 f"{source.path}: {reading:g} {quantity.unit} cannot be true; check the sensor",
             )
-        return max(0.0, reading) if self._sensor.quantity == "light" else reading
+        return reading if self._sensor.quantity == "temperature" else max(0.0, reading)
 
     def _scale(self, raw: float, path: Path, stems: list[str]) -> float:
         # The scale may follow the sensor's gain, so it is read with every sample.
         scale = sysfs.iio_attribute(path.parent, stems, "scale")
         offset = sysfs.iio_attribute(path.parent, stems, "offset") or 0.0
-        if scale is None and self._sensor.quantity == "light":
+        if scale is None and self._sensor.quantity != "temperature":
             scale = 1.0
         if not scale:
             # Bare counts, taken for millidegrees, would always read as freezing.
@@ -103,16 +104,19 @@ def find_sensor(sensor: SensorRef, root: str = "/") -> Source:
 
 
 def _iio_source(sensor: SensorRef, folder: Path) -> Source:
-    shared_stem = f"in_{_QUANTITIES[sensor.quantity].iio_type}"
-    pattern = re.compile(rf"{shared_stem}(\d*)(|_ambient|_object|_both|_clear)_(input|raw)")
+    types = _QUANTITIES[sensor.quantity].iio_types
+    pattern = re.compile(
+        rf"in_({'|'.join(types)})(\d*)(|_ambient|_object|_both|_clear)_(input|raw)"
+    )
     # Sorting puts the lowest channel first, the plain before the modified, and input before raw.
     channels = sorted(
-        (int(match[1] or 0), match[2], match[3], match[1])
-        for path in folder.glob(f"{shared_stem}*")
+        (int(match[2] or 0), types.index(match[1]), match[3], match[4], match[2])
+        for path in folder.glob("in_*")
         if (match := pattern.fullmatch(path.name))
     )
-    for number, modifier, form, index in channels:
+    for number, rank, modifier, form, index in channels:
         if sensor.channel in (None, number):
+            shared_stem = f"in_{types[rank]}"
             stems = [shared_stem + index + modifier, shared_stem + index, shared_stem]
             return Source(folder / f"{stems[0]}_{form}", raw_stems=stems if form == "raw" else None)
     numbers = ", ".join(map(str, sorted({number for number, *_ in channels})))

@@ -161,6 +161,9 @@ def _timeline_problems(
 
 
 def _board_problems(script: Script, display: Display) -> Iterator[Problem]:
+    unseen = "the display has no lamp_light; add one"
+    if script.photodiode and display.lamp_light is None:
+        yield Problem(("photodiode",), unseen)
     channels = {c.name: c.fitted_channels for c in display.controller}
     for index, event in enumerate(script.event):
         name = event.controller or display.controller[0].name
@@ -170,6 +173,8 @@ def _board_problems(script: Script, display: Display) -> Iterator[Problem]:
         elif event.lamp and event.lamp not in channels[name]:
             fitted = ", ".join(map(str, channels[name]))
             yield Problem(("event", index, "lamp"), f"{name} has no such lamp; use one of {fitted}")
+        if event.photodiode and display.lamp_light is None:
+            yield Problem(("event", index, "photodiode"), unseen)
         if event.illumination is not None and display.night_line is None:
             text = "the display has no night_line; add one, or use night"
             yield Problem(("event", index, "illumination"), text)

@@ -10,6 +10,7 @@ from ccfld.display.display import DisplayState
 from ccfld.faults import Fault
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.precedence import Cause
+from ccfld.service.simulated_lamps import Lamps, Photodiode, PhotodiodeOrState
 from ccfld.simulator.channel import Defect
 
 FORMAT_VERSION = 1
@@ -49,6 +50,8 @@ class Event(Table):
     lamp: Annotated[int, between(1, 8, integer=True)] | None = None
     temperature_sensor: _Working | None = None
     light_sensor: _Working | None = None
+    lamps: Lamps | None = None
+    photodiode: PhotodiodeOrState | None = None
     # A client
     power: bool | None = None
     auto: bool | None = None
@@ -126,6 +129,8 @@ class Script(Table):
     duration_s: Annotated[float, between(0.1, MAX_SECONDS)] | None = None
     without_overdrive: bool = False
     compare_with: Text | None = None
+    lamps: Lamps | None = None
+    photodiode: Photodiode | None = None
     log: Log | None = None
     event: tuple[Event, ...] = ()
     expect: tuple[Expectation, ...] = ()

@@ -15,7 +15,7 @@ from ccfld.chips.registers import BLC, BPWM, LC, LCOC
 from ccfld.config.problems import Problem, refusal
 from ccfld.policy.lines import interpolate
 from ccfld.scenario.load import Scenario, in_order
-from ccfld.scenario.models import Event
+from ccfld.scenario.models import Event, Script
 from ccfld.scenario.rig import Rig
 from ccfld.scenario.trace import Sample, Trace
 
@@ -81,6 +81,7 @@ class _Player:
 
     def boot(self) -> None:
         """The board is as the scenario has it at 0 s before the daemon first looks."""
+        self._set_lamps(self._scenario.script)
         self._set_inputs(0)
         self._board.set_temperature(self._inputs["temperature_c"], soak=True)
         for _, event in self._events[0]:
@@ -125,7 +126,13 @@ class _Player:
                 self._inputs[key] = value
                 self._setters[key](value)
 
+    def _set_lamps(self, source: Script | Event) -> None:
+        for table in source.lamps, source.photodiode:
+            if table:
+                table.apply(self._board, self._scenario.display_name)
+
     def _act_on_board(self, event: Event) -> None:
+        self._set_lamps(event)
         board = self._board
         names = [event.controller] if event.controller else self._names
         for name in names:

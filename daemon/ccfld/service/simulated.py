@@ -6,7 +6,7 @@ from ccfld.chips import formulas
 from ccfld.chips.encoding import encode
 from ccfld.config import settings
 from ccfld.config.models import Config, Display
-from ccfld.simulator.spec import BoardSpec, ChipSpec, PanelSpec, Readings
+from ccfld.simulator.spec import BoardSpec, ChipSpec, PanelSpec, PhotodiodeSpec, Readings
 
 
 def board_spec(
@@ -38,6 +38,8 @@ def _panel(name: str, display: Display, provisioned: bool) -> PanelSpec:
         night_line=display.night_ref,
         temperature_sensor=display.temperature_ref,
         light_sensor=display.light_ref,
+        lamp_light_sensor=display.lamp_light_ref,
+        photodiode=PhotodiodeSpec(display.luminance.full_reading or PhotodiodeSpec.full_reading),
     )
 
 

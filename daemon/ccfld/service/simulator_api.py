@@ -10,8 +10,10 @@ from dbus_next.service import method
 from ccfld import names
 from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.bus.objects import Interface
+from ccfld.config.files import FileError, parse_toml
 from ccfld.display.errors import require_range
 from ccfld.service.api import B, D, S, U
+from ccfld.service.simulated_lamps import Lamps, Photodiode
 from ccfld.simulator.board import Board
 
 _WATCH_S = 1.0
@@ -46,9 +48,23 @@ class SimulatorInterface(Interface):
     def _act(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             action(*arguments)
-        except ValueError as error:
+        except (ValueError, FileError) as error:
             raise BusError(INVALID_ARGS, str(error)) from None
         self.changed()
+
+    def _apply(self, table: type[Lamps | Photodiode], display: str, keys: str) -> None:
+        from ccfld.config.validation import validate  # pydantic would slow the start
+
+        stated: Any = validate(table, parse_toml(keys.encode(), "the keys"))
+        stated.apply(self.board, display)
+
+    @method()
+    def SetLamps(self, display: S, keys: S) -> None:
+        self._act(self._apply, Lamps, display, keys)
+
+    @method()
+    def SetPhotodiode(self, display: S, keys: S) -> None:
+        self._act(self._apply, Photodiode, display, keys)
 
     @method()
     def BreakLamp(self, controller: S, how: S, channel: U) -> None:

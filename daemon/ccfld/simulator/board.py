@@ -11,8 +11,9 @@ from ccfld.hardware.ports import BusRef, Clock
 from ccfld.simulator.channel import Channel, Defect
 from ccfld.simulator.circuit import Circuit
 from ccfld.simulator.i2c import Buses, Failures, Kind, Route, Transfer
+from ccfld.simulator.panel import Panel
 from ccfld.simulator.probes import ChipProbe, LampProbe
-from ccfld.simulator.spec import BoardSpec
+from ccfld.simulator.spec import BoardSpec, LampSpec, PhotodiodeSpec
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -58,13 +59,14 @@ class Board:
     def light(self, panel: str) -> float:
         """The mean of its fitted lamps."""
         with self.circuit as time_s:
-            lights = [
-                chip.drive(channel) * channel.tube.efficiency(time_s)
-                for chip in _find("panel", panel, self._panels).chips
-                for channel in chip.channels
-                if channel.fitted
-            ]
-        return math.fsum(lights) / len(lights)
+            return self._panel(panel).light(time_s)
+
+    def lamp_spec(self, panel: str) -> LampSpec:
+        return self._panel(panel).lamps
+
+    def photodiode_spec(self, panel: str) -> PhotodiodeSpec:
+        with self.circuit as time_s:
+            return self._panel(panel).photodiode(time_s).spec
 
     @property
     def eeprom_writes(self) -> int:
@@ -91,6 +93,17 @@ class Board:
         self._world.provisioning = meant
 
     # Lamps and supplies
+
+    def set_lamps(self, panel: str, spec: LampSpec) -> None:
+        """Make them another kind, or older. They keep their temperature."""
+        with self._injecting() as time_s:
+            self._panel(panel).set_lamps(time_s, spec)
+
+    def set_photodiode(self, panel: str, spec: PhotodiodeSpec) -> None:
+        if self._panel(panel).spec.lamp_light_sensor is None:
+            raise ValueError(f"{panel} has no photodiode; add lamp_light to its configuration")
+        with self.circuit as time_s:
+            self._panel(panel).photodiode(time_s).change(spec)
 
     def break_lamp(self, chip: str, how: str, channel: int | None = None) -> None:
         """`how` is "open", "no-strike", "overvoltage" or "overcurrent"."""
@@ -211,6 +224,9 @@ class Board:
             yield time_s
             self.circuit.settle(self.circuit.panels)
         self.changed()
+
+    def _panel(self, name: str) -> Panel:
+        return _find("panel", name, self._panels)
 
     def _route(self, chip: str) -> Route:
         return _find("chip", chip, self._routes)

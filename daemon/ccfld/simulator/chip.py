@@ -14,6 +14,7 @@ from ccfld.simulator.world import SUPPLY_LOW_V, Pulses, World
 CR1, CR2 = 0xF4, 0xF5
 DPD, FRS, ARD, RGSO, DPSS, LFSS, POSCS, LOC = 0x80, 0x40, 0x20, 0x10, 0x08, 0x04, 0x02, 0x01
 UMWP = 0x01
+SOFT_START_CYCLES = 16
 
 FACTORY = {0xF0: 0x21, 0xF1: 0x43, 0xF2: 0x65, 0xF3: 0x77, CR2: 0x08}  # the rest is 00h
 
@@ -39,6 +40,7 @@ class Chip(ABC):
         self.spec = spec
         self.panel = panel
         self.world = world
+        self.shortest_burst = panel.lamps.shortest_burst
         self.eeprom = Eeprom({**self.FACTORY, **spec.eeprom}, self.ENDURANCE)
         self.registers: dict[int, int] = {}
         fitted = self.DISABLE_ORDER[-spec.lamps :]
@@ -205,15 +207,22 @@ class Chip(ABC):
         elif posc_ohms is not None:
             period_s = posc_ohms / (1e6 * 2**self.dimming_range)
         share = min(1.0, max(0.0, self._brightness(bright_v)))
-        return Pulses(self.panel.min_duty * (1 - share) + share, period_s)
+        shortest = self._shortest_duty(period_s)
+        start = 1 / 127 if self.shortest_burst == "soft-start-clamped" else shortest
+        return Pulses(max(shortest, start * (1 - share) + share), period_s)
 
     def receive(self, psync: Pulses | None) -> Pulses | None:
         """The bursts that it makes as a receiver."""
         if self.registers[CR1] & DPD:
             return Pulses(1.0, 1 / self.panel.dimming_hz)
-        if psync is not None and psync.duty < self.panel.min_duty:
-            return Pulses(self.panel.min_duty, psync.period_s)
-        return psync
+        if psync is None:
+            return None
+        return Pulses(max(psync.duty, self._shortest_duty(psync.period_s)), psync.period_s)
+
+    def _shortest_duty(self, period_s: float) -> float:
+        if self.shortest_burst == "min-duty":
+            return self.panel.min_duty
+        return min(1.0, SOFT_START_CYCLES / self.panel.lamp_hz / period_s)
 
     def _brightness(self, bright_v: float) -> float:
         """From 0 for the minimum duty to 1 for full."""
@@ -231,6 +240,10 @@ class Chip(ABC):
 
     def drive(self, channel: Channel) -> float:
         return self.duty * self.current if channel.phase is Phase.BURNING else 0.0
+
+    def light(self, time_s: float, channel: Channel) -> float:
+        burning = channel.phase is Phase.BURNING
+        return channel.tube.light(time_s, self.duty, self.current) if burning else 0.0
 
     def overdrive_seconds(self, time_s: float) -> float:
         return 0.0

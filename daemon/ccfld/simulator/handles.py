@@ -8,6 +8,7 @@ from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Request, SensorRef
 from ccfld.simulator import backlight
 from ccfld.simulator.board import Board
 from ccfld.simulator.i2c import Adapter, Kind, Route, os_error
+from ccfld.simulator.panel import Panel
 from ccfld.simulator.world import Pulses
 
 DEFAULT_FULL_SCALE_V = 3.3
@@ -216,6 +217,20 @@ class Dac(Handle):
             self._world.dacs_v[self._dac] = step_v * min(codes - 1, max(0, round(volts / step_v)))
             self._settle()
         self._board.changed()
+
+
+class LampLightSensor(Handle):
+    def __init__(self, process: Process, panel: Panel) -> None:
+        super().__init__(process)
+        self._panel = panel
+
+    def read(self) -> float:
+        with self._circuit as time_s:
+            self._check()
+            reading = self._panel.photodiode(time_s).read()
+        if reading is None:
+            raise os_error(errno.EIO)
+        return reading
 
 
 class Sensor(Handle):

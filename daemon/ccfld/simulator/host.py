@@ -87,6 +87,10 @@ class Host:
         return handles.Dac(self._process, dac)
 
     def open_sensor(self, sensor: SensorRef) -> ports.Sensor:
+        self._process.check()
+        for panel in self.board.circuit.panels:
+            if panel.spec.lamp_light_sensor == sensor:
+                return handles.LampLightSensor(self._process, panel)
         wired = (
             ref for p in self.board.spec.panels for ref in (p.temperature_sensor, p.light_sensor)
         )

@@ -1,10 +1,12 @@
 """A cascade: the PSYNC, LSYNC, BRIGHT and enable wires between the host and some chips."""
 
-from math import inf
+from itertools import cycle
+from math import fsum, inf
 
 from ccfld.simulator.chip import CR1, RGSO, Chip
 from ccfld.simulator.ds3881 import Ds3881
-from ccfld.simulator.spec import PanelSpec
+from ccfld.simulator.photodiode import Photodiode
+from ccfld.simulator.spec import LampSpec, PanelSpec
 from ccfld.simulator.tv import Ds3988, Ds3994
 from ccfld.simulator.world import Pulses, World
 
@@ -20,10 +22,31 @@ class Panel:
         self._world = world
         self._psync_source: Chip | None = None
         self._lsync_source: Chip | None = None
+        self._fitted = [(chip, c) for chip in self.chips for c in chip.channels if c.fitted]
+        self._photodiode = Photodiode(spec.photodiode, time_s)
+        self.set_lamps(time_s, spec.lamps)
         self.settle(time_s)
+
+    def set_lamps(self, time_s: float, lamps: LampSpec) -> None:
+        """`settle` must follow."""
+        self.lamps = lamps
+        for (chip, channel), output in zip(self._fitted, cycle(lamps.outputs)):
+            chip.shortest_burst = lamps.shortest_burst
+            channel.tube.change(time_s, lamps, output)
+
+    def light(self, time_s: float) -> float:
+        """The mean of its fitted lamps."""
+        return fsum(chip.light(time_s, c) for chip, c in self._fitted) / len(self._fitted)
+
+    def photodiode(self, time_s: float) -> Photodiode:
+        """Brought up to this time."""
+        self._photodiode.follow(time_s, self.light(time_s))
+        return self._photodiode
 
     def settle(self, time_s: float, by_host: bool = False) -> None:
         """Take the steps that are due, and carry every change along the wires to the lamps."""
+        if self._photodiode.spec.lag_s:
+            self.photodiode(time_s)  # before the light changes
         enabled = self.spec.enable_line not in self._world.disabled_lines
         for chip in self.chips:
             if chip.enabled != enabled:

@@ -20,7 +20,7 @@ class LampProbe:
     def light(self) -> float:
         """1 for a warm lamp at full duty and nominal current."""
         with self._circuit as time_s:
-            return self._chip.drive(self._channel) * self._channel.tube.efficiency(time_s)
+            return self._chip.light(time_s, self._channel)
 
     @property
     def drive(self) -> float:

@@ -6,6 +6,11 @@ from typing import Literal
 
 from ccfld.hardware.ports import BusRef, DacRef, LineRef, PwmRef, SensorRef
 
+# "soft-start": the duty rises evenly from one soft-start. "soft-start-clamped": it rises as if
+# from 1/127, and any shorter burst is stretched to one soft-start.
+ShortestBurst = Literal["min-duty", "soft-start", "soft-start-clamped"]
+PhotodiodeState = Literal["ok", "blind", "stuck", "dead"]
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -38,6 +43,30 @@ class ChipSpec:
 
 
 @dataclass(frozen=True)
+class LampSpec:
+    """How a panel's lamps really behave. All of it is assumption."""
+
+    outputs: tuple[float, ...] = (1.0,)  # over a new lamp's, for each in turn and then over again
+    efficiency: tuple[tuple[float, float], ...] = ()  # by °C, in place of the exponential law
+    self_heating_c: float = 60.0  # the final rise above ambient at nominal current and full duty
+    time_constant_s: float = 770.0
+    current_exponent: float = 1.0  # light goes with this power of the current
+    shortest_burst: ShortestBurst = "min-duty"
+
+
+@dataclass(frozen=True)
+class PhotodiodeSpec:
+    """It sees the mean light of a panel's lamps."""
+
+    full_reading: float = 2000.0
+    noise: float = 0.0  # the standard deviation, as a share of the reading
+    lag_s: float = 0.0  # its time constant
+    resolution: float = 0.0  # the step between two readings
+    seed: int = 0
+    state: PhotodiodeState = "ok"
+
+
+@dataclass(frozen=True)
 class PanelSpec:
     """Chips that share PSYNC and LSYNC. The first has the oscillator resistors and BRIGHT."""
 
@@ -56,6 +85,9 @@ class PanelSpec:
     night_line: LineRef | None = None
     temperature_sensor: SensorRef | None = None
     light_sensor: SensorRef | None = None
+    lamp_light_sensor: SensorRef | None = None
+    lamps: LampSpec = LampSpec()
+    photodiode: PhotodiodeSpec = PhotodiodeSpec()
 
 
 @dataclass(frozen=True)

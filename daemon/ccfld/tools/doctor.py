@@ -166,7 +166,8 @@ class Doctor:
             yield from _attempt("PWM", partial(self._pwm, pwm))
         if dac := display.brightness.dac:
             yield from _attempt("DAC", partial(self._dac, dac))
-        for sensor in filter(None, (display.temperature_ref, display.light_ref)):
+        sensors = display.temperature_ref, display.light_ref, display.lamp_light_ref
+        for sensor in filter(None, sensors):
             yield from _attempt("sensor", partial(self._sensor, sensor))
         yield from examine_kernel_devices(self._system, display)
 
@@ -183,11 +184,11 @@ class Doctor:
 
     def _sensor(self, ref: SensorRef) -> Iterator[Finding]:
         with closing(self._platform.open_sensor(ref)) as sensor:
-            unit = "°C" if ref.quantity == "temperature" else "lux"
+            unit = {"temperature": " °C", "light": " lux"}.get(ref.quantity, "")
             began_at = self._platform.clock.now()
             reading = sensor.read()
             took_s = self._platform.clock.now() - began_at
-        text = f"{ref} reads {reading:g} {unit} in {took_s * 1000:.0f} ms"
+        text = f"{ref} reads {reading:g}{unit} in {took_s * 1000:.0f} ms"
         if ref.quantity == "light" and took_s > _SLOW_LIGHT_S:
             yield Finding.warn("sensor", f"{text}, so auto mode is late for a tunnel", _SHORTEN)
         else:
