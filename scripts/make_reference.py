@@ -22,6 +22,7 @@ _HEADINGS = {
     "Sensor": "`temperature`, `ambient_light`, `lamp_light`",
     "Line": "A line, when its name is not enough",
     "Luminance": "`luminance`",
+    "Response": "`response`",
     "Overdrive": "[`overdrive`](policies/overdrive.md)",
     "Thermal": "[`thermal`](policies/heat.md)",
     "Ambient": "[`ambient`](policies/ambient.md)",

@@ -55,6 +55,11 @@ def lamp_current(lc: int) -> float:
     return 1 - 0.65 * lc / 31
 
 
+def current_code(current: float) -> int:
+    """The nearest LC code, were the register wide enough for it."""
+    return round((1 - current) * 31 / 0.65)
+
+
 def burst_duty(code: int, codes: int, min_duty: float) -> float:
     """Duty is linear from the minimum at code 1 to 100% at the last code."""
     return min_duty + (1 - min_duty) * (code - 1) / (codes - 1)

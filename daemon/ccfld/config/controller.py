@@ -3,7 +3,7 @@
 from typing import Annotated, Literal
 
 from ccfld.chips import parts
-from ccfld.chips.formulas import BRIGHT_RANGES_V
+from ccfld.chips.formulas import BRIGHT_RANGES_V, current_code, lamp_current
 from ccfld.chips.parts import PARTS, Part
 from ccfld.chips.registers import Status
 from ccfld.config import values
@@ -114,6 +114,11 @@ class Controller(Table):
         "DS3881: SVML_RT (`low`), SVMH_RT (`high`) or both read 1 while the supply is good.",
         _needs("power_down"),
     )
+    current_trim_percent: Annotated[float, between(35, 100)] = key(
+        100,
+        "DS3881: scale this lamp's current, to match it to its neighbours.",
+        _needs("overdrive"),
+    )
     strike_boost_percent: Annotated[int, choice(*parts.STRIKE_BOOST_PERCENT)] = key(
         0,
         "DS3994: how far the lamp frequency rises during a strike.",
@@ -162,6 +167,10 @@ class Controller(Table):
     def inverted_supply_bits(self) -> int:
         """What SR1 reads when all is well."""
         return int(_SUPPLY_BITS[self.supply_bits_inverted])
+
+    def current_code(self, untrimmed: int) -> int:
+        """Its own LC, when the display's is `untrimmed`."""
+        return current_code(lamp_current(untrimmed) * self.current_trim_percent / 100)
 
     @property
     def fault_ref(self) -> LineRef | None:

@@ -4,9 +4,10 @@ from typing import Annotated
 
 from ccfld.chips import formulas
 from ccfld.chips.parts import DS3881, LAMP_SPAN_HZ
-from ccfld.chips.registers import BURST_CODES
+from ccfld.chips.registers import BURST_CODES, LC
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Luminance, Overdrive, Radio, Recovery, Thermal
+from ccfld.config.response import Response
 from ccfld.config.table import Earlier, Table, key, required
 from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
@@ -58,6 +59,14 @@ class Display(Table):
     min_duty_percent: Annotated[float, between(0.1, 50)] | None = key(
         None, "The chips' shortest burst. If unset, 1/127 on the DS3881, else 10%."
     )
+    min_light_percent: Annotated[float, between(0, 100)] = key(
+        0, "The light of level 0, if more than the least that the lamps can give."
+    )
+    max_light_percent: Annotated[float, between(1, 100)] = key(100, "The light of level 1000.")
+    min_current_percent: Annotated[float, between(35, 100)] = key(
+        35, "DS3881: dim by lamp current no lower than this."
+    )
+    response: Response = key(Response(), "How the light really follows the codes.")
     brightness: Brightness = key(Brightness(), "How brightness reaches the chips.")
     enable_line: LineOrName | None = key(
         None, "A GPIO that releases SVM, or a DS3881's PDN, while active."
@@ -144,6 +153,18 @@ class Display(Table):
         elif wiring.via == "bright-pwm":
             codes = min(codes, 1e9 / wiring.carrier_hz * (high_v - low_v) / wiring.high_v)
         return int(codes)
+
+    @property
+    def current_shares(self) -> dict[int, list[float]]:
+        """The LC codes that we ask for, each with what it leaves of every controller's current."""
+        current, least = formulas.lamp_current, self.min_current_percent / 100 - 1e-9
+        full = [current(c.current_code(0)) for c in self.controller]
+        shares = {0: [1.0] * len(full)}
+        for code in range(1, LC + 1 if self.is_ds3881 else 1):
+            currents = [current(c.current_code(code)) for c in self.controller]
+            if min(currents) >= least:
+                shares[code] = [own / most for own, most in zip(currents, full, strict=True)]
+        return shares
 
     @property
     def lamp_tolerance(self) -> float:

@@ -67,6 +67,7 @@ def _display_problems(display: Display) -> Iterator[Problem]:
         return
     yield from _clocks(display)
     yield from _brightness(display)
+    yield from _limits(display)
     yield from _policies(display)
     for index in range(len(display.controller)):
         for place, text in _controller(display, index):
@@ -111,6 +112,21 @@ def _brightness(display: Display) -> Iterator[Problem]:
     key = "high_v" if brightness.via == "bright-pwm" else "full_scale_v"
     if (getattr(brightness, key) or needed_v) < needed_v:
         yield Problem(("brightness", key), f"BRIGHT needs {needed_v} V for its whole range")
+
+
+def _limits(display: Display) -> Iterator[Problem]:
+    if display.min_light_percent >= display.max_light_percent:
+        yield Problem(("min_light_percent",), "it must be below max_light_percent")
+    no_control = "only the DS3881 can set its lamp current; remove it"
+    if not display.is_ds3881 and "min_current_percent" in display.stated:
+        yield Problem(("min_current_percent",), no_control)
+    if not display.is_ds3881 and display.response.current:
+        yield Problem(("response", "current"), no_control)
+    for index, controller in enumerate(display.controller):
+        percent = 100 * formulas.lamp_current(controller.current_code(0))
+        if percent < display.min_current_percent - 1e-6:
+            text = f"it gives {percent:.3g}%, which is below min_current_percent; raise it"
+            yield Problem(("controller", index, "current_trim_percent"), text)
 
 
 def _policies(display: Display) -> Iterator[Problem]:

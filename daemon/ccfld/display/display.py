@@ -112,8 +112,9 @@ class Display:
         """Return after the first try at the hardware, whatever came of it."""
         intent = self.planner.intent
         needed = self._first_run or intent.auto
-        light = await self.loop.on_worker(self.driver.found_light) if needed else None
-        found = None if light is None else self.planner.curve.level_of(light)
+        codes = await self.loop.on_worker(self.driver.found_codes) if needed else None
+        curve = self.planner.curve
+        found = curve.level_of(curve.light_of(*codes)) if codes else None
         if found is not None and self._first_run and not intent.auto:
             intent.adopt(found)
         await self.sensors.start()
@@ -296,7 +297,7 @@ class Display:
             cache.Entry(
                 health.config.bus,
                 health.config.address,
-                current,
+                health.config.current_code(current),
                 burst,
                 chip_settings(self.config, index),
                 health.config.trust_identity,

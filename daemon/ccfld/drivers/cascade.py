@@ -79,9 +79,10 @@ class Cascade(ABC, Generic[C]):
         for chip in self._chips:
             chip.claim()
 
-    def found_light(self) -> float | None:
-        """The light that a bootloader or an earlier daemon left, if the hardware shows it."""
-        return (self._input.found_duty() or None) if self._input else None
+    def found_codes(self) -> tuple[int, int] | None:
+        """The burst and LC that a bootloader or an earlier daemon left, if they can be read."""
+        burst = self._input.found_burst() if self._input else None
+        return (burst, 0) if burst else None
 
     def close(self) -> None:
         ports: list[Port] = [*self._chips, *self._fault_lines.values(), *self._outputs]

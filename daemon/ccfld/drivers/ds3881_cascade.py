@@ -38,17 +38,18 @@ class Ds3881Cascade(Cascade[Ds3881]):
             return "spread spectrum is on, and rules out a frequency step: set spread_percent = 0"
         return None
 
-    def found_light(self) -> float | None:
+    def found_codes(self) -> tuple[int, int] | None:
         if self._input:
-            return super().found_light()
+            return super().found_codes()
         try:
             codes = identify(self._source, "DS3881", self._source.config.trust_identity)
         except (OSError, WrongDeviceError):
             return None
         if not codes[r.BPWM]:
             return None
-        duty = formulas.burst_duty(codes[r.BPWM], r.BURST_CODES, self._config.min_duty)
-        return duty * formulas.lamp_current(codes[r.BLC] & r.LC)
+        trimmed, found = self._source.config.current_code, codes[r.BLC] & r.LC
+        lc = min(range(r.LC + 1), key=lambda lc: abs(trimmed(lc) - found))
+        return min(codes[r.BPWM], r.BURST_CODES), lc
 
     def _begin(self, orders: Orders) -> None:
         super()._begin(orders)
@@ -132,10 +133,11 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""
-        lc, steps = wanted.current, min(wanted.overdrive_steps, self._overdrive_limit())
+        steps = min(wanted.overdrive_steps, self._overdrive_limit())
+        lc = {chip: 0 if steps else chip.config.current_code(wanted.current) for chip in chips}
         for chip in chips:
-            if chip.current_would_fall(lc, steps):
-                chip.set_current(lc, steps, overdrive_s)
+            if chip.current_would_fall(lc[chip], steps):
+                chip.set_current(lc[chip], steps, overdrive_s)
         for chip in chips:
             if chip is not self._source or (self._input and self._input.on_psync):
                 # A receiver ignores BPWM, but any code other than 0 lets it witness a reset.
@@ -145,7 +147,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
         if wanted.power is Power.LIT:
             self._drive_input(chips, wanted)
         for chip in chips:
-            chip.set_current(lc, steps, overdrive_s)
+            chip.set_current(lc[chip], steps, overdrive_s)
 
     def _overdrive_limit(self) -> int:
         limit = formulas.OVERDRIVE_STEPS

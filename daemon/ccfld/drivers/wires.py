@@ -100,8 +100,12 @@ class BurstInput:
         if self._pwm:
             self._pwm.put("disabled", lambda pwm: pwm.disable())
 
-    def found_duty(self) -> float | None:
-        return self._pwm.use(lambda pwm: pwm.duty()) if self._pwm and self.on_psync else None
+    def found_burst(self) -> int | None:
+        duty = self._pwm.use(lambda pwm: pwm.duty()) if self._pwm and self.on_psync else None
+        if not duty:
+            return None
+        share = (duty - self._min_duty) / (1 - self._min_duty)
+        return 1 + round(min(1.0, max(0.0, share)) * (self._codes - 1))
 
     def _drive_pwm(self, hz: float, duty: float) -> None:
         period_ns = round(1e9 / hz)

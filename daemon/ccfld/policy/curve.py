@@ -1,20 +1,25 @@
-"""From a perceptual level to a burst code and a lamp current."""
+"""From a perceptual level to a light, and from a light to a burst code and a lamp current."""
 
-from bisect import bisect_left
-from functools import lru_cache
+from bisect import bisect_left, bisect_right
+from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
 from ccfld.chips.formulas import burst_duty, lamp_current
-from ccfld.chips.registers import LC
 from ccfld.config.models import Display
 from ccfld.names import MAX_LEVEL
+from ccfld.policy.lines import interpolate
+
+_ROUNDING = 1e-9
+_TYPED_PERCENT = 0.005  # a setting this close to a measured one is that one
+# A measured response is not exact, so two pairs of codes any closer might be in the wrong order.
+_MEASURING_ERROR = 0.015
 
 
 class Point(NamedTuple):
     light: float
     burst: int
-    current: int  # the DS3881's LC code; 0 is the full current
+    current: int  # the DS3881's LC code, before a controller's own trim; 0 is the full current
 
 
 def cie_light(level: float) -> float:
@@ -24,49 +29,75 @@ def cie_light(level: float) -> float:
 
 
 class Curve:
-    def __init__(self, burst_codes: int, min_duty: float, trimmed_codes: int) -> None:
-        """Lamp current fills the gap below each of the lowest `trimmed_codes` burst codes."""
-        self._burst_codes = burst_codes
-        self._min_duty = min_duty
-        self.table = self._make_table(trimmed_codes)
-        self._lights = [point.light for point in self.table]
-        self._points = [self.nearest(self.light(level)) for level in range(MAX_LEVEL + 1)]
-        # A rung is a run of levels that give the same light.
-        runs = groupby(range(MAX_LEVEL + 1), self._points.__getitem__)
-        self._rungs = [list(levels) for _, levels in runs]
-        self._rung_of = [n for n, levels in enumerate(self._rungs) for _ in levels]
-        self._widest_rung = max(map(len, self._rungs))
+    """`table` is the pairs of codes that are in use, by rising light. Light is a warm lamp's."""
 
-    def _make_table(self, trimmed_codes: int) -> list[Point]:
-        # Trimming no further than the next lower burst code suits a lamp that is not quite linear.
-        table = []
-        below = 0.0
-        for burst in range(1, self._burst_codes + 1):
-            duty = burst_duty(burst, self._burst_codes, self._min_duty)
-            for current in range(LC + 1 if burst <= trimmed_codes else 1):
-                if (light := duty * lamp_current(current)) <= below * (1 + 1e-9):
-                    break
-                table.append(Point(light, burst, current))
-            below = duty
+    def __init__(self, display: Display) -> None:
+        self._display = display
+        self._burst_lights = _burst_lights(display)
+        self.table = self._make_table()
+        self._lights = lights = [point.light for point in self.table]
+        # The ends are entries of the table, so that no level is rounded to beyond its limits.
+        top = max(0, bisect_right(lights, display.max_light_percent / 100 + _ROUNDING) - 1)
+        bottom = min(top, bisect_left(lights, display.min_light_percent / 100 - _ROUNDING))
+        self._dimmest, self._brightest = lights[bottom], lights[top]
+
+    def _make_table(self) -> list[Point]:
+        """Current fills the gap down to the next lower burst code, and goes no further.
+
+        That suits a lamp that is not quite linear.
+        """
+        display, response = self._display, self._display.response
+        currents = [
+            (code, self._current_light(sum(shares) / len(shares)), self._current_light(min(shares)))
+            for code, shares in display.current_shares.items()
+            if not response.current or 100 * min(shares) > response.current[0][0] - _TYPED_PERCENT
+        ]
+        margin = _MEASURING_ERROR if response.burst or response.current else _ROUNDING
+        table, below = [], 0.0
+        for burst, light in enumerate(self._burst_lights, 1):
+            if light <= below * (1 + _ROUNDING):
+                continue
+            table.append(Point(light, burst, 0))
+            # An analogue duty is not exact enough to interleave with the current's small steps.
+            if display.brightness.via == "i2c" or not below:
+                for code, mean, least in currents[1:]:
+                    if light * least <= below * (1 + margin):
+                        break
+                    table.append(Point(light * mean, burst, code))
+            below = light
         return sorted(table)
 
+    def _current_light(self, share: float) -> float:
+        measured = self._display.response.current
+        return interpolate(measured, 100 * share) / 100 if measured else share
+
     def light(self, level: int) -> float:
-        """The light that this level stands for."""
-        dimmest = self._lights[0]
-        return dimmest + (1 - dimmest) * cie_light(level)
+        """What the level asks for, which the table may not have."""
+        return self._dimmest + (self._brightest - self._dimmest) * cie_light(level)
 
     def nearest(self, light: float) -> Point:
         return self.table[_nearest(self._lights, light)]
 
     def point(self, level: int) -> Point:
-        return self._points[level]
+        return self.nearest(self.light(level))
 
     def level_of(self, light: float) -> int:
-        return _nearest([point.light for point in self._points], light)
+        return _nearest(self._level_lights, light)
 
-    def burst_for(self, duty: float) -> int:
-        share = (duty - self._min_duty) / (1 - self._min_duty)
-        return 1 + round(min(1.0, max(0.0, share)) * (self._burst_codes - 1))
+    def light_of(self, burst: int, current: int) -> float:
+        """Of any pair of codes, whether or not the table has it."""
+        shares = self._display.current_shares.get(current) or [lamp_current(current)]
+        return self._burst_lights[burst - 1] * self._current_light(sum(shares) / len(shares))
+
+    def untrimmed_light(self, burst: int) -> float:
+        """With LC at 0 on every controller, as it is in overdrive."""
+        trims = [lamp_current(c.current_code(0)) for c in self._display.controller]
+        return self._burst_lights[burst - 1] * sum(1 / trim for trim in trims) / len(trims)
+
+    def burst_for(self, light: float) -> int:
+        """The code whose `untrimmed_light` is nearest."""
+        full = self.untrimmed_light(len(self._burst_lights))
+        return max(self.table[0].burst, 1 + _nearest(self._burst_lights, light / full))
 
     def step(self, level: int, delta: int) -> int:
         """A level that gives another light, from which the opposite step leads back.
@@ -74,13 +105,43 @@ class Curve:
         A step shorter than a rung might not move the light, so it is counted in rungs. Either
         way it is the same shift everywhere, which is what makes it reversible.
         """
-        if delta == 0 or abs(delta) >= self._widest_rung:
+        rungs = self._rungs
+        if delta == 0 or abs(delta) >= max(map(len, rungs)):
             return min(MAX_LEVEL, max(0, level + delta))
-        rungs = max(1, round(abs(delta) * len(self._rungs) / MAX_LEVEL))
-        rung = self._rung_of[level] + (rungs if delta > 0 else -rungs)
-        if not 0 < rung < len(self._rungs) - 1:
+        count = max(1, round(abs(delta) * len(rungs) / MAX_LEVEL))
+        rung = bisect_left(rungs, level, key=lambda levels: levels[-1])
+        rung += count if delta > 0 else -count
+        if not 0 < rung < len(rungs) - 1:
             return MAX_LEVEL if delta > 0 else 0
-        return self._rungs[rung][len(self._rungs[rung]) // 2]
+        return rungs[rung][len(rungs[rung]) // 2]
+
+    @cached_property
+    def _level_lights(self) -> list[float]:
+        return [self.point(level).light for level in range(MAX_LEVEL + 1)]
+
+    @cached_property
+    def _rungs(self) -> list[list[int]]:
+        """The runs of levels that give the same light."""
+        runs = groupby(range(MAX_LEVEL + 1), self._level_lights.__getitem__)
+        return [list(levels) for _, levels in runs]
+
+
+def burst_settings(display: Display) -> list[float]:
+    """Where each burst code lies on the measured response, in percent.
+
+    It is what the chip is given, and so keeps its meaning when min_duty_percent changes.
+    """
+    codes, start = display.burst_codes, display.min_duty * (display.brightness.via == "psync-pwm")
+    return [100 * burst_duty(code, codes, start) for code in range(1, codes + 1)]
+
+
+def _burst_lights(display: Display) -> list[float]:
+    """Of each code at full current. 0 for those below the measured response."""
+    if measured := display.response.burst:
+        lowest = measured[0][0] - _TYPED_PERCENT
+        return [(x > lowest) * interpolate(measured, x) / 100 for x in burst_settings(display)]
+    codes, min_duty = display.burst_codes, display.min_duty
+    return [burst_duty(code, codes, min_duty) for code in range(1, codes + 1)]
 
 
 def _nearest(lights: list[float], light: float) -> int:
@@ -88,13 +149,4 @@ def _nearest(lights: list[float], light: float) -> int:
     return above - 1 if above and light - lights[above - 1] < lights[above] - light else above
 
 
-_shared_curve = lru_cache(maxsize=16)(Curve)
-
-
-def curve_of(display: Display) -> Curve:
-    if display.brightness.via == "i2c":
-        trimmed_codes = display.burst_codes
-    else:
-        # An analogue duty is not exact enough to interleave with the current's small steps.
-        trimmed_codes = 1 if display.is_ds3881 else 0
-    return _shared_curve(display.burst_codes, display.min_duty, trimmed_codes)
+curve_of = lru_cache(maxsize=16)(Curve)

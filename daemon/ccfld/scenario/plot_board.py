@@ -8,28 +8,30 @@ from ccfld.config import settings
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
-from ccfld.policy.curve import Curve, curve_of
+from ccfld.policy.curve import curve_of
 from ccfld.scenario.figure import BLUE, GREEN, ORANGE, label, legend, log_scale, panels
 
 _LEVELS = range(MAX_LEVEL + 1)
 
 
 def plot_curve(path: Path, name: str, display: Display) -> None:
-    ours, plain = curve_of(display), Curve(display.burst_codes, display.min_duty, trimmed_codes=0)
+    ours, plain = curve_of(display), curve_of(display.replace(min_current_percent=100))
     title = f"Dimming curve of {name}: {display.controller[0].chip} via {display.brightness.via}"
     note = (
         f"Calculated, assuming that light is duty × current and that the shortest burst is "
         f"{100 * display.min_duty:.3g}%. Nothing was measured."
     )
+    if display.response.burst:
+        note = "Calculated from the measured response in the configuration."
     if ours.table == plain.table:
-        note += "\nThese chips have no current control, so the two curves are the same."
+        note += "\nThe lamp current is not used, so the two curves are the same."
     with panels(path, title, note, [3, 1.8]) as (light, jump):
         for curve, colour, words in (plain, ORANGE, "burst only"), (ours, BLUE, "ccfld"):
             percents = [100 * curve.point(level).light for level in _LEVELS]
             jumps = {
                 n: 100 * (b / a - 1) for n, (a, b) in enumerate(pairwise(percents), 1) if b > a
             }
-            words += f": {100 / percents[0]:.0f}:1, {len(jumps) + 1} steps"
+            words += f": {percents[-1] / percents[0]:.0f}:1, {len(jumps) + 1} steps"
             words += f", the largest {max(jumps.values(), default=0):.3g}%"
             light.step(_LEVELS, percents, where="post", color=colour, label=words)
             jump.plot(list(jumps), list(jumps.values()), ".", color=colour, markersize=4)
