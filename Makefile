@@ -13,13 +13,16 @@ VM_PACKAGES += qemu-system-arm gcc-arm-linux-gnueabihf libc6-dev-armhf-cross bzi
 endif
 
 .PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
-.PHONY: demo reference test soak bench lint setup test-setup clean
+.PHONY: demo reference test test-lowest soak bench lint setup test-setup clean
 
 demo: setup
 	scripts/demo
 
 test: test-setup
 	pytest -q -n auto
+
+test-lowest: test-setup
+	scripts/test-lowest
 
 soak: setup
 	@PYTHONPATH=tests python -m soak $(if $(REPLAY),--replay $(REPLAY)) \

@@ -33,3 +33,10 @@ def test_a_key_that_is_stated_at_its_default_counts_as_stated():
 def test_a_description_cannot_be_changed():
     with pytest.raises(AttributeError):
         config_of(toml()).display["main"].poll_ms = 20
+
+
+@pytest.mark.parametrize(("typed", "channel"), [("2", 2), ('"2"', 2), ('"xo_therm"', "xo_therm")])
+def test_a_sensors_channel_is_a_number_or_a_name(typed, channel):
+    config = config_of(toml(f'temperature = {{ iio = "pmic", channel = {typed} }}'))
+
+    assert config.display["main"].temperature_ref.channel == channel

@@ -149,3 +149,9 @@ def test_a_dac_without_a_scale_needs_its_full_scale(platform, converter, lay, sc
 def test_a_missing_dac_channel_lists_the_others(converter, tmp_path):
     with pytest.raises(FileNotFoundError, match="it has out_voltage0_raw"):
         find_dac(DAC._replace(channel=1), str(tmp_path))
+
+
+def test_a_dac_channel_may_be_named_and_its_scale_the_whole_devices(platform, converter, lay):
+    lay(converter, out_voltage1_bright_raw=0, scale=2)
+    platform.open_dac(DAC._replace(channel=1)).drive(1.0)
+    assert (converter / "out_voltage1_bright_raw").read_text() == "500\n"

@@ -112,3 +112,52 @@ def test_a_renumbered_sensor_is_followed_and_never_confused(platform, lay):
     with pytest.raises(FileNotFoundError):
         sensor.read()
     assert sensor.read() == 21
+
+
+@pytest.mark.parametrize(
+    ("files", "lux"),
+    [
+        ({"scale": 0.136}, 99.824),
+        ({"scale": 0.5, "offset": -34}, 350),
+        ({"scale": 7, "in_scale": 0.5}, 367),
+        ({"scale": 7, "in_scale": 7, "in_illuminance_scale": 0.5, "offset": 6}, 370),
+    ],
+)
+def test_a_scale_or_offset_may_be_the_whole_devices(platform, lay, files, lux):
+    lay(IIO, name="veml3235", in_illuminance_raw=734, **files)
+    reading = platform.open_sensor(SensorRef("light", "iio", "veml3235")).read()
+    assert reading == pytest.approx(lux)
+
+
+@pytest.mark.parametrize(
+    ("channel", "celsius"),
+    [("xo_therm", 21), ("in_temp_xo_therm_input", 21), ("Die_Temp", 60), ("panel", 5), (3, 5)],
+)
+def test_a_channel_is_chosen_by_name_or_label(platform, lay, channel, celsius):
+    lay(IIO, name="pmic", in_temp_xo_therm_input=21000, in_temp_die_temp_input=60000)
+    lay(IIO, in_temp3_raw=10, in_temp3_label="panel", scale=500)
+    assert platform.open_sensor(SensorRef("temperature", "iio", "pmic", channel)).read() == celsius
+
+
+def test_a_named_channel_is_taken_unasked_only_if_it_is_alone(platform, lay):
+    sensor = SensorRef("temperature", "iio", "pmic")
+    lay(IIO, name="pmic", in_temp_xo_therm_input=21000, in_temp_peak_raw=1)
+    assert platform.open_sensor(sensor).read() == 21
+    lay(IIO, in_temp_die_temp_input=60000)
+    with pytest.raises(OSError, match=r"several.*'die_temp'.*'xo_therm'"):
+        platform.open_sensor(sensor)
+    with pytest.raises(FileNotFoundError, match="choose from 'die_temp'"):
+        platform.open_sensor(sensor._replace(channel="lamp"))
+
+
+def test_infrared_is_not_taken_for_the_light(platform, lay):
+    lay(IIO, name="part", in_illuminance_ir_raw=5)
+    with pytest.raises(FileNotFoundError, match="choose from 'ir'"):
+        platform.open_sensor(SensorRef("light", "iio", "part"))
+
+
+def test_an_hwmon_channel_is_chosen_by_its_label(platform, lay):
+    lay("sys/class/hwmon/hwmon0", name="lm75", temp1_input=0, temp2_input=9000, temp2_label="Lamp")
+    assert platform.open_sensor(LM75._replace(channel="lamp")).read() == 9
+    with pytest.raises(FileNotFoundError, match="2 = 'Lamp'"):
+        platform.open_sensor(LM75._replace(channel="cpu"))

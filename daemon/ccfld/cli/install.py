@@ -7,9 +7,10 @@ import sysconfig
 from pathlib import Path, PurePosixPath
 
 from ccfld import options
+from ccfld.cli import stderr
 from ccfld.cli.main import build_parser
 from ccfld.errors import CcfldError
-from ccfld.install import layout, live
+from ccfld.install import completion, layout, live
 from ccfld.names import CONFIG_FILE, EXAMPLES_DIR, STATE_DIR
 from ccfld.text import printable
 
@@ -57,6 +58,8 @@ def _install(arguments: argparse.Namespace) -> int:
         live.check_may_change()
         live.check_service_can_run(Path(daemon))
     _report("wrote", tree.lay_out(files))
+    if files.keys().isdisjoint(completion.PATHS.values()):
+        stderr.warn("shell completion is left out, as it needs shtab; install ccfld[terminal]")
     print(f"The service runs {printable(str(daemon))}.")
 
     running = root == _SYSTEM and live.is_booted()
@@ -78,7 +81,8 @@ def _uninstall(arguments: argparse.Namespace) -> int:
     running = root == _SYSTEM and live.is_booted() and tree.has(layout.UNIT_FILE)
     if running:
         live.stop()
-    _report("removed", tree.remove(_files(PurePosixPath("/usr/bin/ccfld"))))
+    files = dict.fromkeys(completion.PATHS.values(), "") | _files(PurePosixPath("/usr/bin/ccfld"))
+    _report("removed", tree.remove(files))
     if running:
         live.reload_rules()
     for path in filter(tree.has, (CONFIG_FILE, STATE_DIR)):

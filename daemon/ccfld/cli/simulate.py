@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from ccfld.cli import arguments as kinds
@@ -93,8 +94,8 @@ def _plot(arguments: argparse.Namespace) -> int:
 
 
 def _run(scenario: scenarios.Scenario) -> Trace:
-    """On a terminal, a run that takes a while gets a progress bar."""
-    if not sys.stderr.isatty():
+    """On a terminal, a run that takes a while gets a progress bar, if rich is installed."""
+    if not (sys.stderr.isatty() and find_spec("rich")):
         return run(scenario)
     from rich.console import Console
     from rich.progress import Progress

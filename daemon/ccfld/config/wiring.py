@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from ccfld.config.table import Shorthand, Table, key
-from ccfld.config.values import Text, between, choice
+from ccfld.config.table import Check, Shorthand, Table, key
+from ccfld.config.values import Text, between, choice, number, text
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Quantity, SensorRef
 
-Index = Annotated[int, between(0, 65_535, integer=True)]
+_INDEX = between(0, 65_535, integer=True)
+
+Index = Annotated[int, _INDEX]
 Volts = Annotated[float, between(0.5, 5.5)]
 
 
@@ -40,12 +42,24 @@ _SENSOR_KINDS: tuple[Literal["hwmon", "iio", "thermal_zone", "path"], ...]
 _SENSOR_KINDS = ("hwmon", "iio", "thermal_zone", "path")
 
 
+def _number_or_name(value: object) -> object:
+    if isinstance(value, str):
+        try:
+            number(value)
+        except ValueError:
+            return text(value)
+    return _INDEX.read(value)
+
+
+_Channel = Annotated[int | str, Check(_number_or_name, anyOf=[_INDEX.schema, {"type": "string"}])]
+
+
 class Sensor(Table):
     hwmon: Text | None = key(None, "An hwmon device's name (temperature only).")
     iio: Text | None = key(None, "An IIO device's name or label.")
     thermal_zone: Text | None = key(None, "A thermal zone's type (temperature only).")
     path: Text | None = key(None, "A file that holds millidegrees, lux or the lamps' light.")
-    channel: Index | None = key(None, "Which of the device's inputs, if not the first.")
+    channel: _Channel | None = key(None, "The input's number, name or label, if not the first.")
 
     def check(self) -> None:
         if sum(getattr(self, kind) is not None for kind in _SENSOR_KINDS) != 1:

@@ -32,6 +32,7 @@ class LampWatch:
         self._since = 0.0
         self._causes = [lock] if lock else []
         self._unreported: list[Fault] = []
+        self.untried = True  # we have neither seen it burn nor ended a lock-out
         self._latches = 0  # read, and not yet judged
 
     @property
@@ -62,6 +63,7 @@ class LampWatch:
             self._state, self._since = Lamp.STRIKING if self._causes else Lamp.LIT, now
         elif not self.in_doubt or now - self._since > self.silence_s:
             self._state, self._causes, self.lock, self.in_doubt = Lamp.LIT, [], None, False
+            self.untried = False
 
     def _observe_fault(self, latches: int, now: float) -> None:
         overcurrent = latches & _OVERCURRENT == _OVERCURRENT
@@ -94,6 +96,12 @@ class LampWatch:
             self._causes.append(fault)
             self._unreported.append(fault)
 
+    def take_up(self, lock: Fault) -> None:
+        """A saved lock-out has come late. What we have seen for ourselves outranks it."""
+        if self.untried and self.lock is None and self._state not in _RUNNING:
+            self._add(lock)
+            self._state, self.lock = Lamp.GIVEN_UP, lock
+
     def missed_some(self, now: float) -> None:
         """Latches may have been lost, so the silence until now says nothing."""
         self._since = now
@@ -109,6 +117,7 @@ class LampWatch:
         if self._causes:
             self._state = Lamp.OFF
         self._causes, self._latches, self.lock = [], 0, None
+        self.untried = False
 
     def take_faults(self) -> dict[Fault, str]:
         """The faults that last, and any that came and went since the last call."""

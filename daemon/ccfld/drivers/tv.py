@@ -24,6 +24,12 @@ class TvChip(Controller):
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
 
+    def take_up(self, saved: Saved) -> None:
+        if saved.lock and saved.this_boot:
+            self.watch.take_up(saved.lock)
+        elif saved.lock and self.watch.untried:
+            self.lock_has_lapsed = True
+
     def _adopt(self) -> bool:
         self.found = decode(self.config.part, self.codes)
         wrong = differences(self.config.part, self._settings, self.codes)

@@ -37,6 +37,8 @@ def find_dac(dac: DacRef, root: str = "/") -> IioDac:
     stems = [f"out_voltage{dac.channel}", "out_voltage"]
     own_stems = stems if dac.channel == 0 else stems[:1]
     stem = next((stem for stem in own_stems if sysfs.exists(folder / f"{stem}_raw")), None)
+    if stem is None and len(named := list(folder.glob(f"{stems[0]}_*_raw"))) == 1:
+        stems.insert(0, stem := named[0].name.removesuffix("_raw"))
     if stem is None:
         outputs = ", ".join(sorted(path.name for path in folder.glob("out_voltage*_raw")))
         raise OSError(

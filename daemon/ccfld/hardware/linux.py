@@ -76,7 +76,7 @@ class LinuxPlatform:
                     from ccfld.hardware.gpio import Gpio
                 except ImportError as error:
                     raise OSError(
-                        errno.ENOPKG, f"GPIO lines need gpiod 2.2 or later; install it ({error})"
+                        errno.ENOPKG, f"GPIO lines need gpiod 2.1 or later; install it ({error})"
                     ) from error
                 self._gpio = Gpio(self._root)
             return self._gpio

@@ -63,7 +63,7 @@ class SensorRef(NamedTuple):
     quantity: Quantity
     by: Literal["hwmon", "iio", "thermal_zone", "path"]
     value: str
-    channel: int | None = None
+    channel: int | str | None = None  # its number, or its name or label
 
     def __str__(self) -> str:
         return self.value if self.by == "path" else f"{self.by} {self.value!r}"

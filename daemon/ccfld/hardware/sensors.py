@@ -1,11 +1,10 @@
 """Temperature and light from hwmon, thermal zones, IIO or a plain file."""
 
 import errno
-import re
 from pathlib import Path
 from typing import NamedTuple
 
-from ccfld.hardware import sysfs
+from ccfld.hardware import iio, sysfs
 from ccfld.hardware.ports import SensorRef
 
 
@@ -89,7 +88,7 @@ def find_sensor(sensor: SensorRef, root: str = "/") -> Source:
         raise OSError(errno.EINVAL, f"{sensor} cannot measure light; use iio or path")
     elif sensor.by == "hwmon":
         folder = sysfs.find_device(root, "sys/class/hwmon/hwmon*", sensor.value, "hwmon device")
-        stem = f"temp{1 if sensor.channel is None else sensor.channel}"
+        stem = _hwmon_stem(folder, sensor.channel)
         fault = folder / f"{stem}_fault"
         source = Source(folder / f"{stem}_input", fault if sysfs.exists(fault) else None)
     else:
@@ -104,21 +103,21 @@ def find_sensor(sensor: SensorRef, root: str = "/") -> Source:
 
 
 def _iio_source(sensor: SensorRef, folder: Path) -> Source:
-    types = _QUANTITIES[sensor.quantity].iio_types
-    pattern = re.compile(
-        rf"in_({'|'.join(types)})(\d*)(|_ambient|_object|_both|_clear)_(input|raw)"
-    )
-    # Sorting puts the lowest channel first, the plain before the modified, and input before raw.
-    channels = sorted(
-        (int(match[2] or 0), types.index(match[1]), match[3], match[4], match[2])
-        for path in folder.glob("in_*")
-        if (match := pattern.fullmatch(path.name))
-    )
-    for number, rank, modifier, form, index in channels:
-        if sensor.channel in (None, number):
-            shared_stem = f"in_{types[rank]}"
-            stems = [shared_stem + index + modifier, shared_stem + index, shared_stem]
-            return Source(folder / f"{stems[0]}_{form}", raw_stems=stems if form == "raw" else None)
-    numbers = ", ".join(map(str, sorted({number for number, *_ in channels})))
-    advice = f"choose from {numbers}" if numbers else "choose another device"
-    raise OSError(errno.ENOENT, f"{folder} has no such {sensor.quantity} channel; {advice}")
+    found = iio.find_input(folder, _QUANTITIES[sensor.quantity].iio_types, sensor)
+    path = folder / f"{found.stems[0]}_{found.form}"
+    return Source(path, raw_stems=found.stems if found.form == "raw" else None)
+
+
+def _hwmon_stem(folder: Path, channel: int | str | None) -> str:
+    if not isinstance(channel, str):
+        return f"temp{1 if channel is None else channel}"
+    labels = {
+        path.name.removesuffix("_label"): sysfs.read(path)
+        for path in sorted(folder.glob("temp*_label"))
+    }
+    stems = [stem for stem, label in labels.items() if label.casefold() == channel.casefold()]
+    if len(stems) == 1:
+        return stems[0]
+    listed = ", ".join(f"{stem.removeprefix('temp')} = {label!r}" for stem, label in labels.items())
+    advice = f"choose from {listed}" if labels else "give its number"
+    raise OSError(errno.ENOENT, f"{folder} has no one channel called {channel!r}; {advice}")

@@ -114,8 +114,12 @@ def find_iio_device(root: str, wanted: str) -> Path:
 
 
 def iio_attribute(folder: Path, stems: list[str], name: str) -> float | None:
-    """A channel's scale or offset. `stems` runs from the channel's own to the most shared."""
-    paths = (folder / f"{stem}_{name}" for stem in stems)
+    """A channel's scale or offset. `stems` runs from the channel's own to the most shared.
+
+    After those comes what all inputs or all outputs share, and then what the whole device does.
+    """
+    direction = stems[0].partition("_")[0]
+    paths = [*(folder / f"{stem}_{name}" for stem in (*stems, direction)), folder / name]
     return next((read_number(path) for path in paths if exists(path)), None)
 
 

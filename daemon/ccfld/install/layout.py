@@ -44,8 +44,7 @@ def system_files(
     return files | {
         "/usr/share/man/man8/ccfld.8": manual.daemon_page(daemon_parser),
         "/usr/share/man/man1/ccflctl.1": manual.client_page(client_parser),
-        "/usr/share/bash-completion/completions/ccflctl": completion.script(client_parser, "bash"),
-        "/usr/share/zsh/vendor-completions/_ccflctl": completion.script(client_parser, "zsh"),
+        **completion.scripts(client_parser),
     }
 
 

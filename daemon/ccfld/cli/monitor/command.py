@@ -7,7 +7,9 @@ import signal
 import sys
 from contextlib import suppress
 from datetime import datetime
+from importlib.util import find_spec
 
+from ccfld.cli import stderr
 from ccfld.cli.daemon import add_display_option
 from ccfld.cli.monitor.events import events
 from ccfld.cli.monitor.feed import follow
@@ -21,12 +23,20 @@ def add_monitor(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_monitor)
 
 
+def _can_draw() -> bool:
+    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+        return False
+    if not (found := find_spec("rich")):
+        stderr.tell("the live screen needs rich, so here are the events; install ccfld[terminal]")
+    return bool(found)
+
+
 def _monitor(arguments: argparse.Namespace) -> int:
     # These are its normal ends, and either must give the terminal back as it was.
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        if sys.stdout.isatty() and not arguments.json and os.environ.get("TERM") != "dumb":
+        if not arguments.json and _can_draw():
             from ccfld.cli.monitor.screen import show
 
             show(follow(arguments.bus, arguments.display, gather=True))
