@@ -14,7 +14,7 @@ _CHIPS_ON_A_BUS = 4
 _LOG_LENGTH = 4096
 _COUNT, _EVENT = Struct("Q"), Struct("QcBBB4x")
 
-# config/car.toml, with a path for each of its parts.
+# config/car.toml without its regulation, with a path for each of its parts.
 _DISPLAY = """
 [display.{name}]
 lamp_frequency_hz = 50000

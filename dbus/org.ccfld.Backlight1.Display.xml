@@ -100,9 +100,11 @@
     <property name="Holds" type="a(suu)" access="read"/>
     <!-- The light that the lamps give, as measured or estimated. 1 is full light. -->
     <property name="Light" type="d" access="read"/>
+    <!-- The lamps' light over what the table expects, as `lamp_light` has taught. 1 without one. -->
+    <property name="Correction" type="d" access="read"/>
     <!-- The highest level that the temperature allows. -->
     <property name="ThermalCap" type="u" access="read"/>
-    <!-- `temperature` (to 0.5 °C) and `lux` (to two digits), each only while it is known. -->
+    <!-- `temperature` (to 0.5 °C), `lux` (to two digits) and `lamp_light` (to three), each only while it is known. -->
     <property name="Sensors" type="a{sd}" access="read"/>
     <!-- The station in Hz, or 0. -->
     <property name="TunerFrequency" type="u" access="read"/>

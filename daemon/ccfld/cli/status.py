@@ -67,8 +67,7 @@ def _add(
 def _status(displays: list[Properties]) -> Iterator[str]:
     for display in displays:
         yield f"{display['Name']}: {words.headline(display)}"
-        if conditions := words.conditions(display):
-            yield f"  {', '.join(conditions)}"
+        yield f"  {', '.join([words.light(display), *words.conditions(display)])}"
         for hold in display["Holds"]:
             yield f"  hold {words.hold(*hold)}"
         for controller in display["Controllers"]:
@@ -107,12 +106,19 @@ def _lamps(displays: list[Properties]) -> Iterator[str]:
         )
         for at, kind in c["FaultHistory"]:
             yield f"  {words.moment(at)}  {kind}"
+    for display in displays:
+        if "lamp_light" in display["Sensors"] or display["Correction"] != 1:
+            share = f"{display['Correction']:.0%}"
+            yield f"{display['Name']}: correction: the lamps give {share} of a new lamp's light"
 
 
 def _lamps_json(displays: list[dict[str, Any]]) -> object:
-    controllers = [c for display in displays for c in display["controllers"]]
     return {
-        "controllers": [{key: c[key] for key in (*_LIFE, "fault_history")} for c in controllers]
+        "controllers": [
+            {key: c[key] for key in (*_LIFE, "fault_history")} | {"correction": d["correction"]}
+            for d in displays
+            for c in d["controllers"]
+        ]
     }
 
 

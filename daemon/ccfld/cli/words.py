@@ -72,6 +72,10 @@ def auto_mode(display: Properties) -> list[str]:
     return lines
 
 
+def light(display: Properties) -> str:
+    return f"light {100 * display['Light']:.3g}%"
+
+
 def conditions(display: Properties) -> list[str]:
     """Whatever else bears on the light."""
     sensors, words = display["Sensors"], []

@@ -73,7 +73,8 @@ class Display:
         }
         self.driver = make_cascade(platform, config, known, lambda: self.loop.wake(Need.POLL))
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
-        self.regulation = Regulation(name, self.planner.regulator)
+        self.regulation = Regulation(name, self.planner.regulator, clock, store)
+        self.regulation.take_up(state)
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
 
         self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
@@ -113,13 +114,13 @@ class Display:
         intent = self.planner.intent
         needed = self._first_run or intent.auto
         codes = await self.loop.on_worker(self.driver.found_codes) if needed else None
-        curve = self.planner.curve
-        found = curve.level_of(curve.light_of(*codes)) if codes else None
-        if found is not None and self._first_run and not intent.auto:
-            intent.adopt(found)
+        curve, regulator = self.planner.curve, self.planner.regulator
+        if codes and self._first_run and not intent.auto:
+            intent.adopt(curve.level_of(curve.light_of(*codes)))
         await self.sensors.start()
-        if found is not None:
-            intent.keep_until_lux(found)
+        if codes:
+            regulator.update(self.clock.now())
+            intent.keep_until_lux(curve.level_of(curve.light_of(*codes) * regulator.gain))
         await asyncio.wait([self.loop.start()])
 
     async def stop(self) -> None:
@@ -151,6 +152,7 @@ class Display:
     def resume(self) -> None:
         self.planner.asleep = False
         self.sensors.distrust()
+        self.planner.regulator.jump()
         self.loop.apply(Need.RESUME)
 
     # What the loop asks and tells.
@@ -272,6 +274,7 @@ class Display:
         saved = state.displays.get(self.name)
         if saved and not saved.is_new:
             self._first_run = False
+            self.regulation.take_up(state)
             self.planner.intent.take_up(_choices(saved), self.clock.now())
             self.planner.overdrive.take_up(_budget(saved, state.age_s(self.clock)))
         for health in self.controllers:
@@ -287,6 +290,7 @@ class Display:
             **self.planner.intent.choices._asdict(),
             overdrive_spent_s=spent_s,
             overdrive_rested_s=rested_s,
+            **self.regulation.snapshot(stopped=self.planner.stopping),
         )
 
     def first_light(self) -> list[cache.Entry]:

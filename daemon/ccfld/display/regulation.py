@@ -1,18 +1,73 @@
 """Tell a display's regulator what its lamps do, and keep and publish what it has learned."""
 
 import logging
+from typing import Any
 
+from ccfld.display.fault_log import WORN_ID
 from ccfld.drivers.state import Lamp, Report
+from ccfld.hardware.ports import Clock
+from ccfld.policy.correction import LEAST, MOST, Correction
+from ccfld.policy.lamp_heat import Heat, LampHeat
 from ccfld.policy.regulator import Regulator
+from ccfld.state.format import SavedDisplay, SavedHeat, State
+from ccfld.state.store import COUNTERS_S, Store
 
 log = logging.getLogger(__name__)
 
+_SAVE_WITHIN_C = 1  # a cold lamp gives 8% more light for each degree
+_SAVE_WITHIN = 0.05  # of the correction
+
 
 class Regulation:
-    def __init__(self, name: str, regulator: Regulator) -> None:
+    def __init__(self, name: str, regulator: Regulator, clock: Clock, store: Store) -> None:
         self.light = 0.0  # to three digits
         self._name = name
         self._regulator = regulator
+        self._clock = clock
+        self._store = store
+        self._saved_heat = LampHeat(Heat(), clock.now())  # as a new daemon would work it out
+        self._saved_factor = 1.0
+        self._warned = False
+
+    def take_up(self, state: State) -> None:
+        """Go on from what was saved. What is not known about the lamp makes it warmer."""
+        regulator, clock = self._regulator, self._clock
+        saved = state.displays.get(self._name) or SavedDisplay()
+        self._saved_factor = min(MOST, max(LEAST, saved.correction))
+        regulator.correction = Correction(self._saved_factor)
+        regulator.lamp_heat.start_from(self._heat(state, saved), clock.now(), state.age_s(clock))
+
+    def _heat(self, state: State, saved: SavedDisplay) -> Heat:
+        settings, clock = self._regulator.settings, self._clock
+        if not self._store.writable:  # so any drive may have gone unrecorded
+            return Heat.hottest(settings)
+        if saved.is_new:
+            return Heat(drive=1.0).after(settings, clock.uptime())
+        heat, burnt_for_s = Heat.hottest(settings), COUNTERS_S
+        if (record := saved.heat) and record.boot == state.boot:  # or a rolled-back release has run
+            heat = Heat(record.rise_c, record.drive, record.surroundings_c)
+            burnt_for_s *= not record.stopped
+        if state.boot == clock.boot():
+            return heat.after(settings, state.age_s(clock))
+        cold = heat.after_power_cut(settings, state.age_s(clock) - clock.uptime(), burnt_for_s)
+        return cold._replace(drive=heat.drive).after(settings, clock.uptime())
+
+    def snapshot(self, *, stopped: bool) -> dict[str, Any]:
+        """Our fields of `SavedDisplay`."""
+        regulator, now = self._regulator, self._clock.now()
+        self._saved_factor = regulator.correction.factor
+        fields: dict[str, Any] = {"correction": round(self._saved_factor, 3)}
+        if regulator.settings.efficiency:
+            heat = regulator.lamp_heat.heat(regulator.settings, now)
+            self._saved_heat = LampHeat(heat, now)
+            rounded = (value and round(value, 2) for value in heat)
+            fields["heat"] = SavedHeat._make((*rounded, self._clock.boot(), stopped))
+        return fields
+
+    def soak(self, celsius: float) -> None:
+        """A simulated board has skipped the time in which its lamps took on this temperature."""
+        self._regulator.lamp_heat.start_from(Heat(), self._clock.now())
+        self._regulator.observe_temperature(self._clock.now(), celsius, at_once=True)
 
     def on_report(self, now: float, drive: float, report: Report) -> None:
         readings, regulator = report.readings, self._regulator
@@ -20,3 +75,24 @@ class Regulation:
         healthy = not report.failure and all(reading.lamp is Lamp.LIT for reading in readings)
         regulator.observe_drive(now, drive, burning=burning, healthy=healthy)
         self.light = float(f"{regulator.light(now):.3g}")
+        if self._saved_is_stale(now):
+            self._store.save_soon()
+        if regulator.is_worn(now) and not self._warned:
+            self._warned = True
+            fields = {"MESSAGE_ID": WORN_ID, "CCFL_DISPLAY": self._name}
+            words = "%s: the lamps have lost %.0f%% of their light; plan to replace them"
+            lost = 100 * (1 - regulator.correction.ratio)
+            log.warning(words, self._name, lost, extra={"fields": fields})
+
+    def _saved_is_stale(self, now: float) -> bool:
+        regulator, settings = self._regulator, self._regulator.settings
+        if abs(regulator.correction.factor / self._saved_factor - 1) > _SAVE_WITHIN:
+            self._saved_factor = regulator.correction.factor
+            return True
+        if not regulator.in_the_cold:
+            return False
+        heat = regulator.lamp_heat.heat(settings, now)
+        if abs(heat.rise_c - self._saved_heat.heat(settings, now).rise_c) < _SAVE_WITHIN_C:
+            return False
+        self._saved_heat = LampHeat(heat, now)
+        return True

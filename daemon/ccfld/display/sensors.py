@@ -16,10 +16,16 @@ _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
 _IDLE_INTERVAL_S = 2.0
 _NIGHT_DEBOUNCE_S = 0.5
+_LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while a correction is being measured
 _TURN_S = 0.002
 _SHOW_EVERY_S = 0.45  # for a lux that changes nothing but `readings`
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
+_ROUNDING: dict[str, Callable[[float], float]] = {
+    "temperature": lambda celsius: round(2 * celsius) / 2,
+    "lux": lambda lux: float(f"{lux:.2g}"),
+    "lamp_light": lambda reading: float(f"{reading:.3g}"),
+}
 
 
 class Sensors:
@@ -40,6 +46,8 @@ class Sensors:
             self._add_sensor("temperature", ref, self._on_temperature, _STALE_S)
         if ref := config.light_ref:
             self._add_sensor("lux", ref, self._on_lux, _LIGHT_STALE_S)
+        if ref := config.lamp_light_ref:
+            self._add_sensor("lamp_light", ref, self._on_lamp_light, _LIGHT_STALE_S)
         if line := config.night_ref:
             self._loops["night"] = SensorLoop(
                 platform,
@@ -73,8 +81,8 @@ class Sensors:
         self.pace()
         for loop in self._loops.values():
             loop.sample()
-        auto = self._planner.intent.auto
-        if awaited := [loop.tried for name, loop in self._loops.items() if auto or name != "lux"]:
+        deciding = {"temperature", "night", "lux" if self._planner.intent.auto else None}
+        if awaited := [loop.tried for name, loop in self._loops.items() if name in deciding]:
             await asyncio.wait(awaited, timeout=_FIRST_READINGS_S)
 
     def pace(self) -> None:
@@ -88,14 +96,17 @@ class Sensors:
 
     @property
     def fault(self) -> str | None:
-        return "; ".join([loop.fault for loop in self._loops.values() if loop.fault]) or None
+        faults = [loop.fault for loop in self._loops.values() if loop.fault]
+        if doubt := self._planner.regulator.correction.fault:
+            faults.append(f"the lamp_light sensor is not believed: {doubt}")
+        return "; ".join(faults) or None
 
     def _round_readings(self) -> None:
         """So that noise in the last digit does not keep the bus busy."""
         self.readings = {
-            name: float(f"{loop.value:.2g}" if name == "lux" else round(2 * loop.value) / 2)
+            name: _ROUNDING[name](loop.value)
             for name, loop in self._loops.items()
-            if loop.value is not None and name != "night"
+            if loop.value is not None and name in _ROUNDING
         }
 
     def distrust(self) -> None:
@@ -130,6 +141,13 @@ class Sensors:
             intent.observe_lux(reading, at_once=self._is_first("lux", lux))
         self._wake_on_news()
 
+    def _on_lamp_light(self, reading: float | None) -> None:
+        loop, regulator = self._loops["lamp_light"], self._planner.regulator
+        if reading is not None or loop.fault:
+            regulator.observe_lamp_light(self._now(), reading)
+        loop.interval_s = _LAMP_LIGHT_INTERVALS_S[regulator.wants_readings]
+        self._wake_on_news()
+
     def _on_night(self, night: float | None) -> None:
         self._night.observe(None if night is None else bool(night))
         self._wake_on_news()
@@ -147,6 +165,7 @@ class Sensors:
             planner.thermal.ramp,
             planner.intent.fade,
             planner.intent.choices,
+            planner.regulator.correction.ratio,
             [loop.value is None for loop in self._loops.values()],
         )
         if self._urgent != before[0] or now - self._shown_at >= _SHOW_EVERY_S:

@@ -22,6 +22,7 @@ _BATCH_S, _BATCH_READINGS = 2.4, 3
 _POOL_READINGS = 40
 _DEAD_BAND = 0.015
 _NOISE_SIGMAS = 4
+_OTHER_CODES = 0.1  # a jump of the drive that no correction makes
 _SUDDEN_FALL = 0.08  # one lamp in eight is more than this
 _STUCK_AFTER = 0.2  # of changes to the drive that the sensor did not follow
 
@@ -52,13 +53,14 @@ class Correction:
         self._moves: deque[float] = deque(maxlen=3)
 
     @property
-    def eager(self) -> bool:
-        """Whether readings should come quickly."""
-        return bool(self._drive) and self.fault is None and len(self._pool) < _POOL_READINGS
+    def measuring(self) -> bool:
+        return bool(self._drive) and len(self._pool) < _POOL_READINGS
 
     def observe_drive(self, now: float, drive: float) -> None:
         """0 stands for any light that is not the drive's, as when a lamp has failed."""
         self._lagging_drive, self._drive_at = self._lagging(now), now
+        if abs(drive - self._drive) > _OTHER_CODES * drive:
+            self._moves.clear()
         self._drive = drive
 
     def _lagging(self, now: float) -> float:
@@ -128,7 +130,3 @@ class Correction:
             case [first, second, third] if first * second < 0 and second * third < 0:
                 return 1.5 * min(abs(first), abs(second), abs(third))
         return 0.0
-
-    def start_over(self) -> None:
-        """Another light is wanted, so other codes are in play."""
-        self._moves.clear()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ccfld.config.policies import Luminance
 
-_SENSOR_NOISE_C = 1.0
+_SENSOR_NOISE_C = 0.5
 
 
 class Heat(NamedTuple):
@@ -42,12 +42,13 @@ def _approach(settings: Luminance, start: float, end: float, seconds: float) -> 
 
 
 class LampHeat:
-    def __init__(self, heat: Heat, now: float, unwatched_s: float = 0) -> None:
-        """`unwatched_s` is how long ago the surroundings were last measured."""
-        self._heat = heat
-        self._since = now
-        self._measured_at = now - unwatched_s
-        self._sensor_c: float | None = None
+    def __init__(self, heat: Heat, now: float) -> None:
+        self.sensor_c: float | None = None
+        self.start_from(heat, now)
+
+    def start_from(self, heat: Heat, now: float, unmeasured_s: float = 0) -> None:
+        """`unmeasured_s` is how long ago its surroundings were last measured."""
+        self._heat, self._since, self._measured_at = heat, now, now - unmeasured_s
 
     def heat(self, settings: Luminance, now: float) -> Heat:
         return self._heat.after(settings, now - self._since)
@@ -55,9 +56,11 @@ class LampHeat:
     def celsius(self, settings: Luminance, now: float) -> float | None:
         """A sensor that warms is believed at once, and one that cools as the lamp would follow."""
         heat = self.heat(settings, now)
-        if self._sensor_c is None or heat.surroundings_c is None:
+        if self.sensor_c is None:
             return None
-        return max(self._sensor_c, heat.surroundings_c) + heat.rise_c
+        if heat.surroundings_c is None:
+            return self.sensor_c + heat.rise_c
+        return max(self.sensor_c, heat.surroundings_c) + heat.rise_c
 
     def observe_drive(self, settings: Luminance, now: float, drive: float) -> None:
         if drive != self._heat.drive:
@@ -65,11 +68,11 @@ class LampHeat:
 
     def observe_temperature(self, settings: Luminance, now: float, celsius: float | None) -> None:
         if celsius is None:
-            self._sensor_c = None
+            self.sensor_c = None
             return
         # It trails a fall, so that noise in the last digit does not flicker the light.
-        last_c = celsius if self._sensor_c is None else self._sensor_c
-        self._sensor_c = min(max(last_c, celsius), celsius + _SENSOR_NOISE_C)
+        last_c = celsius if self.sensor_c is None else self.sensor_c
+        self.sensor_c = min(max(last_c, celsius), celsius + _SENSOR_NOISE_C)
         before_c = celsius if self._heat.surroundings_c is None else self._heat.surroundings_c
         followed_c = _approach(settings, before_c, celsius, now - self._measured_at)
         self._heat, self._measured_at = self._heat._replace(surroundings_c=followed_c), now

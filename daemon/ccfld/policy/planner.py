@@ -31,7 +31,7 @@ class Planner:
         self.intent = Intent(config, choices)
         self.holds = Holds()
         self.thermal = ThermalCap()
-        self.regulator = Regulator(config.luminance, now)
+        self.regulator = Regulator(config, now)
         self.overdrive = OverdrivePlan(config.overdrive, budget, now)
         self.power = True
         self.asleep = False

@@ -7,7 +7,7 @@ Drive is measured by the light that it would get from a warm, new lamp.
 
 from math import exp, inf, log
 
-from ccfld.config.policies import Luminance
+from ccfld.config.models import Display
 from ccfld.policy.correction import Correction
 from ccfld.policy.fade import FRAME_S
 from ccfld.policy.lamp_heat import Heat, LampHeat
@@ -23,14 +23,14 @@ _WORN_FOR_S = 30
 
 
 class Regulator:
-    def __init__(self, settings: Luminance, now: float) -> None:
-        self.settings = settings
+    def __init__(self, config: Display, now: float) -> None:
+        self.settings = config.luminance
         self.lamp_heat = LampHeat(Heat(), now)
         self.correction = Correction(1.0)
         self.gain = 1.0
         self.next_change_s = inf
         self._updated_at: float | None = None  # None lets the gain jump
-        self._sensor_works = False
+        self._sensor_works = config.lamp_light is not None
         self._drive = self._burning = 0.0
         self._lit_at = self._worn_at = inf
 
@@ -40,12 +40,25 @@ class Regulator:
 
     @property
     def _corrects(self) -> bool:
-        return self._sensor_works and self.correction.fault is None
+        return bool(self._sensor_works and self.settings.full_reading and not self.correction.fault)
+
+    @property
+    def wants_readings(self) -> bool:
+        return self._corrects and self.correction.measuring
+
+    @property
+    def in_the_cold(self) -> bool:
+        """Whether the lamp's own heat has a bearing on its light."""
+        return self._efficiency_at(self.lamp_heat.sensor_c) < 1
 
     def efficiency(self, now: float) -> float:
+        if not self.settings.efficiency:
+            return 1.0
+        return self._efficiency_at(self.lamp_heat.celsius(self.settings, now))
+
+    def _efficiency_at(self, celsius: float | None) -> float:
         """Without a temperature the lamp counts as warm: too dim is better than dazzling."""
-        table = self.settings.efficiency
-        if not table or (celsius := self.lamp_heat.celsius(self.settings, now)) is None:
+        if celsius is None or not (table := self.settings.efficiency):
             return 1.0
         # Mercury's vapour pressure, and so a cold lamp's light, is exponential in temperature.
         return exp(interpolate([(at_c, log(share)) for at_c, share in table], celsius))
@@ -80,9 +93,10 @@ class Regulator:
         self._updated_at = None
 
     def observe_temperature(self, now: float, celsius: float | None, *, at_once: bool) -> None:
-        self.lamp_heat.observe_temperature(self.settings, now, celsius)
         if at_once:
+            self.lamp_heat.sensor_c = None
             self.jump()
+        self.lamp_heat.observe_temperature(self.settings, now, celsius)
 
     def observe_drive(self, now: float, drive: float, *, burning: float, healthy: bool) -> None:
         """`burning` is the share of the lamps that give light."""
@@ -93,8 +107,9 @@ class Regulator:
         self.correction.observe_drive(now, drive if healthy else 0.0)
 
     def observe_lamp_light(self, now: float, reading: float | None) -> None:
+        """None says that the sensor is dead."""
         full_reading = self.settings.full_reading
-        self._sensor_works = reading is not None and full_reading is not None
+        self._sensor_works = reading is not None
         if reading is None or full_reading is None:
             return
         efficiency, warm = self.efficiency(now), self._is_warm(now)

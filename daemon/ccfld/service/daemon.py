@@ -120,9 +120,7 @@ class _Daemon:
         if self._board:
             from ccfld.service.simulator_api import SimulatorInterface
 
-            server.interfaces.append(simulator := SimulatorInterface(self._board))
-            for display in service.displays.values():
-                display.on_change.append(simulator.changed)
+            server.interfaces.append(SimulatorInterface(self._board, [*service.displays.values()]))
         return server
 
     async def _join_bus(self, server: Server) -> None:

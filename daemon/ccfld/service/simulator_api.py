@@ -11,6 +11,7 @@ from ccfld import names
 from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.bus.objects import Interface
 from ccfld.config.files import FileError, parse_toml
+from ccfld.display.display import Display
 from ccfld.display.errors import require_range
 from ccfld.service.api import B, D, S, U
 from ccfld.service.simulated_lamps import Lamps, Photodiode
@@ -26,11 +27,20 @@ class SimulatorInterface(Interface):
         "Misuse": ("as", lambda self: self.board.misuse[:100]),
     }
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: Board, displays: list[Display]) -> None:
         super().__init__(names.ROOT_PATH, names.SIMULATOR_INTERFACE, self)
         self.board = board
         self._lamps: list[object] = []
         self._watch: asyncio.TimerHandle | None = None
+        self._displays = displays
+        for display in displays:
+            display.on_change.append(self.changed)
+        self._tell_of_soak(board.lamps()[0].temperature_c)
+
+    def _tell_of_soak(self, celsius: float) -> None:
+        for display in self._displays:
+            display.regulation.soak(celsius)
+            display.loop.wake()
 
     def lamps(self) -> list[object]:
         lamps: list[object] = [
@@ -94,6 +104,8 @@ class SimulatorInterface(Interface):
     def SetTemperature(self, celsius: D, soak: B) -> None:
         require_range("the temperature", celsius, -60, 150)
         self._act(self.board.set_temperature, celsius, soak)
+        if soak:
+            self._tell_of_soak(celsius)
 
     @method()
     def SetLux(self, lux: D) -> None:

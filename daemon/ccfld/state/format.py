@@ -23,6 +23,14 @@ Amount = Annotated[float, Where(lambda amount: amount >= 0)]
 _Lock = Annotated[Fault, Where(lambda fault: fault in (Fault.OVERCURRENT, Fault.LAMP_FAULT))]
 
 
+class SavedHeat(NamedTuple):
+    rise_c: Amount
+    drive: Amount
+    surroundings_c: float | None
+    boot: str
+    stopped: bool  # the daemon, so that a power cut is not ten minutes off
+
+
 class SavedDisplay(Record):
     day_level: Level | None = None
     night_level: Level | None = None
@@ -31,6 +39,8 @@ class SavedDisplay(Record):
     learned: tuple[tuple[Amount, Level], ...] = ()
     overdrive_spent_s: Amount = 0
     overdrive_rested_s: float = 0  # negative while overdrive may still have that long to run
+    heat: SavedHeat | None = None  # of the lamps
+    correction: Amount = 1
 
     @property
     def is_new(self) -> bool:

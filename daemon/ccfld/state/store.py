@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import logging
+import os
 from collections.abc import Callable
 from math import inf
 from typing import Protocol
@@ -15,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _QUIET_S = 2  # a slider has come to rest
 _LONGEST_DELAY_S = 10
-_COUNTERS_S = 600
+COUNTERS_S = 600
 _RETRY_S = 60
 _WATCH_S = 1
 _BOOTING_S = 10  # for so long, it is no news that the folder is not mounted or not yet ours
@@ -52,7 +53,13 @@ class Store:
 
     def start(self, owner: Owner) -> None:
         self._owner = owner
-        self._set_timer(_COUNTERS_S)
+        self._set_timer(COUNTERS_S)
+
+    @property
+    def writable(self) -> bool:
+        """Whether a save is likely to work. It asks the disk, and is not for every pass."""
+        path = self._folder.path.absolute()
+        return os.access(next(p for p in (path, *path.parents) if os.path.exists(p)), os.W_OK)
 
     def guarantees(self, holds: Callable[[State], bool]) -> bool:
         """Whether this would be true of the state that a crash right now leaves behind."""
@@ -85,7 +92,7 @@ class Store:
             self._again = True
             return
         self._first_change_at = self._last_change_at = inf
-        self._set_timer(_COUNTERS_S)
+        self._set_timer(COUNTERS_S)
         if (snapshot := self._owner.snapshot()) != self._saved:
             self._saving = snapshot
             self._worker.submit(lambda: self._write(*snapshot), self._on_written)

@@ -87,6 +87,8 @@ def _display(display: Properties, view: View, cells: str) -> Iterator[Renderable
     for name, key in ("wanted", "Brightness"), ("actual", "ActualBrightness"):
         bar = _bar(display[key] / MAX_LEVEL, cells)
         yield _line(f"  {name}   ", (bar, "cyan"), f" {words.percent(display[key]):>6}")
+    bar = _bar(display["Light"], cells)
+    yield _line("  light    ", (bar, "yellow"), f" {display['Light']:6.1%}")
     if conditions := words.conditions(display):
         yield _wrapped(", ".join(conditions), 2)
     holds = display["Holds"]
@@ -109,7 +111,7 @@ def _lamps(lamps: list[Lamp], cells: str) -> Text:
     if len(lamps) == 1:
         [(_, light, celsius)] = lamps
         bar = _bar(light, cells), "yellow"
-        return _line("    light  ", bar, f" {light:6.1%}  lamp at {celsius} °C")
+        return _line("    lamp   ", bar, f" {light:6.1%}  lamp at {celsius} °C")
     lights = [(f" {n}:{light:<6.1%}", "yellow" if light else "red") for n, light, _ in lamps]
     return _line("   ", *lights)
 
