@@ -18,9 +18,14 @@
       <arg type="i" name="delta" direction="in"/>
       <arg type="u" name="level" direction="out"/>
     </method>
-    <!-- Not saved: a display always starts lit. -->
+    <!-- It lasts through a restart of the daemon, but every boot starts lit. -->
     <method name="SetPower">
       <arg type="b" name="on" direction="in"/>
+    </method>
+    <!-- `SetPower` with a fade, which leaves `Brightness` alone. It replies once the fade has begun. -->
+    <method name="FadePower">
+      <arg type="b" name="on" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
     </method>
     <!-- Follow the ambient light. Switching it off fades to the day or night level. -->
     <method name="SetAuto">
@@ -39,6 +44,21 @@
       <arg type="s" name="reason" direction="in"/>
       <arg type="u" name="min" direction="in"/>
       <arg type="u" name="max" direction="in"/>
+      <arg type="u" name="cookie" direction="out"/>
+    </method>
+    <!-- `Hold` that fades in, and fades out when it ends. A `min` that lifts the light still acts
+         at once. -->
+    <method name="FadeHold">
+      <arg type="s" name="reason" direction="in"/>
+      <arg type="u" name="min" direction="in"/>
+      <arg type="u" name="max" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
+      <arg type="u" name="cookie" direction="out"/>
+    </method>
+    <!-- A hold that fades to off, and back when it ends. Any hold's `min` above 0 overrules it. -->
+    <method name="Blank">
+      <arg type="s" name="reason" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
       <arg type="u" name="cookie" direction="out"/>
     </method>
     <!-- Only the connection that took a hold can release it. -->
@@ -79,7 +99,7 @@
     <property name="ActualBrightness" type="u" access="read"/>
     <!-- Why: `user`, `restore`, `ambient`, `night`, `hold` or `thermal`. -->
     <property name="Cause" type="s" access="read"/>
-    <!-- What `SetPower` last asked for. -->
+    <!-- What `SetPower` or `FadePower` last asked for. -->
     <property name="Power" type="b" access="read"/>
     <!-- Whether the level follows the ambient light. -->
     <property name="Auto" type="b" access="read"/>
@@ -96,7 +116,7 @@
     <property name="OverdrivePercent" type="u" access="read"/>
     <!-- The controller and kind of each active fault. -->
     <property name="Faults" type="a(ss)" access="read"/>
-    <!-- The reason, minimum and maximum of each hold. -->
+    <!-- The reason, minimum and maximum of each hold. A blank has 0 for both. -->
     <property name="Holds" type="a(suu)" access="read"/>
     <!-- The light that the lamps give, as measured or estimated. 1 is full light. -->
     <property name="Light" type="d" access="read"/>

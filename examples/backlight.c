@@ -1,4 +1,5 @@
 /* backlight LEVEL: set the brightness, and print what is on the lamps.
+ * CCFLD_BUS chooses the bus: system, session or an address.
  *
  *     cc backlight.c -o backlight $(pkg-config --cflags --libs libsystemd)
  */
@@ -11,6 +12,23 @@
 #define DISPLAY "org.ccfld.Backlight1", "/org/ccfld/Backlight1/display/main", \
                 "org.ccfld.Backlight1.Display"
 
+static int open_bus(sd_bus **bus)
+{
+    const char *choice = getenv("CCFLD_BUS");
+
+    if (!choice || !*choice || !strcmp(choice, "system"))
+        return sd_bus_open_system(bus);
+    if (!strcmp(choice, "session"))
+        return sd_bus_open_user(bus);
+
+    int r = sd_bus_new(bus);
+    if (r >= 0)
+        r = sd_bus_set_address(*bus, choice);
+    if (r >= 0)
+        r = sd_bus_set_bus_client(*bus, 1);
+    return r < 0 ? r : sd_bus_start(*bus);
+}
+
 int main(int argc, char **argv)
 {
     __attribute__((cleanup(sd_bus_flush_close_unrefp))) sd_bus *bus = NULL;
@@ -22,7 +40,7 @@ int main(int argc, char **argv)
         return 2;
     }
 
-    int r = sd_bus_open_system(&bus);
+    int r = open_bus(&bus);
     if (r >= 0)
         r = sd_bus_call_method(bus, DISPLAY, "SetBrightness", &error, NULL, "u", level);
     if (r >= 0)

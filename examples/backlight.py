@@ -1,7 +1,11 @@
 #!/usr/bin/env python3
-"""backlight.py LEVEL: set the brightness, hold it up as a reversing camera would, and let go."""
+"""backlight.py LEVEL: set the brightness, hold it up as a reversing camera would, and let go.
+
+CCFLD_BUS chooses the bus: system, session or an address.
+"""
 
 import asyncio
+import os
 import sys
 
 from dbus_next import BusType
@@ -12,7 +16,11 @@ PATH = "/org/ccfld/Backlight1/display/main"
 
 
 async def main(level: int) -> None:
-    bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+    choice = os.environ.get("CCFLD_BUS") or "system"
+    if choice in ("system", "session"):
+        bus = await MessageBus(bus_type=BusType[choice.upper()]).connect()
+    else:
+        bus = await MessageBus(bus_address=choice).connect()
     proxy = bus.get_proxy_object(NAME, PATH, await bus.introspect(NAME, PATH))
     display = proxy.get_interface(f"{NAME}.Display")
     display.on_fault_raised(lambda controller, kind: print(f"{controller}: {kind}"))

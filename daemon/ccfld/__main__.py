@@ -9,7 +9,7 @@ from collections.abc import Callable
 from ccfld import options as command_line
 from ccfld.hardware.ports import LineRef, OutputLine
 
-_HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP}
+_HANDLED_LATER = {signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGPWR}
 
 
 def main(argv: list[str] | None = None) -> int:

@@ -44,6 +44,7 @@ def parse(argv: list[str] | None = None) -> argparse.Namespace:
     """With --simulate, `config` and `state_dir` stay None unless they were given."""
     options = build_parser().parse_args(argv)
     options.bus = options.bus or ("private" if options.simulate else "system")
+    options.runtime_dir = os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0] or None
     if not options.simulate:
         options.config = options.config or CONFIG_FILE
         options.state_dir = options.state_dir or os.environ.get("STATE_DIRECTORY") or STATE_DIR

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ccfld.bus.logind import SleepWatcher
+from ccfld.bus.logind import LogindWatcher
 from ccfld.bus.private import OPEN_POLICY
 from support.client import Client
 from support.daemon import wait_for
@@ -77,7 +77,7 @@ def test_sleep_is_delayed_and_followed(bus, make_lamp):
         events.append("down")
 
     lamp = make_lamp(bus.address)
-    lamp.on_connection = SleepWatcher(before_sleep, lambda: events.append("up")).attach
+    lamp.on_connection = LogindWatcher(before_sleep, lambda: events.append("up"), print).attach
     lamp.run(lamp.server.start)
     with MockLogind(bus.address) as logind:
         logind.suspend()

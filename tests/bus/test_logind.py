@@ -8,7 +8,7 @@ import pytest
 from dbus_next import ErrorType, Message, MessageType
 
 from ccfld.bus.connection import Connection
-from ccfld.bus.logind import PATIENCE_S, SleepWatcher
+from ccfld.bus.logind import PATIENCE_S, LogindWatcher
 from support.daemon import wait_for
 from support.logind import MANAGER, NAME, PATH, MockLogind
 
@@ -18,7 +18,7 @@ class Screen:
         self.events = []
         self.may_finish = asyncio.Event()
         self.may_finish.set()
-        lamp.on_connection = SleepWatcher(self._down, self._up).attach
+        lamp.on_connection = LogindWatcher(self._down, self._up, self.events.append).attach
         lamp.run(lamp.server.start)
         self.lamp = lamp
 

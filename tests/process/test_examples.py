@@ -1,17 +1,27 @@
 import os
+import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
-from support.daemon import ROOT, run
+from support.daemon import ROOT, DaemonProcess, run, wait_for
 
 EXAMPLES = ROOT / "examples"
 
 
-@pytest.fixture
-def client(daemon):
+@pytest.fixture(params=["system", "session", "an address"])
+def client(daemon, request):
+    env = {
+        "system": {"CCFLD_BUS": "", "DBUS_SYSTEM_BUS_ADDRESS": daemon.address},
+        "session": {"CCFLD_BUS": "session", "DBUS_SESSION_BUS_ADDRESS": daemon.address},
+        "an address": {"CCFLD_BUS": daemon.address},
+    }[request.param]
+    nowhere = f"unix:path={daemon.state_dir}/no-bus"
+    others = {"DBUS_SYSTEM_BUS_ADDRESS": nowhere, "DBUS_SESSION_BUS_ADDRESS": nowhere}
+
     def client(*command):
-        done = run(*command, 250, env=os.environ | {"DBUS_SYSTEM_BUS_ADDRESS": daemon.address})
+        done = run(*command, 250, env=os.environ | others | env)
         assert (done.returncode, daemon.get("Brightness")) == (0, 250), done.stderr
         return done.stdout
 
@@ -32,3 +42,70 @@ def test_c(client, tmp_path):
     assert built.returncode == 0, built.stderr
 
     assert client(tmp_path / "c") == "250\n"
+
+
+@pytest.fixture
+def display_manager(bus):
+    """Start it with these options, and get the function that gives it an event."""
+    with ExitStack() as stack:
+
+        def start(*options):
+            command = [sys.executable, EXAMPLES / "display_manager.py", "--bus", bus.address]
+            process = subprocess.Popen([*command, *options], stdin=subprocess.PIPE, text=True)
+            stack.callback(lambda: process.communicate(timeout=40))
+            stack.callback(process.terminate)
+            return lambda event: print(event, file=process.stdin, flush=True)
+
+        yield start
+
+
+def settles(daemon, level, *reasons):
+    def shown():
+        return daemon.get("ActualBrightness"), sorted(hold[0] for hold in daemon.get("Holds"))
+
+    wait_for(lambda: shown() == (level, list(reasons)), f"level {level} with holds {reasons}")
+
+
+def test_the_display_manager_dims_blanks_and_wakes(daemon, display_manager):
+    happens = display_manager("--dim-after", "2", "--blank-after", "2")
+    settles(daemon, 200, "idle")
+    wait_for(lambda: daemon.lights() == [0, 0])
+
+    happens("dimmer")  # only wakes it
+    settles(daemon, 800)
+
+
+def test_the_display_manager_follows_the_keys_and_the_camera(daemon, display_manager):
+    happens = display_manager("--dim-after", "1000")
+    for key in "dimmer", "dimmer", "dimmer", "brighter":
+        happens(key)
+    happens("power")
+    wait_for(lambda: daemon.lights() == [0, 0])
+    assert daemon.get("Brightness") == 600
+
+    happens("reverse")
+    settles(daemon, 800, "reversing camera")
+    happens("forward")
+    wait_for(lambda: daemon.lights() == [0, 0])
+    happens("power")
+    settles(daemon, 600)
+
+
+@pytest.mark.parametrize("holds_are_kept", [True, False])
+def test_the_display_manager_keeps_one_camera_hold_across_a_restart(
+    bus, tmp_path, display_manager, holds_are_kept
+):
+    happens = display_manager("--dim-after", "1000")
+    with DaemonProcess(bus.address, tmp_path) as daemon:
+        happens("reverse")
+        settles(daemon, 800, "reversing camera")
+        daemon.stop()
+    if not holds_are_kept:
+        (daemon.state_dir / "holds.json").unlink()
+
+    with DaemonProcess(bus.address, tmp_path) as daemon:
+        happens("dimmer")
+        wait_for(lambda: daemon.get("Brightness") == 700)
+        settles(daemon, 800, "reversing camera")
+        happens("forward")
+        settles(daemon, 700)

@@ -143,7 +143,9 @@ def test_a_display_switched_off_at_shutdown_comes_up_lit(make, wiring, readings)
     car.set_power(False)
     car.run_for(1)
     assert car.light == 0
-    car.restart()
+    car.stop()
+    car.clock.boot_name = "the next"
+    car.start()
 
     assert (car.light, car["Power"], car["Faults"]) == (light, True, [])
 

@@ -55,7 +55,13 @@ class MockLogind:
 
     def prepare_for_sleep(self, going_to_sleep):
         """Only send the signal."""
-        signal = (MANAGER, "PrepareForSleep", "b", [Variant("b", going_to_sleep)])
+        self._emit("PrepareForSleep", going_to_sleep)
+
+    def prepare_for_shutdown(self, going_down):
+        self._emit("PrepareForShutdown", going_down)
+
+    def _emit(self, member, value):
+        signal = (MANAGER, member, "b", [Variant("b", value)])
         self._client.call(NAME, PATH, _MOCK, "EmitSignal", "sssav", *signal)
 
     def suspend(self):

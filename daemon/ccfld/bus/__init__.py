@@ -2,5 +2,4 @@
 
 import sys
 
-# dbus-next would load GLib wherever that is installed, at a cost of 3.5 MiB.
-sys.modules.setdefault("gi", None)  # type: ignore[arg-type]
+sys.modules.setdefault("gi", None)  # type: ignore[arg-type]  # or dbus-next loads 3.5 MiB of GLib

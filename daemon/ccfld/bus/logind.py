@@ -1,4 +1,4 @@
-"""Hold sleep back until the lamps are down, and say when the machine is awake again."""
+"""Hold sleep back until the lamps are down, and say when the machine wakes or shuts down."""
 
 import asyncio
 import logging
@@ -9,30 +9,34 @@ from typing import Any
 from dbus_next import ErrorType, Message
 
 from ccfld.bus.connection import BROKER, Connection
-from ccfld.bus.errors import BusError, BusUnavailableError
+from ccfld.bus.errors import BusError
 from ccfld.errors import CcfldError
 
 log = logging.getLogger(__name__)
 
 _LOGIND = "org.freedesktop.login1"
 _MANAGER = "/org/freedesktop/login1", "org.freedesktop.login1.Manager"
-_RULE = f"type='signal',sender='{_LOGIND}',interface='{_MANAGER[1]}',member='PrepareForSleep'"
+_RULE = f"type='signal',sender='{_LOGIND}',interface='{_MANAGER[1]}'"
 _LOCK = ["sleep", "ccfld", "Power the backlight down in order", "delay"]
 
 PATIENCE_S = 4.0  # logind waits for 5 s unless it is configured otherwise
 
 
-class SleepWatcher:
-    """Calls `before_sleep` and `after_sleep` as logind says.
+class LogindWatcher:
+    """Calls `before_sleep`, `after_sleep` and `on_shutdown` as logind says.
 
     `before_sleep` is never cancelled, because it may be waiting on something shared. If it ends
     after the machine has woken, `after_sleep` is called once more, to have the last word.
     """
 
     def __init__(
-        self, before_sleep: Callable[[], Awaitable[None]], after_sleep: Callable[[], None]
+        self,
+        before_sleep: Callable[[], Awaitable[None]],
+        after_sleep: Callable[[], None],
+        on_shutdown: Callable[[bool], None],
     ) -> None:
         self._before_sleep, self._after_sleep = before_sleep, after_sleep
+        self._on_shutdown = on_shutdown
         self._bus: Connection
         self._owner: str | None = None  # empty while logind is away, and None until that is known
         self._lock: int | None = None
@@ -65,6 +69,8 @@ class SleepWatcher:
         what = signal.sender, signal.member, signal.signature
         if what == (BROKER, "NameOwnerChanged", "sss") and signal.body[0] == _LOGIND:
             self._set_owner(signal.body[2])
+        elif what == (self._owner, "PrepareForShutdown", "b"):
+            self._on_shutdown(signal.body[0])
         elif what == (self._owner, "PrepareForSleep", "b"):
             if not signal.body[0]:
                 self._wake()
@@ -107,13 +113,13 @@ class SleepWatcher:
         try:
             call = Message(owner, *_MANAGER, "Inhibit", signature="ssss", body=_LOCK)
             fds = (await self._bus.ask(call, timeout_s=None)).unix_fds
-        except BusUnavailableError:
-            return
-        except BusError as error:
-            if owner == self._owner and error.name == ErrorType.NO_REPLY.value:
+        except CcfldError as error:
+            if not isinstance(error, BusError) or owner != self._owner:
+                return
+            if error.name == ErrorType.NO_REPLY.value:
                 await asyncio.sleep(1)  # it was the broker's patience that ran out
                 self._spawn(self._take_lock(owner))
-            elif owner == self._owner and not self._was_refused:
+            elif not self._was_refused:
                 self._was_refused = True
                 log.warning(
                     "logind gave no delay lock (%s), so sleep may begin with the lamps lit; "

@@ -21,6 +21,7 @@ class Server:
     def __init__(self, address: str, name: str, root: str) -> None:
         self.interfaces: list[Interface] = []
         self.on_client_gone: Callable[[str], None] = lambda client: None
+        self.on_bus_id: Callable[[str], None] = lambda bus_id: None  # before any call can come
         self.on_connection: Callable[[Connection], None] = lambda bus: None
         self._address, self._name, self._root = address, name, root
         self._bus: Connection | None = None
@@ -63,11 +64,11 @@ class Server:
     async def _take_name(self, bus: Connection) -> None:
         try:
             await bus.ask_broker("AddMatch", "s", OWNER_RULE)
+            self.on_bus_id(await bus.ask_broker("GetId"))
             answer = await bus.ask_broker("RequestName", "su", self._name, NameFlag.DO_NOT_QUEUE)
         except BusError as error:
-            reason = str(error)
-            if error.name == ErrorType.ACCESS_DENIED.value:
-                reason = "its policy refuses; run 'ccflctl install' as root and start ccfld.service"
+            advice = "its policy refuses; run 'ccflctl install' as root and start ccfld.service"
+            reason = advice if error.name == ErrorType.ACCESS_DENIED.value else error
             raise BusUnavailableError(f"cannot own {self._name} at {bus.where}: {reason}") from None
         if answer != RequestNameReply.PRIMARY_OWNER.value:
             raise NameTakenError(

@@ -30,6 +30,10 @@ def count(text: str) -> int:
     return int(text)
 
 
+def add_fade(parser: argparse.ArgumentParser, summary: str) -> None:
+    parser.add_argument("--fade", metavar="MS", type=count, help=summary)
+
+
 def add_switch(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "state", nargs="?", type=str.lower, choices=("on", "off"), help="without it, print which"

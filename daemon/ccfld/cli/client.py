@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from typing import Any, Self
 
-from dbus_next import Message, SignatureType
+from dbus_next import Message, MessageFlag, SignatureType
 
 from ccfld.bus.connection import BROKER_OBJECT, Connection
 from ccfld.bus.errors import INVALID_ARGS, BusError
@@ -62,7 +62,8 @@ class Client:
         signature, *args = call[4:] or [""]
         try:
             message = Message(destination, path, interface, member, signature=signature)
-            message.body = sendable(args)
+            # A service that was stopped is to stay so, and the broker would only wait for it.
+            message.flags, message.body = MessageFlag.NO_AUTOSTART, sendable(args)
             return _values(await self._bus.ask(message, self.timeout))
         except ValueError as error:
             raise BusError(INVALID_ARGS, f"{member}: {error}") from error

@@ -31,9 +31,7 @@ def add_set(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "level", metavar="LEVEL", type=kinds.signed_level, help="400, 40%%, +10%% or -10%%"
     )
-    parser.add_argument(
-        "--fade", metavar="MS", type=kinds.count, help="take this long to get there"
-    )
+    kinds.add_fade(parser, "take this long to get there")
     parser.set_defaults(run=_set)
 
 
@@ -58,14 +56,19 @@ def _call(member: str, signature: str, values: tuple[object, ...], a: argparse.N
     return 0
 
 
-def add_on(parser: argparse.ArgumentParser) -> None:
+def _add_power(parser: argparse.ArgumentParser, on: bool) -> None:
+    def run(arguments: argparse.Namespace) -> int:
+        if arguments.fade is None:
+            return _call("SetPower", "b", (on,), arguments)
+        return _call("FadePower", "bu", (on, arguments.fade), arguments)
+
     add_display_option(parser)
-    parser.set_defaults(run=partial(_call, "SetPower", "b", (True,)))
+    kinds.add_fade(parser, "take this long to get there")
+    parser.set_defaults(run=run)
 
 
-def add_off(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
-    parser.set_defaults(run=partial(_call, "SetPower", "b", (False,)))
+add_on = partial(_add_power, on=True)
+add_off = partial(_add_power, on=False)
 
 
 def add_clear_faults(parser: argparse.ArgumentParser) -> None:

@@ -16,18 +16,27 @@ def add_hold(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max", type=kinds.level, default=MAX_LEVEL, metavar="LEVEL", help="the ceiling"
     )
+    parser.add_argument("--blank", action="store_true", help="switch off, in place of the bounds")
+    kinds.add_fade(parser, "take this long to set in, and as long to end")
     parser.add_argument("--reason", help="what `status` shows (default: the command's name)")
     parser.add_argument("program", nargs="+", metavar="COMMAND", help="what to run, after --")
     parser.set_defaults(run=_hold)
 
 
 def _hold(arguments: argparse.Namespace) -> int:
-    program = arguments.program
+    program, bounds, fade = arguments.program, (arguments.min, arguments.max), arguments.fade
+    if arguments.blank and bounds != (0, MAX_LEVEL):
+        raise CcfldError("--blank switches the display off, so it takes neither --min nor --max")
     # An argument need not be UTF-8, but a D-Bus string must.
     reason = (arguments.reason or program[0][-100:]).encode(errors="replace").decode()
     with Daemon(arguments.bus) as daemon:  # leaving the bus releases the hold
         name = daemon.display(arguments.display)["Name"]
-        daemon.ask(name, "Hold", "suu", reason, arguments.min, arguments.max)
+        if arguments.blank:
+            daemon.ask(name, "Blank", "su", reason, fade or 0)
+        elif fade is None:
+            daemon.ask(name, "Hold", "suu", reason, *bounds)
+        else:
+            daemon.ask(name, "FadeHold", "suuu", reason, *bounds, fade)
         try:
             child = subprocess.Popen(program)
         except OSError as error:

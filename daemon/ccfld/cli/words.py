@@ -31,19 +31,28 @@ def headline(display: Properties) -> str:
 def why(display: Properties) -> str:
     """Why the light is what it is."""
     cause, actual, wanted = display["Cause"], display["ActualBrightness"], display["Brightness"]
+    holds = display["Holds"]
+    blanks = [hold for hold in holds if hold[2] == 0]
     if display["State"] == "off":
-        return "switched off" if not display["Power"] else "asleep"
+        if not display["Power"]:
+            return "switched off"
+        return f"blanked by {_reasons(blanks)}" if blanks else "asleep"
     if display["State"] == "fault":
         return "a fault keeps the light from following"
     if cause == "thermal":
         return f"capped because the display is hot, though {percent(wanted)} is wanted"
     if cause == "hold":
-        holds = display["Holds"]
-        floors = [hold for hold in holds if hold[1] and (hold[1] == actual or not display["Power"])]
-        reasons = floors or [hold for hold in holds if hold[2] == actual]
-        by = ", ".join(f'"{printable(reason)}"' for reason, _, _ in reasons) or "a client"
+        dark = blanks or not display["Power"]
+        floors = [hold for hold in holds if hold[1] and (hold[1] == actual or dark)]
+        # A ceiling that is fading in is still below the level.
+        ceilings = [h for h in holds if h[2] == actual] or [h for h in holds if h[2] < actual]
+        if not (floors or ceilings):
+            return "returning from a hold"
+        by = _reasons(floors or ceilings)
         instead = f"{percent(wanted)} is wanted" if display["Power"] else "it is switched off"
         return f"held {'up' if floors else 'down'} by {by}, though {instead}"
+    if not display["Power"]:
+        return "fading to off"
     words = _CAUSES.get(cause, printable(cause))
     if display["LearnedShift"]:
         words = f"following {_learned(display)}"
@@ -74,6 +83,10 @@ def auto_mode(display: Properties) -> list[str]:
 
 def light(display: Properties) -> str:
     return f"light {100 * display['Light']:.3g}%"
+
+
+def _reasons(holds: list[tuple[str, int, int]]) -> str:
+    return ", ".join(f'"{printable(reason)}"' for reason, _, _ in holds)
 
 
 def conditions(display: Properties) -> list[str]:

@@ -88,6 +88,9 @@ class Display(Table):
     )
     default_level: Level = key(800, "The day level until a user sets one.", reloadable=True)
     night_level: Level = key(300, "The night level until a user sets one.", reloadable=True)
+    off_at_shutdown: bool = key(
+        False, "Darken the lamps when the system goes down.", reloadable=True
+    )
     poll_ms: Annotated[int, between(20, 2000, integer=True)] = key(
         250, "How often the chips are checked for faults and resets.", reloadable=True
     )

@@ -106,6 +106,10 @@ def _brightness(display: Display) -> Iterator[Problem]:
             f"the {first.chip} has no brightness register; set brightness = {{ via = ... }} to "
             '"psync-pwm", "bright-dac" or "bright-pwm"',
         )
+    can_switch_off = display.is_ds3881 or display.enable_line or brightness.via == "psync-pwm"
+    if display.off_at_shutdown and not can_switch_off:
+        text = "nothing can switch this display off; add an enable_line, or remove this key"
+        yield Problem(("off_at_shutdown",), text)
     if brightness.via == "psync-pwm" and display.dimming_clock == "external":
         yield Problem(("dimming_clock",), "POSC is unused when our PWM is on PSYNC; remove it")
     needed_v = formulas.BRIGHT_RANGES_V[first.bright_range][1]

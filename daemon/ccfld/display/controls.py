@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ccfld.bus.errors import BusError
 from ccfld.chips.formulas import MAX_STEP_PERCENT
@@ -11,21 +11,21 @@ from ccfld.display.errors import UNKNOWN_HOLD, require_limit, require_range, req
 from ccfld.display.loop import Done, Need
 from ccfld.names import MAX_LEVEL
 from ccfld.policy import radio
-from ccfld.policy.holds import Hold
+from ccfld.policy.holds import MAX_HOLDS, Hold
+from ccfld.state.holds import HoldsFile
 from ccfld.text import printable
 
 MAX_FADE_MS = 60_000
 MAX_REASON_LENGTH = 128
 MAX_HOLDS_PER_CLIENT = 16
-MAX_HOLDS = 256
 
 T = TypeVar("T")
 
 
-def _then(done: Done, value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
+def _then(done: asyncio.Future[Any], value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
     future: asyncio.Future[T] = done.get_loop().create_future()
 
-    def settle(_: Done) -> None:
+    def settle(_: object) -> None:
         if future.done():
             return
         if (error := done.exception()) and not even_on_failure:
@@ -37,11 +37,17 @@ def _then(done: Done, value: T, even_on_failure: bool = False) -> asyncio.Future
     return future
 
 
+def _fade_s(ms: int) -> float:
+    require_range("the fade time in ms", ms, 0, MAX_FADE_MS)
+    return ms / 1000
+
+
 class Controls:
     """A returned future ends when the hardware has followed, or with the reason why not."""
 
-    def __init__(self, display: Display) -> None:
+    def __init__(self, display: Display, holds_file: HoldsFile) -> None:
         self.display = display
+        self._holds_file = holds_file
         self.on_hold: Callable[[str], None] = lambda owner: None
         self._planner = display.planner
         self._intent = display.planner.intent
@@ -52,6 +58,10 @@ class Controls:
         self.display.announce()
         return done
 
+    def _apply_and_save(self) -> asyncio.Future[Any]:
+        """What a caller has been told is done must outlive a crash."""
+        return asyncio.gather(self._apply(), self._holds_file.save())
+
     def set_brightness(self, level: int) -> Done:
         require_range("the level", level, 0, MAX_LEVEL)
         self._intent.choose(level, self._now())
@@ -59,22 +69,25 @@ class Controls:
 
     def fade_brightness(self, level: int, ms: int) -> None:
         require_range("the level", level, 0, MAX_LEVEL)
-        require_range("the fade time in ms", ms, 0, MAX_FADE_MS)
-        self._intent.choose(level, self._now(), ms / 1000)
+        self._intent.choose(level, self._now(), _fade_s(ms))
         self._apply()
 
     def step_brightness(self, delta: int) -> asyncio.Future[int]:
         level = self._planner.curve.step(self._intent.level, delta)
         return _then(self.set_brightness(level), level)
 
-    def set_power(self, on: bool) -> Done:
+    def set_power(self, on: bool, ms: int = 0) -> Done:
+        if not on:
+            self._require_switch()
+        self._planner.holds.set_power(on, self._now(), _fade_s(ms))
+        return _then(self._apply_and_save(), None)
+
+    def _require_switch(self) -> None:
         require_support(
-            on or self.display.driver.can_switch_off,
+            self.display.driver.can_switch_off,
             "this display cannot be switched off: it needs an enable_line, or brightness via "
             "psync-pwm",
         )
-        self._planner.power = on
-        return self._apply()
 
     def set_auto(self, auto: bool) -> Done:
         require_support(
@@ -93,23 +106,34 @@ class Controls:
         self._intent.set_night(night, self._now())
         return self._apply()
 
-    def hold(self, owner: str, reason: str, floor: int, ceiling: int) -> asyncio.Future[int]:
-        holds = self._planner.holds
+    def hold(
+        self, owner: str, reason: str, floor: int, ceiling: int, ms: int = 0
+    ) -> asyncio.Future[int]:
         require_range("the maximum", ceiling, 0, MAX_LEVEL)
         require_range("the minimum", floor, 0, ceiling)
-        require_limit("characters in a reason", len(reason), MAX_REASON_LENGTH)
+        return self._take(Hold(owner, reason, floor, ceiling, _fade_s(ms)))
+
+    def blank(self, owner: str, reason: str, ms: int = 0) -> asyncio.Future[int]:
+        self._require_switch()
+        return self._take(Hold(owner, reason, 0, 0, _fade_s(ms), blank=True))
+
+    def _take(self, hold: Hold) -> asyncio.Future[int]:
+        holds = self._planner.holds
+        of_owner = len(holds.cookies_of(hold.owner))
+        require_limit("characters in a reason", len(hold.reason), MAX_REASON_LENGTH)
         require_limit("holds on a display", len(holds) + 1, MAX_HOLDS)
-        require_limit("holds for a client", len(holds.cookies_of(owner)) + 1, MAX_HOLDS_PER_CLIENT)
-        cookie = holds.add(Hold(owner, printable(reason), floor, ceiling))
-        self.on_hold(owner)
+        require_limit("holds for a client", of_owner + 1, MAX_HOLDS_PER_CLIENT)
+        cookie = self._holds_file.new_cookie()
+        holds.add(cookie, hold._replace(reason=printable(hold.reason)), self._now())
+        self.on_hold(hold.owner)
         # The hold stands even if the hardware is away, so the caller needs its cookie either way.
-        return _then(self._apply(), cookie, even_on_failure=True)
+        return _then(self._apply_and_save(), cookie, even_on_failure=True)
 
     def release(self, owner: str, cookie: int) -> asyncio.Future[None]:
         if cookie not in self._planner.holds.cookies_of(owner):
             raise BusError(UNKNOWN_HOLD, f"this connection has no hold with the cookie {cookie}")
-        self._planner.holds.remove(cookie)
-        return _then(self._apply(), None, even_on_failure=True)
+        self._planner.holds.remove(cookie, self._now())
+        return _then(self._apply_and_save(), None, even_on_failure=True)
 
     def release_all(self, owner: str) -> None:
         for cookie in self._planner.holds.cookies_of(owner):

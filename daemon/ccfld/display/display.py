@@ -124,11 +124,11 @@ class Display:
         await asyncio.wait([self.loop.start()])
 
     async def stop(self) -> None:
-        """End overdrive, and leave the lamps as they are."""
+        """End overdrive, and leave the lamps as they are, unless they go dark for a shutdown."""
         self.planner.stopping = True
         self.loop.wake()
         await asyncio.sleep(0)  # for that pass to bring the lamp counters up to date
-        if self.planner.overdrive.running:
+        if self.planner.overdrive.running or self.planner.shutting_down:
             await asyncio.wait([self.loop.apply()])
         if not self.planner.overdrive.running:
             self._reservation.release()
@@ -148,6 +148,10 @@ class Display:
     async def sleep(self) -> None:
         self.planner.asleep = True
         await asyncio.wait([self.loop.apply()])
+
+    def set_shutting_down(self, shutting_down: bool) -> None:
+        self.planner.shutting_down = shutting_down
+        self.loop.wake()
 
     def resume(self) -> None:
         self.planner.asleep = False

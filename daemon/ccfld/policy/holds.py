@@ -1,9 +1,15 @@
-"""Bounds that clients put on the level for a while."""
+"""What clients put between the wanted level and the lamp for a while: holds, and power off."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from ccfld.names import MAX_LEVEL
+from ccfld.policy.fade import Fade
+from ccfld.policy.precedence import Bound, Bounds
+
+MAX_HOLDS = 256
+_FULL = MAX_LEVEL  # a weight fades like a level, so that each of its steps is a level at most
 
 
 class Hold(NamedTuple):
@@ -11,35 +17,80 @@ class Hold(NamedTuple):
     reason: str
     floor: int
     ceiling: int
+    fade_s: float = 0
+    blank: bool = False  # it switches off, and its floor and ceiling are 0
+
+
+class _Weighted(NamedTuple):
+    hold: Hold
+    weight: Fade
 
 
 class Holds:
     def __init__(self) -> None:
-        self._by_cookie: dict[int, Hold] = {}
-        self._last_cookie = 0
-        self.floor = 0
-        self.ceiling = MAX_LEVEL
+        self._held: dict[int, _Weighted] = {}
+        self._fading_out: deque[_Weighted] = deque(maxlen=2 * MAX_HOLDS)
+        self._off = Fade.steady(0)  # the weight of power off
 
     def __iter__(self) -> Iterator[Hold]:
-        return iter(self._by_cookie.values())
+        return (hold for hold, _ in self._held.values())
 
     def __len__(self) -> int:
-        return len(self._by_cookie)
+        return len(self._held)
+
+    @property
+    def power(self) -> bool:
+        return self._off.end == 0
+
+    @property
+    def by_cookie(self) -> dict[int, Hold]:
+        return {cookie: hold for cookie, (hold, _) in self._held.items()}
 
     def cookies_of(self, owner: str) -> list[int]:
-        return [cookie for cookie, hold in self._by_cookie.items() if hold.owner == owner]
+        return [cookie for cookie, (hold, _) in self._held.items() if hold.owner == owner]
 
-    def add(self, hold: Hold) -> int:
-        while True:
-            self._last_cookie = self._last_cookie % 0xFFFF_FFFF + 1
-            if self._by_cookie.setdefault(self._last_cookie, hold) is hold:
-                self._tally()
-                return self._last_cookie
+    def set_power(self, on: bool, now: float, fade_s: float = 0) -> None:
+        self._off = self._off.towards(0 if on else _FULL, now, fade_s)
+        if not on:
+            self._hurry_floors(now, fade_s)
 
-    def remove(self, cookie: int) -> None:
-        del self._by_cookie[cookie]
-        self._tally()
+    def add(self, cookie: int, hold: Hold, now: float, *, at_once: bool = False) -> None:
+        self._held[cookie] = _Weighted(hold, Fade(0, _FULL, now, 0 if at_once else hold.fade_s))
+        if hold.blank:
+            self._hurry_floors(now, hold.fade_s)
 
-    def _tally(self) -> None:
-        self.floor = max((hold.floor for hold in self), default=0)
-        self.ceiling = min((hold.ceiling for hold in self), default=MAX_LEVEL)
+    def remove(self, cookie: int, now: float) -> None:
+        hold, weight = self._held.pop(cookie)
+        if hold.fade_s:
+            # The ceiling leaves from as far as it came. The floor was there in full from the start.
+            ceiling, floor = hold._replace(floor=0), hold._replace(ceiling=MAX_LEVEL, blank=False)
+            self._fading_out.append(_Weighted(ceiling, weight.towards(0, now, hold.fade_s)))
+            self._fading_out.append(_Weighted(floor, Fade(_FULL, 0, now, hold.fade_s)))
+
+    def _hurry_floors(self, now: float, fade_s: float) -> None:
+        """A floor that was released must not keep a screen lit for longer than was asked."""
+        for index, (hold, weight) in enumerate(list(self._fading_out)):
+            if hold.floor and weight.begins_at + weight.seconds > now + fade_s:
+                self._fading_out[index] = _Weighted(hold, weight.towards(0, now, fade_s))
+
+    def bounds(self, now: float) -> Bounds:
+        for ended in [each for each in self._fading_out if not each.weight.level(now)]:
+            self._fading_out.remove(ended)
+        ceilings, unblanked = [], 1.0
+        for hold, weight in *self._held.values(), *self._fading_out:
+            if hold.blank:
+                unblanked *= 1 - _share(weight, now)
+            else:
+                ceilings.append(Bound(hold.ceiling, _share(weight, now)))
+        floors = [Bound(hold.floor, 1) for hold in self if hold.floor]
+        floors += [Bound(h.floor, _share(weight, now)) for h, weight in self._fading_out if h.floor]
+        return Bounds(ceilings, 1 - _share(self._off, now), unblanked, floors)
+
+    def next_change_s(self, now: float) -> float:
+        weights = [weight for _, weight in (*self._held.values(), *self._fading_out)]
+        return min(weight.next_change_s(now) for weight in (self._off, *weights))
+
+
+def _share(weight: Fade, now: float) -> float:
+    """One that is on its way out has already let go a little, so a dark lamp strikes at once."""
+    return min(weight.level(now), _FULL if weight.end else _FULL - 1) / _FULL

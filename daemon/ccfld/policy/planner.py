@@ -33,12 +33,16 @@ class Planner:
         self.thermal = ThermalCap()
         self.regulator = Regulator(config, now)
         self.overdrive = OverdrivePlan(config.overdrive, budget, now)
-        self.power = True
         self.asleep = False
         self.stopping = False
+        self.shutting_down = False  # the whole system is
         self.celsius: float | None = None
         self.station_hz = 0
         self.frequency_step = 0
+
+    @property
+    def power(self) -> bool:
+        return self.holds.power
 
     def reconfigure(self, config: Display, now: float) -> None:
         self.config = config
@@ -66,11 +70,9 @@ class Planner:
         outcome = settle(
             fade.level(now),
             self.intent.cause,
-            ceiling=self.holds.ceiling,
-            power=self.power,
-            floor=self.holds.floor,
+            self.holds.bounds(now),
             cap=ramp.level(now),
-            asleep=self.asleep,
+            dark=self.asleep or (self.shutting_down and self.config.off_at_shutdown),
         )
         self.regulator.update(now)
         drive = self._drive(outcome.level, ramp.level(now))
@@ -90,6 +92,7 @@ class Planner:
         soonest_s = min(
             fade.next_change_s(now),
             ramp.next_change_s(now),
+            self.holds.next_change_s(now),
             overdrive.next_change_s,
             self.regulator.next_change_s,
         )

@@ -153,7 +153,7 @@ def _timeline_problems(
     for index, event in in_order(script.event):
         for key in sorted(event.stated & logged.keys()):
             yield Problem(("event", index, key), "the log gives this too; remove one of the two")
-        held.add(event.hold)
+        held |= {event.hold, event.blank}
         if whole and event.release and event.release not in held:
             text = f'nothing holds "{event.release}" then; give the reason of an earlier hold'
             yield Problem(("event", index, "release"), text)

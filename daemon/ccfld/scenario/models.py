@@ -26,7 +26,7 @@ _QUALIFIERS = {
     "over_s": ("temperature_c", "lux", "supply_v"),
     "controller": ("break_lamp", "repair", "brown_out_ms", "reachable"),
     "lamp": ("break_lamp",),
-    "fade_ms": ("brightness",),
+    "fade_ms": ("brightness", "power", "hold", "blank"),
     "min": ("hold",),
     "max": ("hold",),
 }
@@ -62,6 +62,7 @@ class Event(Table):
     hold: Text | None = None
     min: Level = 0
     max: Level = MAX_LEVEL
+    blank: Text | None = None
     release: Text | None = None
     clear_faults: bool = False
     tuner_hz: Annotated[int, between(0, 2**32 - 1, integer=True)] | None = None

@@ -154,6 +154,8 @@ class _Player:
 
     def _call(self, event: Event) -> None:
         controls = self._controls
+        # Beside a brightness, the fade is that level's alone.
+        ms = event.fade_ms if event.brightness is None else 0
 
         def set_or_fade(level: int) -> object:
             if event.fade_ms:
@@ -162,13 +164,14 @@ class _Player:
             return controls.set_brightness(level)
 
         calls: tuple[tuple[object, Callable[[Any], object]], ...] = (
-            (event.power, controls.set_power),
+            (event.power, lambda on: controls.set_power(on, ms)),
             (event.auto, controls.set_auto),
             (event.night, controls.set_night),
             (event.brightness, set_or_fade),
             (event.step, controls.step_brightness),
             # Each reason is a client of its own, which releases its holds by leaving.
-            (event.hold, lambda reason: controls.hold(reason, reason, event.min, event.max)),
+            (event.hold, lambda reason: controls.hold(reason, reason, event.min, event.max, ms)),
+            (event.blank, lambda reason: controls.blank(reason, reason, ms)),
             (event.release, controls.release_all),
             (event.clear_faults or None, lambda _: controls.clear_faults()),
             (event.tuner_hz, controls.set_tuner_frequency),

@@ -1,11 +1,11 @@
-"""The Display and Controller objects. dbus/*.xml documents them, and a test holds the two equal."""
+"""The daemon's interfaces. dbus/*.xml documents them, and a test holds the two equal."""
 
 import asyncio
 from typing import TYPE_CHECKING
 
 from dbus_next.service import method, signal
 
-from ccfld import names
+from ccfld import __version__, names
 from ccfld.bus.objects import Interface, Properties, caller
 from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.display.controls import Controls
@@ -67,6 +67,10 @@ _CONTROLLER: Properties[Health] = {
 }
 
 
+class ManagerInterface(Interface):
+    properties = {"Version": ("s", lambda _: __version__)}
+
+
 class ControllerInterface(Interface):
     properties = _CONTROLLER
 
@@ -76,6 +80,8 @@ class DisplayInterface(Interface):
     result_names = {
         "StepBrightness": "level",
         "Hold": "cookie",
+        "FadeHold": "cookie",
+        "Blank": "cookie",
         "FaultRaised": "controller kind",
         "FaultCleared": "controller kind",
     }
@@ -103,6 +109,10 @@ class DisplayInterface(Interface):
         return self._controls.set_power(on)
 
     @method()
+    def FadePower(self, on: B, ms: U) -> Done:
+        return self._controls.set_power(on, ms)
+
+    @method()
     def SetAuto(self, auto: B) -> Done:
         return self._controls.set_auto(auto)
 
@@ -117,6 +127,14 @@ class DisplayInterface(Interface):
     @method()
     def Hold(self, reason: S, min: U, max: U) -> LaterU:
         return self._controls.hold(caller.get(), reason, min, max)
+
+    @method()
+    def FadeHold(self, reason: S, min: U, max: U, ms: U) -> LaterU:
+        return self._controls.hold(caller.get(), reason, min, max, ms)
+
+    @method()
+    def Blank(self, reason: S, ms: U) -> LaterU:
+        return self._controls.blank(caller.get(), reason, ms)
 
     @method()
     def Release(self, cookie: U) -> Done:

@@ -1,6 +1,7 @@
 """All the displays of a board and their saved state: the daemon, less its process and its bus."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Iterable
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from ccfld.state import cache
 from ccfld.state.files import FolderLock
 from ccfld.state.folder import StateFolder
 from ccfld.state.format import State
+from ccfld.state.holds import HoldsFile
 from ccfld.state.store import Snapshot, Store
+
+log = logging.getLogger(__name__)
 
 _PATIENCE_S = 3  # with a display whose bus hangs, or with the disk
 
@@ -29,6 +33,7 @@ class Service:
         state_dir: Path,
         source: bytes = b"",
         lock: FolderLock | None = None,
+        runtime_dir: Path | None = None,
     ) -> None:
         self._platform = platform
         self._config = config
@@ -40,7 +45,10 @@ class Service:
             name: Display(platform, name, display, state, self._store)
             for name, display in config.display.items()
         }
-        self.controls = {name: Controls(display) for name, display in self.displays.items()}
+        self._holds_file = kept = HoldsFile(platform, runtime_dir or state_dir)
+        for name, display in self.displays.items():
+            kept.keep(name, display.planner.holds, can_switch_off=display.driver.can_switch_off)
+        self.controls = {name: Controls(display, kept) for name, display in self.displays.items()}
         self._bridges: list[Bridge] = []
         self._starts: list[asyncio.Future[None]] = []
 
@@ -77,6 +85,7 @@ class Service:
         for display in self.displays.values():
             display.close()
         self._store.close()
+        self._holds_file.close()
 
     def reload(self, config: Config, source: bytes = b"") -> None:
         """Apply a change of policies. With a change of wiring, nothing is applied."""
@@ -94,6 +103,22 @@ class Service:
     def resume(self) -> None:
         for display in self.displays.values():
             display.resume()
+
+    def set_shutting_down(self, shutting_down: bool) -> None:
+        for display in self.displays.values():
+            display.set_shutting_down(shutting_down)
+
+    def set_bus_id(self, bus_id: str) -> None:
+        """Say which broker we have reached, if any. On another, an owner's name means nothing."""
+        is_same, self._holds_file.bus_id = bus_id == self._holds_file.bus_id, bus_id
+        for name, controls in self.controls.items():
+            holds = list(controls.display.planner.holds)
+            for owner in dict.fromkeys(hold.owner for hold in holds):
+                (controls.on_hold if bus_id and is_same else controls.release_all)(owner)
+            if holds:
+                fate = "taken up again" if bus_id and is_same else "ended with their bus"
+                reasons = ", ".join(f'"{hold.reason}"' for hold in holds[:8])
+                log.info("%s: the last daemon's holds are %s: %s", name, fate, reasons)
 
     def release_all(self, owner: str) -> None:
         for controls in self.controls.values():

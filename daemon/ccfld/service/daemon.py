@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from ccfld import names
 from ccfld.bus.address import resolve
 from ccfld.bus.errors import BusUnavailableError
-from ccfld.bus.logind import SleepWatcher
+from ccfld.bus.logind import LogindWatcher
 from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
 from ccfld.config.models import Config
@@ -62,11 +62,12 @@ class _Daemon:
         lock = self._cleanup.enter_context(closing(FolderLock(state_dir)))
         address = self._find_bus()
         platform = self._simulate(config, state_dir) if self._options.simulate else LinuxPlatform()
-        service = Service(platform, config, state_dir, source, lock)
+        runtime_dir = Path(self._options.runtime_dir or state_dir)
+        service = Service(platform, config, state_dir, source, lock, runtime_dir)
         server = self._make_server(service, address)
         await service.start()
         try:
-            await self._join_bus(server)
+            await self._join_bus(server, service)
             await self._run_until_stopped(service)
         finally:
             self._notifier.send("STOPPING=1")
@@ -112,7 +113,9 @@ class _Daemon:
 
     def _make_server(self, service: Service, address: str) -> Server:
         server = Server(address, names.BUS_NAME, names.ROOT_PATH)
-        server.on_connection = SleepWatcher(service.sleep, service.resume).attach
+        logind = LogindWatcher(service.sleep, service.resume, service.set_shutting_down)
+        server.on_connection = logind.attach
+        server.on_bus_id = service.set_bus_id
         server.on_client_gone = service.release_all
         for controls in service.controls.values():
             server.interfaces += api.interfaces(controls)
@@ -121,19 +124,28 @@ class _Daemon:
             from ccfld.service.simulator_api import SimulatorInterface
 
             server.interfaces.append(SimulatorInterface(self._board, [*service.displays.values()]))
+        manager = api.ManagerInterface(names.ROOT_PATH, names.MANAGER_INTERFACE, None)
+        server.interfaces.append(manager)
         return server
 
-    async def _join_bus(self, server: Server) -> None:
+    async def _join_bus(self, server: Server, service: Service) -> None:
         try:
             await server.start()
         except BusUnavailableError as error:
             log.warning("%s; the lamps are supervised meanwhile", error)
+            service.set_bus_id("")
         server.keep_connected()
 
     async def _run_until_stopped(self, service: Service) -> None:
         loop, stopped = asyncio.get_running_loop(), asyncio.Event()
         reload = asyncio.Event()
+
+        def shut_down() -> None:
+            service.set_shutting_down(True)
+            stopped.set()
+
         handlers = {
+            signal.SIGPWR: shut_down,
             signal.SIGTERM: stopped.set,
             signal.SIGINT: stopped.set,
             signal.SIGHUP: reload.set,
