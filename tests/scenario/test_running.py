@@ -97,6 +97,23 @@ def test_a_client_s_calls_reach_the_service(samples):
     assert rows[5]["holds"] == "'=1+1"
 
 
+def test_power_holds_and_blanks_fade_but_not_beside_a_brightness(samples):
+    rows = samples("""
+        duration_s = 22
+        event = [
+          { at_s = 1, hold = "idle", max = 200, fade_ms = 2000 },
+          { at_s = 4, blank = "saver", fade_ms = 2000 },
+          { at_s = 7, release = "saver" },
+          { at_s = 10, release = "idle" },
+          { at_s = 13, power = false, fade_ms = 2000 },
+          { at_s = 16, power = true, brightness = 400, fade_ms = 2000 },
+        ]""")
+
+    levels = [int(rows[s]["level"]) for s in (2, 5, 6.5, 8, 11, 14, 15.5, 17)]
+    assert levels == pytest.approx([500, 100, 0, 100, 500, 400, 0, 600], abs=10)
+    assert (rows[6.5]["light"], rows[6.5]["state"]) == ("0", "off")
+
+
 def test_a_call_to_a_chip_that_is_away_is_kept_for_later(samples):
     rows = samples("""
         duration_s = 12

@@ -62,7 +62,7 @@ def test_the_daemon_runs_on_what_was_provisioned_and_then_keeps_provisioning_out
         assert ccflctl(*provision)[0] == 4
 
 
-def test_asking_does_not_make_the_bus_start_the_daemon(folder):
+def test_asking_does_not_make_the_bus_start_the_daemon(ccflctl, folder):
     started = folder / "started"
     service = f"[D-BUS Service]\nName={BUS_NAME}\nExec=/bin/sh -c 'touch {started}; exit 1'\n"
     (folder / f"{BUS_NAME}.service").write_text(service)
@@ -71,5 +71,6 @@ def test_asking_does_not_make_the_bus_start_the_daemon(folder):
     with PrivateBus(folder / "bus", policy=policy) as bus, Client(bus.address) as client:
         assert BUS_NAME in client.call(*BROKER_OBJECT, "ListActivatableNames")[0]
         assert ask_daemon(bus.address) is None
+        assert "ccfld is not running" in ccflctl("get", bus=bus.address)[2]
 
     assert not started.exists()
