@@ -27,9 +27,11 @@ def main(argv: list[str] | None = None) -> int:
     sys.modules.setdefault("ssl", None)  # type: ignore[arg-type]
     if not options.simulate:
         from ccfld import first_light
+        from ccfld.hardware.clock import SystemClock
         from ccfld.hardware.i2c import open_device
 
-        first_light.restore(options.config, options.state_dir, open_device, _open_output)
+        ports, boot = (open_device, _open_output), SystemClock().boot()
+        first_light.restore(options.config, options.state_dir, *ports, boot, options.runtime_dir)
 
     return _import_daemon()(options)
 

@@ -4,6 +4,7 @@ It runs before the daemon's slow imports, and is only a head start. Whatever it 
 do, the daemon does a moment later.
 """
 
+import json
 from collections.abc import Callable
 from contextlib import closing, suppress
 
@@ -12,6 +13,7 @@ from ccfld.chips.encoding import differences
 from ccfld.chips.parts import DS3881
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow, identify
 from ccfld.hardware.ports import BusRef, Device, LineRef, OutputLine
+from ccfld.names import HOLDS_FILE
 from ccfld.state import cache
 from ccfld.state.cache import Entry
 
@@ -22,9 +24,14 @@ _SETTINGS = range(r.SSP1, r.LCOC + 1)
 
 
 def restore(
-    config_path: str, state_dir: str, open_device: OpenDevice, open_output: OpenOutput
+    config_path: str,
+    state_dir: str,
+    open_device: OpenDevice,
+    open_output: OpenOutput,
+    boot: str,
+    runtime_dir: str | None = None,
 ) -> None:
-    if (cached := cache.read(state_dir)) is None:
+    if _is_kept_dark(runtime_dir or state_dir, boot) or (cached := cache.read(state_dir)) is None:
         return
     try:
         with open(config_path, "rb") as file:
@@ -42,6 +49,19 @@ def restore(
                     for entry in entries:  # PDN may have held them in reset
                         if entry.enable_line == ref:
                             _restore(entry, open_device)
+
+
+def _is_kept_dark(folder: str, boot: str) -> bool:
+    """Whether a daemon of this boot left a display switched off or blanked, to stay so."""
+    try:
+        with open(f"{folder}/{HOLDS_FILE}", "rb") as file:
+            kept = json.load(file)
+        return bool(kept["boot"] == boot) and any(
+            not display["power"] or any(hold["blank"] for hold in display["holds"])
+            for display in kept["displays"].values()
+        )
+    except (OSError, ValueError, RecursionError, KeyError, TypeError, AttributeError):
+        return False
 
 
 def _restore(entry: Entry, open_device: OpenDevice) -> bool:

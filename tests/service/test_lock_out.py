@@ -107,6 +107,7 @@ def test_first_light_lights_what_a_stopped_daemon_left_off(make, left, wiring, r
     car.set_power(False) if left == "off" else car.call(car.service.sleep)
     car.stop()
     assert car.light == 0
+    car.clock.boot_name = "the next"
     car.first_light()
 
     assert (car.light, car.board.eeprom_writes) == (light, 0)

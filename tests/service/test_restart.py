@@ -16,6 +16,7 @@ def crash(car, bus_id="the bus"):
     drives = car.trace(lambda: car.lamp().drive)
     car.kill()
     car.run_for(0.2)
+    car.first_light()
     car.start()
     car.call(car.service.set_bus_id, bus_id)
     car.run_for(1)

@@ -113,7 +113,9 @@ def test_a_chip_that_power_down_holds_in_reset_is_lit_again(make, way, wiring, p
         if way == "sleep":
             car.call(car.service.resume)
         else:
-            car.set_power(True) if way == "off" else car.restart()
+            if way != "off":
+                car.restart()
+            car.set_power(True)
         car.run_for(0.01)
         assert car.light == light
 

@@ -169,7 +169,11 @@ class TestFirstLight:
     def restore(car):
         host = Host(car.board, InlineWorker)
         first_light.restore(
-            str(car.config_file), str(car.state_dir), host.open_device, host.open_output
+            str(car.config_file),
+            str(car.state_dir),
+            host.open_device,
+            host.open_output,
+            car.clock.boot(),
         )
 
     def test_it_restores_the_saved_light_and_leaves_sr1_unread(self, booted):

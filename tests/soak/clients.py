@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import count
 
 from ccfld.bus.errors import BusError
+from soak.facts import BLANK
 
 _CALLS = {
     "set_brightness": 8,
@@ -14,7 +15,8 @@ _CALLS = {
     "set_night": 1,
     "set_auto": 1,
     "hold": 2,
-    "release_all": 3,
+    "blank": 1,
+    "release_all": 4,
     "clear_faults": 2,
     "set_frequency_step": 4,
     "set_tuner_frequency": 1,
@@ -42,6 +44,7 @@ class Clients:
         level = rng.choice((0, 1000, 1000, 900, rng.randrange(120), rng.randrange(1001)))
         if self._bright and rng.random() < 0.8:
             level = rng.randint(800, 1000)
+        ms = rng.choice((0, 0, 100, 600))
         match method:
             case "set_brightness":
                 return (level,)
@@ -50,12 +53,14 @@ class Clients:
             case "step_brightness":
                 return (rng.choice((-100, -1, 1, 100)),)
             case "set_power":
-                return (rng.random() < (0.4 if display.wishes.power else 0.85),)
+                return rng.random() < (0.4 if display.wishes.power else 0.85), ms
             case "set_night" | "set_auto":
                 return (rng.random() < 0.4,)
             case "hold":
                 floor, ceiling = rng.choice(((level, 1000), (0, level)))
-                return f":1.{next(self._owners)}", "soak", floor, ceiling
+                return f":1.{next(self._owners)}", "soak", floor, ceiling, ms
+            case "blank":
+                return f":1.{next(self._owners)}", "soak", ms
             case "release_all":
                 return (next(iter(display.wishes.holds), ":1.gone"),)
             case "set_frequency_step":
@@ -68,6 +73,7 @@ class Clients:
         """On the daemon's event loop."""
         self._facts.say(f"CALL {display.name}.{method}{arguments}")
         self.calls += 1
+        self._facts.called_at = self._facts.now()
         try:
             reply = getattr(service.controls[display.name], method)(*arguments)
         except BusError as refusal:
@@ -89,7 +95,9 @@ class Clients:
             case "set_power":
                 wishes.power = arguments[0]
             case "hold":
-                wishes.holds[arguments[0]] = arguments[2:]
+                wishes.holds[arguments[0]] = arguments[2:4]
+            case "blank":
+                wishes.holds[arguments[0]] = BLANK
             case "release_all":
                 wishes.holds.pop(arguments[0], None)
             case "clear_faults":

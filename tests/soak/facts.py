@@ -14,6 +14,7 @@ SS = 0x03
 PDNE = 0x80
 TO, LCOE, LCO = 0xF0, 0x08, 0x07
 
+BLANK = (0, 1000, "off")  # among the holds
 LAMP_FAULTS = {"strike-timeout", "overvoltage", "lamp-out", "overcurrent", "lamp-fault"}
 
 
@@ -92,18 +93,18 @@ class Wishes:
 
     @property
     def floor(self):
-        return max((floor for floor, _ in self.holds.values()), default=0)
+        return max((floor for floor, *_ in self.holds.values()), default=0)
 
     @property
     def ceiling(self):
-        return min((ceiling for _, ceiling in self.holds.values()), default=1000)
+        return min((ceiling for _, ceiling, *_ in self.holds.values()), default=1000)
 
     def bounded(self, level):
         return max(self.floor, min(level, self.ceiling))
 
     @property
     def lit(self):
-        return self.power or self.floor > 0
+        return (self.power and BLANK not in self.holds.values()) or self.floor > 0
 
 
 class Facts:
@@ -120,6 +121,7 @@ class Facts:
         self.watched_since = inf  # when a daemon last started or woke; inf while none is awake
         self.asleep = False
         self.idle_at = 0.0  # when the daemon was last seen with nothing left to do
+        self.called_at = -inf
         self.stalled_until = 0.0  # in virtual time, a slow bus holds up the whole daemon
         self.celsius = 25.0
         self.supply = None  # the fault that the inverter's supply amounts to

@@ -47,6 +47,8 @@ class Stage(Rig):
 
     def reboot(self):
         """The host's, with no daemon running. The chips keep their power."""
+        for display in self.facts.displays.values():
+            display.wishes = Wishes()
         self.facts.say("REBOOT")
         self.clock.boot_name += "+"
         for check in self._checks:
@@ -68,7 +70,9 @@ class Stage(Rig):
         self.host = self.make_host()
         try:
             ports = self.host.open_device, self.host.open_output
-            first_light.restore(str(self._config_path), str(self.state_dir), *ports)
+            first_light.restore(
+                str(self._config_path), str(self.state_dir), *ports, self.clock.boot()
+            )
             self.facts.watched_since = self.clock.now()
             self.start(self._listen)
         except Killed:
@@ -112,8 +116,12 @@ class Stage(Rig):
         self.facts.watched_since = inf
         for check in self._checks:
             check.process_ended()
+        # A call that was never answered may or may not be kept, so then the unit is stopped.
+        if stopped := self.facts.called_at >= self.facts.idle_at:
+            (self.state_dir / "holds.json").unlink(missing_ok=True)
         for display in self.facts.displays.values():
-            display.wishes = Wishes()
+            was = Wishes() if stopped else display.wishes
+            display.wishes = Wishes(power=was.power, holds=was.holds)
             for chip in display.chips:
                 chip.reported.clear()
 

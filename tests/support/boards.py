@@ -75,7 +75,8 @@ class Bench(Rig):
         """What ccfld does before its slow imports, and the time for the lamps to strike."""
         path, host = self.state_dir / "ccfld.toml", self.make_host()
         path.write_bytes(self.source)
-        first_light.restore(str(path), str(self.state_dir), host.open_device, host.open_output)
+        ports = host.open_device, host.open_output
+        first_light.restore(str(path), str(self.state_dir), *ports, self.clock.boot())
         self.run_for(0.01)
 
     def restart(self):

@@ -1,8 +1,8 @@
 """What a client may ask of a display. Each request is checked, and then recorded as a fact."""
 
 import asyncio
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from ccfld.bus.errors import BusError
 from ccfld.chips.formulas import MAX_STEP_PERCENT
@@ -22,18 +22,21 @@ MAX_HOLDS_PER_CLIENT = 16
 T = TypeVar("T")
 
 
-def _then(done: asyncio.Future[Any], value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
-    future: asyncio.Future[T] = done.get_loop().create_future()
+def _then(steps: Sequence[Done], value: T, even_on_failure: bool = False) -> asyncio.Future[T]:
+    """A future of `value`, which ends after all the steps. Only the first of them may fail."""
+    future: asyncio.Future[T] = steps[0].get_loop().create_future()
 
-    def settle(_: object) -> None:
-        if future.done():
+    def settle(_: Done) -> None:
+        if future.done() or not all(step.done() for step in steps):
             return
-        if (error := done.exception()) and not even_on_failure:
+        if (error := steps[0].exception()) and not even_on_failure:
             future.set_exception(error)
+            future.exception()  # nobody need be waiting
         else:
             future.set_result(value)
 
-    done.add_done_callback(settle)
+    for step in steps:
+        step.add_done_callback(settle)
     return future
 
 
@@ -58,9 +61,9 @@ class Controls:
         self.display.announce()
         return done
 
-    def _apply_and_save(self) -> asyncio.Future[Any]:
+    def _apply_and_save(self) -> list[Done]:
         """What a caller has been told is done must outlive a crash."""
-        return asyncio.gather(self._apply(), self._holds_file.save())
+        return [self._apply(), self._holds_file.save()]
 
     def set_brightness(self, level: int) -> Done:
         require_range("the level", level, 0, MAX_LEVEL)
@@ -74,7 +77,7 @@ class Controls:
 
     def step_brightness(self, delta: int) -> asyncio.Future[int]:
         level = self._planner.curve.step(self._intent.level, delta)
-        return _then(self.set_brightness(level), level)
+        return _then([self.set_brightness(level)], level)
 
     def set_power(self, on: bool, ms: int = 0) -> Done:
         if not on:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Annotated, cast
 
 from ccfld.hardware.ports import Platform, Worker
+from ccfld.names import HOLDS_FILE
 from ccfld.policy.holds import Hold, Holds
 from ccfld.record import Record, Where, from_data, to_data
 from ccfld.state.format import Level
@@ -17,7 +18,6 @@ from ccfld.text import printable
 
 log = logging.getLogger(__name__)
 
-FILE_NAME = "holds.json"
 _FORMAT_VERSION = 1
 _MAX_BYTES = 4 << 20
 _PATIENCE_S = 0.25  # a caller waits no longer for a disk that hangs
@@ -55,7 +55,7 @@ class HoldsFile:
 
     def __init__(self, platform: Platform, folder: Path) -> None:
         self._platform = platform
-        self._path = folder / FILE_NAME
+        self._path = folder / HOLDS_FILE
         self._boot = platform.clock.boot()
         found = self._load()
         self.bus_id = found.bus_id if found else ""  # of the broker that the owners are on
