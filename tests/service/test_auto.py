@@ -236,6 +236,38 @@ def test_leaving_auto_mode_fades(auto):
     assert car["ActualBrightness"] == 800
 
 
+@pytest.mark.parametrize("first_light", [True, False])
+@pytest.mark.parametrize(("last_lux", "level"), [(10, 200), (30_000, 300)])
+def test_a_start_is_at_the_last_level_or_the_night_level_until_the_first_reading(
+    auto, last_lux, level, first_light
+):
+    car = auto(last_lux)
+    car.stop()
+    for name in "upper", "lower":
+        car.board.brown_out(name, 1)
+    car.run_for(2)
+    car.board.fail_sensor("light", errno.EAGAIN)
+    lights = car.trace(lambda: car.light)
+    if first_light:
+        car.first_light()
+        assert car.light == pytest.approx(cie(level), abs=0.005)
+    car.start()
+    car.run_for(1)
+    assert max(light for _, light in lights) == pytest.approx(cie(level), abs=0.005)
+
+    car.board.fail_sensor("light", None)
+    drive(car, [(1000, 0.2)])
+    assert car["ActualBrightness"] == 650
+
+
+def test_following_the_light_writes_nothing_to_the_disk(auto):
+    car = auto(10)
+    files = {path: path.read_bytes() for path in car.state_dir.iterdir()}
+    drive(car, [(30_000, 10), (0, 10), (100, 10)] * 2)
+
+    assert {path: path.read_bytes() for path in car.state_dir.iterdir()} == files
+
+
 def test_a_first_start_in_auto_mode_with_no_reading_is_at_the_night_level(make):
     car = make(toml(f"{LIGHT}\nambient = {{ auto = true }}"), start=False)
     car.board.fail_sensor("light", errno.EIO)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.boards import cie
+from support.boards import LIGHT, cie, config_of, toml
 from support.light import drive, settled_levels, with_slow_sensor
 
 
@@ -143,6 +143,31 @@ def test_a_learned_point_is_said_to_decide_only_near_its_lux(auto):
 
     drive(car, [(10_000, 2)])
     assert car["LearnedShift"] == 0
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_old_points_do_not_mask_a_new_curve_without_a_word(auto, caplog, how):
+    def warnings():
+        found = caplog.text.count("ambient.curve has changed")
+        caplog.clear()
+        return found
+
+    car = auto(100)
+    teach(car, 300)
+    car.restart()
+    assert warnings() == 0
+
+    car.config = config_of(toml(f"{LIGHT}\nambient.curve = [[0, 500], [100, 700]]"))
+    car.restart() if how == "restart" else car.call(car.service.reload, car.config)
+    assert (warnings(), car["Brightness"], car["LearnedShift"]) == (1, 300, -400)
+    car.restart()
+    assert warnings() == 1
+
+    car.reset_auto()
+    assert car["Brightness"] == 700
+    teach(car, 600)
+    car.restart()
+    assert warnings() == 0
 
 
 def one_call(car):

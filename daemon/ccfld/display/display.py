@@ -57,6 +57,7 @@ class Display:
         self._first_run = saved.is_new
         choices = _choices(saved)
         self.planner = Planner(config, choices, _budget(saved, state.age_s(clock)), clock.now())
+        self.planner.intent.recall(saved.auto_start_level, saved.learned_on)
         after_boot = state.boot != clock.boot()
         self.controllers = [
             Health(
@@ -118,9 +119,12 @@ class Display:
         if codes and self._first_run and not intent.auto:
             intent.adopt(curve.level_of(curve.light_of(*codes)))
         await self.sensors.start()
+        found = None
         if codes:
             regulator.update(self.clock.now())
-            intent.keep_until_lux(curve.level_of(curve.light_of(*codes) * regulator.gain))
+            found = curve.level_of(curve.light_of(*codes) * regulator.gain)
+        intent.await_lux(found)
+        self._warn_of_masked_curve()
         await asyncio.wait([self.loop.start()])
 
     async def stop(self) -> None:
@@ -141,9 +145,18 @@ class Display:
 
     def reconfigure(self, config: models.Display) -> None:
         self.planner.reconfigure(config, self.clock.now())
+        self._warn_of_masked_curve()
         self.sensors.pace()
         self.loop.wake(Need.POLL)  # which ends idle polling at the old `poll_ms`
         self.announce()
+
+    def _warn_of_masked_curve(self) -> None:
+        if self.planner.intent.ambient.masks_new_curve:
+            log.warning(
+                "%s: ambient.curve has changed, but points that were learned on the old curve "
+                "still bend it; `ccflctl auto reset` forgets them",
+                self.name,
+            )
 
     async def sleep(self) -> None:
         self.planner.asleep = True
@@ -279,7 +292,9 @@ class Display:
         if saved and not saved.is_new:
             self._first_run = False
             self.regulation.take_up(state)
+            self.planner.intent.recall(saved.auto_start_level, saved.learned_on)
             self.planner.intent.take_up(_choices(saved), self.clock.now())
+            self._warn_of_masked_curve()
             self.planner.overdrive.take_up(_budget(saved, state.age_s(self.clock)))
         for health in self.controllers:
             if health.name in state.controllers:
@@ -290,8 +305,11 @@ class Display:
 
     def snapshot(self) -> SavedDisplay:
         spent_s, rested_s = self._reservation.budget
+        intent = self.planner.intent
         return SavedDisplay(
-            **self.planner.intent.choices._asdict(),
+            **intent.choices._asdict(),
+            learned_on=intent.ambient.learned_on if intent.choices.learned else None,
+            auto_start_level=intent.start_level if intent.auto else None,
             overdrive_spent_s=spent_s,
             overdrive_rested_s=rested_s,
             **self.regulation.snapshot(stopped=self.planner.stopping),

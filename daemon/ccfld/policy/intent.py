@@ -89,19 +89,22 @@ class Intent:
 
     # The start.
 
-    def restore_auto_level(self, level: int | None) -> None:
-        self._last_auto_level = level
-        self.fade = Fade.steady(self.start_level)
+    def recall(self, auto_level: int | None, learned_on: tuple[LuxPoint, ...] | None) -> None:
+        """What auto mode knew when the state was saved, if that is known."""
+        if self._last_auto_level is None:
+            self._last_auto_level = auto_level
+        if learned_on:
+            self.ambient.learned_on = learned_on
 
     def adopt(self, level: int) -> None:
         """Start from the level that was found on the lamp."""
         self.choices = self.choices._replace(day_level=level)
         self.fade = Fade.steady(level)
 
-    def keep_until_lux(self, level: int) -> None:
-        """In auto mode without a reading yet, the level on the lamp is the best guess there is."""
+    def await_lux(self, found: int | None) -> None:
+        """In auto mode without a reading yet, a level found on the lamp is the best guess."""
         if self.auto and not self.ambient.has_lux:
-            self.fade = Fade.steady(level)
+            self.fade = Fade.steady(self.start_level if found is None else found)
 
     def take_up(self, saved: Choices, now: float) -> None:
         """Saved choices have come late. They yield to those made since the start."""

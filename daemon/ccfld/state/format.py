@@ -37,6 +37,8 @@ class SavedDisplay(Record):
     night: bool = False
     auto: bool | None = None
     learned: tuple[tuple[Amount, Level], ...] = ()
+    learned_on: tuple[tuple[Amount, Level], ...] | None = None  # the curve configured then
+    auto_start_level: Level | None = None
     overdrive_spent_s: Amount = 0
     overdrive_rested_s: float = 0  # negative while overdrive may still have that long to run
     heat: SavedHeat | None = None  # of the lamps
