@@ -205,3 +205,39 @@ def test_keys_of_a_later_release_are_kept_and_are_no_damage(car, stem):
     for table in document, document["displays"]["main"], document["controllers"]["upper"]:
         assert table["later"] == {"any": ["thing", 1]}
     assert not list(car.state_dir.glob("*.damaged-*"))
+
+
+def locked_out(car):
+    """The folder of a daemon that locked `upper` out, and the same board without that folder."""
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(0.3)
+    car.board.repair()
+    car.stop()
+    return car.state_dir.rename(car.state_dir.with_name("disk"))
+
+
+def test_a_lock_out_holds_on_a_lamp_that_has_not_been_tried_since(make):
+    car = make(toml(each="overcurrent_detection = true"))
+    late = locked_out(car)
+    strikes = car.lamp().strikes
+    car.board.set_reachable("upper", False)
+    car.start()
+    mount(late, car)
+    car.run_for(2)
+    car.board.set_reachable("upper", True)
+    car.run_for(30)
+
+    assert (car["Faults"], car.lamp().strikes) == ([("upper", "overcurrent")], strikes)
+    assert read_state(car.state_dir).controllers["upper"].lock == "overcurrent"
+
+
+def test_a_lock_out_does_not_darken_a_lamp_that_has_powered_up_and_burns(make):
+    car = make(toml(each="overcurrent_detection = true"))
+    late = locked_out(car)
+    car.board.brown_out()
+    car.start()
+    mount(late, car)
+    car.run_for(3)
+
+    assert (car.lamp().lit, car["Faults"]) == (True, [])
+    assert [kind for _, kind in car.controller("upper")["FaultHistory"]] == ["overcurrent"]

@@ -100,7 +100,8 @@ class DisplayLoop:
         return self._planner.config.poll_ms / 1000
 
     def on_worker(self, job: Callable[[], T]) -> asyncio.Future[T]:
-        """Run a job before `start`. An OSError from it goes to the future."""
+        """Run a job between passes. An OSError from it goes to the future."""
+        self._end_idle_polling()
         future: asyncio.Future[T] = self._loop.create_future()
 
         def attempt() -> Callable[[], None]:

@@ -84,6 +84,11 @@ class Cascade(ABC, Generic[C]):
         burst = self._input.found_burst() if self._input else None
         return (burst, 0) if burst else None
 
+    def take_up(self, saved: Mapping[str, Saved]) -> None:
+        for chip in self._chips:
+            if chip.name in saved:
+                chip.take_up(saved[chip.name])
+
     def close(self) -> None:
         ports: list[Port] = [*self._chips, *self._fault_lines.values(), *self._outputs]
         for port in ports:

@@ -11,6 +11,7 @@ from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings, full_settings
 from ccfld.drivers.identity import UnsteadyError, WrongDeviceError, identify, read_confirmed
 from ccfld.drivers.lamp import LampWatch
+from ccfld.drivers.state import Saved
 from ccfld.faults import Fault
 from ccfld.hardware.ports import ClaimedError, Device, Platform
 
@@ -71,6 +72,11 @@ class Controller(ABC):
         self._clock = platform.clock
         self._device: Device | None = None
         self._failed_probes: Counter[type[WrongDeviceError]] = Counter()
+
+    def take_up(self, saved: Saved) -> None:
+        """Saved state has come late. A power-up that we have seen since has ended its lock-out."""
+        if saved.lock and (saved.this_boot or not self.identified):
+            self.watch.take_up(saved.lock)
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns the chip. Other failures can wait."""
