@@ -48,12 +48,12 @@ def daemon_on(b):
     return rig
 
 
-def garble_reads(b, numbers, spoil):
+def garbles(b, numbers, spoil):
     counter = count()
 
     def before_transfer(chip, kind, _):
         if kind == "read" and next(counter) in numbers:
-            b.board.garble_read(chip, spoil)
+            b.board.garble(chip, spoil)
 
     b.board.before_transfer = before_transfer
 
@@ -74,7 +74,7 @@ def test_no_wrong_byte_reaches_the_backup_or_the_eeprom(bench, spoil, in_a_row, 
     # Two in a row can pass for a true byte, so they are tried on what is backed up.
     for first in range(len(reads) if in_a_row == 1 else 64):
         b = bench("one-lamp", eeprom=OTHER_RANGE)
-        garble_reads(b, range(first, first + in_a_row), spoil)
+        garbles(b, range(first, first + in_a_row), spoil)
 
         job = b.run()
 

@@ -6,7 +6,7 @@ import pytest
 
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.spec import Readings
-from support.boards import BLC, CR1, DAC, EMIC, ENABLE, OVERDRIVE, SR1, toml
+from support.boards import BLC, BPWM, CR1, DAC, EMIC, ENABLE, OVERDRIVE, SR1, toml
 
 DETECTION = "overcurrent_detection = true"
 ONE = ["DS3881"]
@@ -16,15 +16,15 @@ WRONG = {"FFh": lambda _: 0xFF, "00h": lambda _: 0x00} | {
 every_wrong_byte = pytest.mark.parametrize("wrong", WRONG.values(), ids=WRONG)
 
 
-def garble(bench, wrong, register=None, skip=0, times=1):
+def garble(bench, wrong, register=None, skip=0, times=1, kind="read"):
     """Returns a list that is not empty once it has happened."""
     seen, done = [], []
 
-    def hook(chip, kind, address):
-        if kind == "read" and register in (None, address):
+    def hook(chip, way, address):
+        if way == kind and register in (None, address):
             seen.append(address)
             if skip < len(seen) <= skip + times:
-                bench.board.garble_read(chip, wrong)
+                bench.board.garble(chip, wrong)
                 done.append(address)
 
     bench.board.before_transfer = hook
@@ -149,3 +149,31 @@ def test_first_light_does_not_write_back_a_wrong_ch1d(make, skip):
     car.first_light()
 
     assert car.light == light
+
+
+@every_wrong_byte
+@pytest.mark.parametrize("register", [BPWM, BLC])
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_level_that_arrives_wrong_is_put_right(make, killed, register, wrong):
+    car = make(toml(chips=ONE))
+    car.set_brightness(30)
+    car.run_for(3)
+    light = car.light
+    car.set_brightness(1000)
+    done = garble(car, wrong, register, kind="write")
+    car.set_brightness(30)
+    if killed:
+        car.kill()
+        car.start()
+    car.run_for(0.3)
+
+    assert (done, car.light, car.board.eeprom_writes) == ([register], light, 0)
+
+
+@every_wrong_byte
+def test_a_setting_that_arrives_wrong_is_not_kept_as_the_board_makers(make, wrong):
+    car = make(toml(each=DETECTION, chips=ONE), provisioned=False, start=False)
+    done = garble(car, wrong, CR1, kind="write")
+    car.start()
+
+    assert (done, car.peek(CR1), car.lamp().lit) == ([CR1], 0x01, True)

@@ -8,7 +8,7 @@ from simulator.rig import BLC, BPWM, CR1, CR2, LCOC, SR1, chip, second
 def test_a_garbled_read_is_wrong_once_and_still_clears_the_latches(rig):
     rig.board.break_lamp("a", "overvoltage")
     rig.wait(0.01)
-    rig.board.garble_read("a", lambda code: code ^ 0x80)
+    rig.board.garble("a", lambda code: code ^ 0x80)
 
     assert [rig.a.read(SR1), rig.a.read(SR1)] == [0x89, 0x01]
 

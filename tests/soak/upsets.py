@@ -3,10 +3,11 @@
 import errno
 import heapq
 from collections import Counter
+from functools import partial
 from itertools import count
 from math import inf
 
-from soak.facts import LAMP_FAULTS, RETRIED, SR1
+from soak.facts import BLC, BPWM, LAMP_FAULTS, RETRIED, SR1
 
 _ERRNOS = [
     "ENXIO",
@@ -55,7 +56,7 @@ class Upsets:
         self._glitched_at = -inf
         self._wrong_bytes_left = 0
         self._true_reads = Counter()  # by chip and register, how many must come before a wrong one
-        self.garbled = False  # the read that has just ended
+        self.garbled = False  # the transfer that has just ended
         self._lasting = Counter()
         self._board.set_bus_delay(_TRANSFER_S)
 
@@ -84,8 +85,11 @@ class Upsets:
             self._errors_left -= 1
             self._fail_transfer(chip)
         self.garbled = False
-        if kind == "read" and (self._wrong_bytes_left or self._true_reads):
-            self._perhaps_garble(chip, register)
+        if self._true_reads.get((chip, register)):
+            if kind == "read":
+                self._board.garble(chip.name, partial(self._read_truly, chip, register))
+        elif self._wrong_bytes_left and (kind == "read" or register in (BPWM, BLC)):
+            self._garble(chip, kind, register)
 
     def _spring_traps(self, chip, kind, register):
         counts = {"any": True, "write": kind != "read"}
@@ -167,6 +171,9 @@ class Upsets:
     def brown_out(self, chip, seconds):
         self._board.brown_out(chip.name, seconds)
         self._outage(f"{chip.name} without VCC", [chip], seconds, lambda: None)
+        self._note_reset(chip)
+
+    def _note_reset(self, chip):
         chip.reset_in_job, chip.reset_since_transfer = self._facts.job, True
         if chip.is_ds3881:
             # A reset just after a write to the shadow cannot be told from one just before it.
@@ -190,30 +197,29 @@ class Upsets:
     def _wrong_byte(self, chip):
         self._wrong_bytes_left += self._rng.choice((1, 1, 2, 4))
 
-    def _perhaps_garble(self, chip, register):
+    def _read_truly(self, chip, register, code):
         """A byte that is wrong in the same way twice running cannot be told from a true one."""
-        key = chip, register
-        if key in self._true_reads:
-            if not (self._errors_left or chip.outages.total()):
-                self._true_reads -= Counter([key])
-            return
-        if not self._wrong_bytes_left:
-            return
+        self._true_reads[chip, register] -= 1
+        return code
+
+    def _garble(self, chip, kind, register):
         self._wrong_bytes_left -= 1
-        self._true_reads[key] = 2
         how, bit = self._rng.choice(("FFh", "00h", "flip", "flip")), 1 << self._rng.randrange(8)
 
         def garble(code):
             wrong = {"FFh": 0xFF, "00h": 0x00, "flip": code ^ bit}[how]
             self._facts.say(f"UPSET {wrong:02X}h for {code:02X}h")
             self.garbled = wrong != code
-            # Reading clears a latch, so a fault that the chip has mended shows in one byte alone.
-            if register == SR1 and chip.is_ds3881 and how == "flip" and bit in RETRIED:
+            self._true_reads[chip, register] = 2
+            chip.upset_at = self._facts.now()
+            if kind == "write":  # the chip no longer holds what was sent, just as after a reset
+                self._note_reset(chip)
+            elif register == SR1 and how == "flip" and bit in RETRIED:
+                # Reading clears a latch, so a fault that the chip has mended shows only once.
                 chip.may_report.add(RETRIED[bit])
             return wrong
 
-        self._board.garble_read(chip.name, garble)
-        chip.upset_at = self._facts.now()
+        self._board.garble(chip.name, garble)
 
     def _stall(self, seconds):
         facts = self._facts

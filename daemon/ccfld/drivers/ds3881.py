@@ -2,8 +2,10 @@
 
 A reset can strike between any two transfers. It clears SEEB and BPWM, so either register is a
 *witness* to it, until we overwrite that register. Writes are arranged so that one witness stays
-intact. A wrong byte could still fake it, so a write to BLC is followed by an *audit* of every
-register, at the next quiet moment or before the lamp is enabled.
+intact.
+
+Any byte can also arrive wrong, and so fake a witness or spoil a write. An *audit* therefore reads
+back what we have written, at the next quiet poll or before a lamp is enabled.
 """
 
 from contextlib import suppress
@@ -37,7 +39,7 @@ class _Stale(NamedTuple):
     """What we remember of a chip from the time we lose track of it until it is adopted again."""
 
     burst: int | None = None  # BPWM as we left it, or None if a reset would be no news
-    changed: bool = False  # a register has, and not by a write of ours
+    expected: tuple[tuple[int, int], ...] = ()  # a register that read otherwise, and its code
     powered_down: bool = False  # which may clear SEEB without a reset
     unconfirmed: int | None = None  # a register whose write may have reached the EEPROM
     lcoc: int = 0
@@ -59,7 +61,7 @@ class Ds3881(Controller):
         self.eeprom_damage: str | None = None
         self._idle_emic: int | None = None  # and without our frequency step
         self._witnesses: set[int] = set()
-        self._audit_due = False
+        self._to_audit: set[int] = set()
         self._stale = _Stale()
         self._powers_up_a_receiver = False
         self._was_reset = False
@@ -88,9 +90,11 @@ class Ds3881(Controller):
         for register, mask in self._reserved.items():
             codes[register] &= ~mask
         powered_up = not codes[r.BLC] & r.SEEB
-        reset = powered_up or stale.changed or bool(stale.burst and not codes[r.BPWM])
+        # Failing VCC may spoil several reads and still recover, so the change must be there now.
+        changed = any(codes[register] != code for register, code in stale.expected)
+        reset = powered_up or changed or bool(stale.burst and not codes[r.BPWM])
         self._was_reset |= reset and stale.burst is not None
-        self._stale = stale._replace(burst=None, changed=False, lcoc=0)
+        self._stale = stale._replace(burst=None, expected=(), lcoc=0)
         if reset and self.watch.lock:
             self.watch.clear()
         if powered_up and not self._claim_shadow():
@@ -181,7 +185,7 @@ class Ds3881(Controller):
         if thorough and not self._witnesses:
             for register in (*DS3881.factory, r.BPWM, r.BLC):
                 self._expect(register)
-            self._audit_due = False
+            self._to_audit.clear()
         else:
             self._expect(max(self._witnesses, default=r.BLC))
         if self._witnesses or thorough:
@@ -189,38 +193,51 @@ class Ds3881(Controller):
         self.checked = True
 
     def audit(self) -> None:
-        """Check it, by every register if we have written BLC since they were last read."""
-        if self._audit_due:
+        """Check it, and read back what has been written since the last audit."""
+        if r.BLC in self._to_audit:  # which may have hidden a reset
             self._witnesses = set()
         self.check(thorough=True)
+        if self._to_audit:
+            self._expect(r.BPWM)
+            self._to_audit.clear()
 
-    def _expect(self, register: int) -> None:
+    def _holds(self, register: int) -> bool:
+        """Whether it reads as we know it. Only a difference needs a second read."""
         known = self.codes[register]
         # The chip's timer may clear LCOE.
-        ignored = r.LCOE if register == r.LCOC else self._reserved.get(register, 0)
+        ignored = known & r.LCOE if register == r.LCOC else self._reserved.get(register, 0)
         if not (self.read(register) ^ known) & ~ignored:
-            return
-        code = self.read_confirmed(register)
-        if code == 0xFF:
-            raise ResyncError(self, f"{register:02X}h reads FFh, as it does while VCC fails")
-        if (code ^ known) & ~ignored:
-            self._stale = self._stale._replace(changed=True)
+            return True
+        return not (self.read_confirmed(register) ^ known) & ~ignored
+
+    def _expect(self, register: int) -> None:
+        if not self._holds(register):
+            self._stale = self._stale._replace(expected=((register, self.codes[register]),))
             raise ResyncError(self, "it keeps resetting")
 
     def _set(self, register: int, code: int) -> None:
         """Write BLC or BPWM."""
+        code &= ~DS3881.reserved_bits[register][0]
         if self.codes[register] == code:
             return
         if not self.checked and self._witnesses <= {register}:
             self.check()
         self._witnesses.discard(register)
-        self._audit_due |= register == r.BLC
+        self._to_audit.add(register)
         self.write(register, code)
 
     def _set_shadow(self, register: int, code: int) -> None:
         """Write one of F0-F7, which after an unnoticed reset would be the EEPROM."""
         if self.codes[register] == code:
             return
+        for _ in range(2):
+            self._write_guarded(register, code)
+            # At once, since a later probe would keep a wrong bit as the board maker's setting.
+            if not self.codes or self._holds(register):
+                return
+        raise ResyncError(self, f"{register:02X}h does not keep what is written")
+
+    def _write_guarded(self, register: int, code: int) -> None:
         self._expect(r.BLC)
         self._expect(r.BLC)  # one wrong bit could fake SEEB
         try:

@@ -178,8 +178,8 @@ class Board:
             target = self.buses if chip is None else self._route(chip)
             target.failures = Failures(count, errno, landed)
 
-    def garble_read(self, chip: str, change: Callable[[int], int]) -> None:
-        """Make the next read give `change(byte)`, with no error. The chip sees a proper read."""
+    def garble(self, chip: str, change: Callable[[int], int]) -> None:
+        """Make the next transfer's byte arrive as `change(byte)`, with no error."""
         with self.circuit:
             self._route(chip).garble = change
 

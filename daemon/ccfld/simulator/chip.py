@@ -79,8 +79,8 @@ class Chip(ABC):
     def read(self, time_s: float, register: int) -> int | None:
         return self.peek(register) if self._answers(time_s) else None
 
-    def write(self, time_s: float, register: int, code: int) -> bool:
-        """Returns whether the write was acknowledged."""
+    def write(self, time_s: float, register: int, code: int, arrives: int) -> bool:
+        """Returns whether it was acknowledged. The host is judged by the `code` that it sent."""
         if self.impostor is not None:
             self.misuse(f"{register:02X}h := {code:02X}h written to another kind of device")
             self.impostor[register] = code
@@ -93,7 +93,7 @@ class Chip(ABC):
             return True
         for problem in self._problems(register, code):
             self.misuse(f"{register:02X}h := {code:02X}h: {problem}")
-        self._store(time_s, register, code)
+        self._store(time_s, register, arrives)
         return True
 
     def misuse(self, what: str) -> None:

@@ -50,7 +50,7 @@ class Route:
         self.panel = panel
         self.unreachable_errno: int | None = None
         self.failures = Failures()
-        self.garble: Callable[[int], int] | None = None  # the next read's byte
+        self.garble: Callable[[int], int] | None = None  # the next transfer's byte
         self.delay_s = 0.0
         self.driver_bound = False
 
@@ -74,6 +74,7 @@ class Buses:
         self, time_s: float, route: Route, kind: Kind, register: int, code: int
     ) -> tuple[int | None, int | None]:
         """Returns the byte moved, or None without an acknowledge, and any injected errno."""
+        garble, route.garble = route.garble, None
         if route.unreachable_errno is not None:
             return None, route.unreachable_errno
         error = None
@@ -85,22 +86,22 @@ class Buses:
                 return None, error
         if kind == "read":
             moved = route.chip.read(time_s, register)
-            garble, route.garble = route.garble, None
             if garble and moved is not None:
                 moved = garble(moved) & 0xFF
         else:
-            moved = code if self._write(time_s, route, register, code) else None
+            arrives = garble(code) & 0xFF if garble else code
+            moved = arrives if self._write(time_s, route, register, code, arrives) else None
         if moved is None:
             return None, error
         self.transfers.append(Transfer(time_s, route.name, kind, register, moved))
         return moved, error
 
-    def _write(self, time_s: float, route: Route, register: int, code: int) -> bool:
+    def _write(self, time_s: float, route: Route, register: int, code: int, arrives: int) -> bool:
         chip = route.chip
         was_awake = chip.awake
-        if not chip.write(time_s, register, code):
+        if not chip.write(time_s, register, code, arrives):
             return False
-        if was_awake and not chip.awake:
+        if was_awake and not chip.awake and arrives == code:
             route.panel.check_power_down(chip)
-        self._circuit.settle((route.panel,), by_host=True)
+        self._circuit.settle((route.panel,), by_host=arrives == code)
         return True
