@@ -155,7 +155,7 @@ def test_exec_stop_post_owns_up_to_a_write_to_the_eeprom(make):
     car.run_until(lambda: car.lamp().current > 1, 5)
     car.kill()
     once_before(car, "write", LCOC, car.board.brown_out)
-    [line] = end_overdrive_on(car.make_host(), [car.config])
+    [line] = end_overdrive_on(car.make_host(), [car.config], car.state_dir)
 
     assert car.board.eeprom_writes == 1
     assert "ccflctl provision" in line

@@ -120,7 +120,7 @@ def test_the_units_stop_command_ends_it_after_a_kill(cold):
     car.run_for(10)
     car.kill()
     strikes = car.lamp().strikes
-    outcomes = end_overdrive_on(Host(car.board, InlineWorker), [car.config])
+    outcomes = end_overdrive_on(Host(car.board, InlineWorker), [car.config], car.state_dir)
 
     assert outcomes == ["upper: overdrive ended", "lower: overdrive ended"]
     assert (car.lamp().drive, car.lamp().strikes) == (1, strikes)

@@ -6,6 +6,7 @@ import pytest
 
 from ccfld.bus.errors import BusError
 from ccfld.display.fault_log import UNPROVISIONED_RECEIVER_ID
+from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.spec import Readings
 from support.boards import CR1, DAC, EMIC, ENABLE, FAULT, LCOC, TEMPERATURE, each_chip, toml
 
@@ -72,7 +73,7 @@ def test_a_tvs_stored_overcurrent_detection_locks_a_failed_lamp_out(make):
 
 
 @pytest.mark.parametrize("clears", [False, True], ids=["LCOE stays", "LCOE clears"])
-@pytest.mark.parametrize("end", ["warmth", "SIGTERM"])
+@pytest.mark.parametrize("end", ["warmth", "SIGTERM", "ExecStopPost", "restart", "late restart"])
 def test_trap_14_the_stored_overdrive_timer_is_put_back(make, end, clears):
     car = make(
         toml(SHORT_OVERDRIVE, chips=ONE),
@@ -87,8 +88,15 @@ def test_trap_14_the_stored_overdrive_timer_is_put_back(make, end, clears):
     if end == "warmth":
         car.board.set_temperature(30)
         car.run_for(6)
-    else:
+    elif end == "SIGTERM":
         car.stop()
+    else:
+        car.kill()
+        car.run_for(100 if end == "late restart" else 0.1)
+        if end == "ExecStopPost":
+            end_overdrive_on(car.make_host(), [car.config], car.state_dir)
+        else:
+            car.start()
 
     assert car.peek(LCOC) == 0x23
 

@@ -134,7 +134,7 @@ def test_a_wrong_byte_does_not_keep_exec_stop_post_from_ending_overdrive(make, w
     car.run_until(lambda: car.lamp().current > 1, 5)
     car.kill()
     garble(car, wrong)
-    end_overdrive_on(car.make_host(), [car.config])
+    end_overdrive_on(car.make_host(), [car.config], car.state_dir)
 
     assert car.lamp().current == 1
 

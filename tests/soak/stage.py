@@ -97,7 +97,7 @@ class Stage(Rig):
         self.facts.job += 1
         self.host, began_at = self.make_host(), self.clock.now()
         with suppress(Killed):
-            lines = end_overdrive_on(self.host, [self.config])
+            lines = end_overdrive_on(self.host, [self.config], self.state_dir)
             self.facts.say(f"it says {lines}")
             for chip in sorted(self.misuse.owed, key=lambda chip: chip.name):
                 if not any(line.startswith(chip.name) and "ended" not in line for line in lines):

@@ -88,7 +88,7 @@ class Upsets:
         if self._true_reads.get((chip, register)):
             if kind == "read":
                 self._board.garble(chip.name, partial(self._read_truly, chip, register))
-        elif self._wrong_bytes_left and (kind == "read" or register in (BPWM, BLC)):
+        elif self._wrong_bytes_left and (kind == "read" or self._may_spoil(chip, register)):
             self._garble(chip, kind, register)
 
     def _spring_traps(self, chip, kind, register):
@@ -201,6 +201,10 @@ class Upsets:
         """A byte that is wrong in the same way twice running cannot be told from a true one."""
         self._true_reads[chip, register] -= 1
         return code
+
+    def _may_spoil(self, chip, register):
+        """One of the two at a time: with FFh in both, a DS3881 reads like a TV chip."""
+        return register in (BPWM, BLC) and not self._true_reads[chip, BPWM + BLC - register]
 
     def _garble(self, chip, kind, register):
         self._wrong_bytes_left -= 1

@@ -80,7 +80,7 @@ class Health:
         self.display = display
         self.config = config
         self.name = config.name
-        self.reading = Reading(Lamp.UNKNOWN, {}, False, {}, saved.lock)
+        self.reading = Reading(Lamp.UNKNOWN, {}, False, {}, saved.lock, saved.lcoc)
         self.faults: Mapping[Fault, str] = {}
         self.life = Life(saved, clock.now(), after_boot)
         self.history = deque(saved.history, HISTORY_LENGTH)
@@ -153,6 +153,7 @@ class Health:
             cold_strikes=self.life.cold_strikes,
             history=tuple(self.history),
             lock=self.reading.lock,
+            lcoc=self.reading.lcoc,
         )
 
     def close(self) -> None:

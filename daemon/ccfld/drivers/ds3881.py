@@ -153,9 +153,7 @@ class Ds3881(Controller):
         emic, lcoc = self.codes[r.EMIC], self.codes[r.LCOC]
         if self._idle_emic is None or not emic & r.STEPE:
             self._idle_emic = encode(DS3881, self._settings, self.codes)[r.EMIC] & ~r.STEPE
-        # The timer may have cleared LCOE, so a shorter one than was saved can be our own too.
-        ours = lcoc & r.LCOE or 0 < lcoc & r.TO < (self.idle_lcoc or 0) & r.TO
-        if self.idle_lcoc is None or not ours:
+        if self.idle_lcoc is None or not (self.identified or self.is_our_overdrive(lcoc)):
             self.idle_lcoc = lcoc & ~r.LCOE
         live = _LIVE if self._idle_emic & r.SS else _LIVE | {"spread_rate"}
         wrong = differences(DS3881, self._settings, self.codes)
@@ -167,6 +165,10 @@ class Ds3881(Controller):
         )
         self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
         self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
+
+    def is_our_overdrive(self, lcoc: int) -> bool:
+        """The timer may have cleared LCOE, so one that is shorter than the board's counts too."""
+        return bool(lcoc & r.LCOE) or 0 < lcoc & r.TO < (self.idle_lcoc or 0) & r.TO
 
     def configure(self) -> None:
         """Only with the lamp disabled."""
@@ -197,9 +199,9 @@ class Ds3881(Controller):
         if r.BLC in self._to_audit:  # which may have hidden a reset
             self._witnesses = set()
         self.check(thorough=True)
-        if self._to_audit:
-            self._expect(r.BPWM)
-            self._to_audit.clear()
+        for register in self._to_audit:
+            self._expect(register)
+        self._to_audit.clear()
 
     def _holds(self, register: int) -> bool:
         """Whether it reads as we know it. Only a difference needs a second read."""
@@ -232,6 +234,9 @@ class Ds3881(Controller):
             return
         for _ in range(2):
             self._write_guarded(register, code)
+            if register == r.LCOC and code & r.LCOE:  # on a slow bus each step down must be quick
+                self._to_audit.add(register)
+                return
             # At once, since a later probe would keep a wrong bit as the board maker's setting.
             if not self.codes or self._holds(register):
                 return

@@ -3,8 +3,9 @@
 import argparse
 import sys
 from contextlib import closing, suppress
+from pathlib import Path
 
-from ccfld.chips.registers import EEPROM_WRITE_S, LCOC, LCOE
+from ccfld.chips.registers import EEPROM_WRITE_S, LCOC
 from ccfld.config.files import read_bytes
 from ccfld.config.models import Config
 from ccfld.drivers.controller import ResyncError
@@ -15,6 +16,7 @@ from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
 from ccfld.service.configuration import describe, description_in
 from ccfld.state import cache
+from ccfld.state.folder import read_state
 from ccfld.text import printable
 
 _TRIES = 3
@@ -23,7 +25,7 @@ _TRIES = 3
 def end_overdrive(options: argparse.Namespace) -> int:
     if options.simulate:
         return 0  # a simulated board ends with its daemon
-    for line in end_overdrive_on(LinuxPlatform(), _last_running(options)):
+    for line in end_overdrive_on(LinuxPlatform(), _last_running(options), options.state_dir):
         print(f"ccfld: {printable(line)}", file=sys.stderr)
     # Never a failure of the unit: a chip that cannot be reached is left to its own timer.
     return 0
@@ -40,12 +42,13 @@ def _last_running(options: argparse.Namespace) -> list[Config]:
     return configs
 
 
-def end_overdrive_on(platform: Platform, configs: list[Config]) -> list[str]:
+def end_overdrive_on(platform: Platform, configs: list[Config], state_dir: str | Path) -> list[str]:
     """Return a line for each controller that was in overdrive, or could not be checked."""
-    outcomes = []
+    outcomes, saved = [], read_state(state_dir).controllers
     for display in (d for config in configs for d in config.display.values() if d.is_ds3881):
-        for index in range(len(display.controller)):
-            with closing(Ds3881(platform, display, index, Saved())) as chip:
+        for index, controller in enumerate(display.controller):
+            lcoc = saved[controller.name].lcoc if controller.name in saved else None
+            with closing(Ds3881(platform, display, index, Saved(lcoc=lcoc))) as chip:
                 if outcome := _end(chip, platform):
                     outcomes.append(f"{chip.name}: {outcome}")
     return outcomes
@@ -55,7 +58,7 @@ def _end(chip: Ds3881, platform: Platform) -> str | None:
     for _ in range(_TRIES):
         try:
             # After a write that went wrong, probing it again shows where that write went.
-            if not (chip.identified or chip.read_confirmed(LCOC) & LCOE):
+            if not (chip.identified or chip.is_our_overdrive(chip.read_confirmed(LCOC))):
                 return None
             chip.probe()
             if chip.held_in_reset:

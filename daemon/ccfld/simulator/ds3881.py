@@ -79,8 +79,10 @@ class Ds3881(Chip):
             problems.append("frequency step together with spread spectrum")
         elif register == LCOC and code & LCOE and not code & TO:
             problems.append("overdrive without its timer")
-        elif register == LCOC and not code & LCOE and code & TO < self.eeprom.cells[LCOC] & TO:
-            problems += [] if self.world.provisioning else ["the stored timer is left lower"]
+        elif register == LCOC and not code & LCOE and not self.world.provisioning:
+            shipped, stored = self.spec.eeprom.get(LCOC, 0), self.eeprom.cells[LCOC]
+            if code & TO < min(shipped & TO, stored & TO):
+                problems.append("the stored timer is left lower")
         return problems
 
     def _live_bits(self, register: int, code: int) -> int:

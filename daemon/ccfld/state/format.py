@@ -10,6 +10,7 @@ import json
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
+from ccfld.chips.registers import LCOE
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Clock
 from ccfld.names import MAX_LEVEL
@@ -57,6 +58,8 @@ class SavedController(Record):
     cold_strikes: Count = 0
     history: tuple[tuple[Count, Fault], ...] = ()  # wall time and kind
     lock: _Lock | None = None
+    # A DS3881's LCOC outside our overdrive, which hides it from a daemon that starts meanwhile.
+    lcoc: Annotated[int, Where(lambda code: 0 <= code <= 0xFF and not code & LCOE)] | None = None
 
 
 class State(Record):
