@@ -212,6 +212,17 @@ class TestFadeToZero:
         car.start()
         assert (car["ActualBrightness"], car["LearnedCurve"]) == (400, [])
 
+    def test_a_slow_power_off_counts_from_its_start(self, at_400, fade_out):
+        car = at_400
+        fade_out(car)
+        lights = car.trace(lambda: car.light)
+        car.set_power(False, 6000)
+        car.run_for(10)
+        assert max(light for _, light in lights) < cie(50)
+
+        car.set_power(True)
+        assert (car["ActualBrightness"], car["LearnedCurve"]) == (400, [])
+
     def test_it_is_not_on_the_disk_when_the_supply_goes_with_the_lamps(self, at_400, fade_out):
         car = at_400
         fade_out(car)
