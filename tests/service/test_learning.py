@@ -6,6 +6,13 @@ from support.boards import LIGHT, cie, config_of, toml
 from support.light import drive, settled_levels, with_slow_sensor
 
 
+def cut_the_supply(car):
+    """And boot again."""
+    car.kill()
+    car.clock.boot_name = "next"
+    car.start()
+
+
 def teach(car, level):
     car.set_brightness(level)
     car.run_for(5)
@@ -117,7 +124,7 @@ def test_a_choice_that_cannot_be_seen_is_not_learned(auto, hide):
     hide(car)
     car.set_brightness(50)
     car.run_for(20)
-    car.restart()
+    cut_the_supply(car)
     assert (car["ActualBrightness"], car["LearnedCurve"]) == (400, [])
 
     car.set_auto(False)
@@ -228,8 +235,7 @@ class TestFadeToZero:
         fade_out(car)
         car.run_for(1.5)
         car.set_power(False)
-        car.kill()
-        car.start()
+        cut_the_supply(car)
 
         assert car["ActualBrightness"] == 400
 
@@ -238,7 +244,6 @@ class TestFadeToZero:
         fade_out(car)
         car.run_for(10)
         car.set_power(False)
-        car.kill()
-        car.start()
+        cut_the_supply(car)
 
-        assert car["ActualBrightness"] == 0
+        assert (car["State"], car["ActualBrightness"]) == ("lit", 0)
