@@ -4,7 +4,6 @@ import argparse
 import json
 import sys
 from contextlib import suppress
-from pathlib import Path
 
 from ccfld.chips.formulas import DIMMING_SPAN_HZ
 from ccfld.chips.parts import LAMP_SPAN_HZ, PARTS
@@ -18,7 +17,8 @@ from ccfld.config.load import load
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.names import CONFIG_FILE, STATE_DIR
-from ccfld.provision.lockout import peek_state, releasable_pdn
+from ccfld.provision.lockout import releasable_pdn
+from ccfld.state.folder import read_state
 from ccfld.text import printable
 from ccfld.tools import decode, i2cdump
 from ccfld.tools.as_config import as_config
@@ -137,7 +137,7 @@ def _targets(arguments: argparse.Namespace, owned: list[Owned]) -> list[Target |
     except FileError as error:
         hint = "\nno daemon runs; give --config, --i2c or --file" * (arguments.config is None)
         raise FileError(f"{error}{hint}") from None
-    state = peek_state(Path(STATE_DIR))
+    state = read_state(STATE_DIR)
     targets: list[Target | Owned] = []
     for name, display in config.display.items():
         pdn = releasable_pdn(display, state)

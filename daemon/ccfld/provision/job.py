@@ -17,12 +17,13 @@ from ccfld.provision import pdn
 from ccfld.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
 from ccfld.provision.guards import objections
 from ccfld.provision.lamps import LampHold, can_hold_off
-from ccfld.provision.lockout import known_lockout, latched_lockout, peek_state, releasable_pdn
+from ccfld.provision.lockout import known_lockout, latched_lockout, releasable_pdn
 from ccfld.provision.plan import Plan, make_plan, takes_user_memory
 from ccfld.provision.readout import describe, location_of, read_out
 from ccfld.provision.records import Record, Store, Unfinished
 from ccfld.provision.request import Request
 from ccfld.provision.retrying import RetryingDevice
+from ccfld.state.folder import read_state
 
 _WRITE_TRIES = 3
 
@@ -55,7 +56,7 @@ class Job:
         self._platform = platform
         self._config = config
         self._store = Store(state_dir)
-        self._daemon_state = peek_state(state_dir)
+        self._daemon_state = read_state(state_dir)
         self._request = request
         self._ports = ExitStack()
         self._cascades: list[_Cascade] = []
@@ -81,10 +82,10 @@ class Job:
             for controller in display.controller
         }
         state = self._daemon_state
-        daemon_has_run = state is not None and state.boot == self._platform.clock.boot()
+        daemon_has_run = state.boot == self._platform.clock.boot()
         for name, display in displays.items():
             chips = []
-            line = releasable_pdn(display, None if self._may_strike else state)
+            line = pdn.pdn_of(display) if self._may_strike else releasable_pdn(display, state)
             after_pdn = daemon_has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
             for index, controller in enumerate(display.controller):
                 with _identifying(controller):

@@ -22,9 +22,10 @@ from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform
 from ccfld.hardware.pwm import find_pwm
 from ccfld.names import STATE_DIR
 from ccfld.provision import pdn
-from ccfld.provision.lockout import peek_state, releasable_pdn
+from ccfld.provision.lockout import releasable_pdn
 from ccfld.provision.readout import Readout, location_of, read_out
 from ccfld.provision.retrying import RetryingDevice
+from ccfld.state.folder import read_state
 from ccfld.tools.findings import Finding, Verdict
 from ccfld.tools.kernel_devices import examine_kernel_devices
 from ccfld.tools.running import Owned
@@ -55,7 +56,7 @@ class Doctor:
         self._system = system
         self._find_line = find_line
         self._platform = platform
-        self._state = peek_state(system.path(STATE_DIR))
+        self._state = read_state(system.path(STATE_DIR))
         self._owned = {(c.chip, c.bus, c.address): c for c in owned or () if not c.simulated}
 
     def examine(self, config: Config) -> Iterator[Finding]:
@@ -130,7 +131,7 @@ class Doctor:
             yield Finding.of("identity", error, subject, "correct its bus, address or chip")
         else:
             yield _identified(controller, "")
-            has_run = self._state is not None and self._state.boot == self._platform.clock.boot()
+            has_run = self._state.boot == self._platform.clock.boot()
             after_pdn = has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
             yield from _settings(display, index, found._replace(after_pdn=after_pdn))
 
