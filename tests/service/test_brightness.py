@@ -79,9 +79,11 @@ def test_a_fade_follows_the_clock(car):
 def test_a_fade_arrives_on_time_over_a_slow_bus(car):
     car.set_brightness(0)
     car.board.set_bus_delay(0.02)
+    began_at, trace = car.clock.now(), car.trace(lambda: car.light)
     car.fade_brightness(1000, 1000)
+    car.run_for(5)
 
-    assert car.run_until(lambda: car.light == pytest.approx(1), 5) < 1.4
+    assert min(at for at, light in trace if light == pytest.approx(1)) - began_at < 1.4
 
 
 def test_a_newer_fade_takes_over_from_where_the_light_is(car):

@@ -62,6 +62,25 @@ def test_a_lamp_that_is_still_faulty_is_struck_with_detection_on_and_locked_out_
     assert (car.lamp().lit, car.lamp().strikes) == (False, strikes)
 
 
+@pytest.mark.parametrize("fault", ["before", "after"])
+def test_a_power_up_that_is_noticed_late_ends_only_a_lock_out_from_before_it(make, fault):
+    car = make(toml("poll_ms = 2000", "overcurrent_detection = true", chips=["DS3881"]))
+    if fault == "before":
+        car.board.break_lamp("upper", "overcurrent")
+        car.run_for(2.1)
+        car.board.repair()
+    car.board.brown_out()
+    if fault == "after":
+        car.board.break_lamp("upper", "overcurrent")
+    car.run_for(0.01)
+    car.board.repair()
+    car.set_power(False)
+    car.set_power(True)
+    car.run_for(0.01)
+
+    assert car.lamp().lit == (fault == "before")
+
+
 @pytest.mark.parametrize("readings", POWER_DOWN.values(), ids=POWER_DOWN)
 @pytest.mark.parametrize("left", ["on", "off", "asleep"])
 def test_a_warm_reboot_ends_none(make, left, readings):

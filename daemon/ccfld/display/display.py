@@ -300,7 +300,7 @@ class Display:
             if health.name in state.controllers:
                 health.take_up(state.controllers[health.name])
         this_boot = state.boot == self.clock.boot()
-        known = {name: Saved(c.lock, this_boot, None) for name, c in state.controllers.items()}
+        known = {name: Saved(c.lock, this_boot, c.lcoc) for name, c in state.controllers.items()}
         self.loop.on_worker(lambda: self.driver.take_up(known))
         self.sensors.pace()
         self.loop.wake(Need.POLL)

@@ -95,7 +95,8 @@ class Ds3881(Controller):
         reset = powered_up or changed or bool(stale.burst and not codes[r.BPWM])
         self._was_reset |= reset and stale.burst is not None
         self._stale = stale._replace(burst=None, expected=(), lcoc=0)
-        if reset and self.watch.lock:
+        # If it was stopped when we disabled it, the fault may have come after the reset.
+        if reset and self.watch.lock and (self.enabled or not self.status.in_fault):
             self.watch.clear()
         if powered_up and not self._claim_shadow():
             return False
@@ -143,7 +144,7 @@ class Ds3881(Controller):
         """
         if self.enabled and not self.powered_down:
             self.read_status()
-            if not (self.status.code & r.Status.FAULT_RT and self.found["overcurrent_detection"]):
+            if not (self.status.in_fault and self.found["overcurrent_detection"]):
                 self.watch.clear()
 
     # Settings
@@ -165,6 +166,12 @@ class Ds3881(Controller):
         )
         self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
         self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
+
+    def take_up(self, saved: Saved) -> None:
+        super().take_up(saved)
+        found = self.idle_lcoc
+        if found is None or 0 < found & r.TO < (saved.lcoc or 0) & r.TO:
+            self.idle_lcoc = saved.lcoc
 
     def is_our_overdrive(self, lcoc: int) -> bool:
         """The timer may have cleared LCOE, so one that is shorter than the board's counts too."""

@@ -100,7 +100,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 if steady:  # on a slow bus an audit would hold up a fade
                     chip.audit()
                 else:
-                    chip.check(thorough=True)
+                    chip.check()
                 chip.read_status()
 
     def _set_pdn(self, *, high: bool) -> bool:

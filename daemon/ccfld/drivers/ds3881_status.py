@@ -22,6 +22,10 @@ class StatusRegister:
         self.bad_supply = 0  # its bits, now
         self._unreported_supply = 0
 
+    @property
+    def in_fault(self) -> bool:
+        return bool(self.code & _FAULT_RT)
+
     def read(self, now: float, *, powered_down: bool, enabled: bool) -> None:
         """Tell the chip's `LampWatch` what it shows. It takes one read if nothing has changed."""
         code = latches = self._read_once()
@@ -38,7 +42,7 @@ class StatusRegister:
         self.bad_supply = 0 if powered_down else (code ^ self._inverted) & _SUPPLY
         self._unreported_supply |= self.bad_supply
         driven = enabled and not (powered_down or self.bad_supply)
-        self._chip.watch.observe(bool(code & _FAULT_RT), now, driven=driven)
+        self._chip.watch.observe(self.in_fault, now, driven=driven)
 
     def _read_once(self) -> int:
         for _ in range(2):
