@@ -13,15 +13,19 @@
     <property name="Bus" type="s" access="read"/>
     <!-- Its 7-bit address. -->
     <property name="Address" type="y" access="read"/>
-    <!-- `lit`, `off`, `retrying`, `given-up`, `locked-out` (only `ClearFaults` strikes it again),
+    <!-- `lit`, `off`, `retrying`, `given-up`, `locked-out` (until `ClearFaults` or a power-up),
          `striking` (after a fault, and not yet known to burn) or `unknown`. -->
     <property name="State" type="s" access="read"/>
     <!-- The kind of each active fault, and words for it. -->
     <property name="Faults" type="a(ss)" access="read"/>
     <!-- The codes that the daemon last read or wrote. Empty while the chip is away. -->
     <property name="Registers" type="a{yy}" access="read"/>
+    <!-- This daemon has found it making its own lamp clock, where it should take it from LSYNC. -->
+    <property name="UnprovisionedReceiver" type="b" access="read"/>
     <!-- Over its life, to 0.01 h. -->
     <property name="HoursLit" type="d" access="read"/>
+    <!-- This daemon has found it making its own lamp clock, where it should take it from LSYNC. -->
+    <property name="UnprovisionedReceiver" type="b" access="read"/>
     <!-- Over its life, to 0.01 h. -->
     <property name="HoursOverdrive" type="d" access="read"/>
     <!-- How often it has gone from dark to lit. -->

@@ -95,7 +95,7 @@
     <property name="MaxBrightness" type="u" access="read"/>
     <!-- The level that the user or auto mode wants. Holds and caps never change it. -->
     <property name="Brightness" type="u" access="read"/>
-    <!-- The level on the lamps, or 0 while they are off. -->
+    <!-- The level on the lamps, or 0 while they are off or all have failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
     <!-- Why: `user`, `restore`, `ambient`, `night`, `hold` or `thermal`. -->
     <property name="Cause" type="s" access="read"/>
