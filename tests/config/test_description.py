@@ -5,7 +5,7 @@ import json
 import pytest
 
 from ccfld.config.load import load
-from ccfld.config.models import Config
+from ccfld.config.models import Config, wiring_changes
 from ccfld.record import from_data, to_data
 from support.boards import config_of, toml
 from support.daemon import ROOT
@@ -40,3 +40,9 @@ def test_a_sensors_channel_is_a_number_or_a_name(typed, channel):
     config = config_of(toml(f'temperature = {{ iio = "pmic", channel = {typed} }}'))
 
     assert config.display["main"].temperature_ref.channel == channel
+
+
+def test_stating_a_chips_setting_at_its_default_needs_a_restart():
+    old, new = config_of(toml()), config_of(toml(each="overcurrent_detection = false"))
+
+    assert wiring_changes(old, new) == ["display.main.controller"]

@@ -179,3 +179,17 @@ def test_under_systemd_without_systemd_python_it_says_what_to_install(bus, tmp_p
     with DaemonProcess(bus.address, tmp_path, env=systemd.env, launcher=launcher) as daemon:
         assert "install ccfld[systemd]" in daemon.log
         assert daemon.get("State") == "lit"
+
+
+def test_the_lock_and_the_state_follow_a_folder_that_comes_late(bus, daemon, tmp_path):
+    late = tmp_path / "late"
+    late.mkdir()
+    state = '{"version": 1, "displays": {"main": {"day_level": 432}}, "controllers": {}}'
+    (late / "state.json").write_text(state)
+    wait_for((daemon.state_dir / "first-light").exists)
+    daemon.state_dir.rename(tmp_path / "covered")
+    late.rename(daemon.state_dir)
+
+    wait_for(lambda: daemon.get("Brightness") == 432)
+    second = run(BIN / "ccfld", "--simulate", "--bus", bus.address, "--state-dir", daemon.state_dir)
+    assert "already running" in second.stderr

@@ -42,8 +42,8 @@ def test_the_daemon_and_the_everyday_commands_need_none_of_them(bus, tmp_path):
         assert daemon.stop() == 0
     with DaemonProcess(bus.address, tmp_path, launcher=launcher):
         assert run(*CCFLCTL, "--bus", bus.address, "set", "321").returncode == 0
-        assert "321" in run(*CCFLCTL, "--bus", bus.address, "status").stdout
-        assert "needs rich" in on_a_terminal("--bus", bus.address, "monitor", until="321")
+        assert "32.1%" in run(*CCFLCTL, "--bus", bus.address, "status").stdout
+        assert "needs rich" in on_a_terminal("--bus", bus.address, "monitor", until="lit")
 
 
 def test_a_scenario_runs_without_its_progress_bar():

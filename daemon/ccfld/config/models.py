@@ -203,4 +203,8 @@ def wiring_changes(old: Config, new: Config) -> list[str]:
             for key, value in vars(old.display[name]).items()
             if not Display.keys[key].reloadable and value != getattr(new.display[name], key)
         ]
+        # A setting that is left out keeps the chip's value, so stating its default is a change too.
+        before, after = ([c.stated for c in each.display[name].controller] for each in (old, new))
+        if before != after and (place := f"display.{name}.controller") not in changes:
+            changes.append(place)
     return changes

@@ -4,10 +4,10 @@ import logging
 import os
 import queue
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from logging.handlers import QueueHandler, QueueListener
 
 from ccfld.text import printable
 
@@ -49,10 +49,33 @@ class _Stderr(logging.Handler):
             sys.stderr.flush()
 
 
-class _Lossy(QueueHandler):
-    def enqueue(self, record: logging.LogRecord) -> None:
-        with suppress(queue.Full):  # the lamps come before the log
-            super().enqueue(record)
+class _Background(logging.Handler):
+    """Hands records to a thread. `logging.handlers` would bring pickle into every start."""
+
+    def __init__(self, handlers: list[logging.Handler]) -> None:
+        super().__init__()
+        self._records: queue.Queue[logging.LogRecord | None] = queue.Queue(_BACKLOG)
+        self._thread = threading.Thread(target=self._run, args=[handlers], name="log", daemon=True)
+        self._thread.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        try:
+            record.msg, record.args = self.format(record), None
+            self._records.put_nowait(record)
+        except queue.Full:
+            pass  # the lamps come before the log
+        except Exception:
+            self.handleError(record)
+
+    def finish(self) -> None:
+        with suppress(queue.Full):
+            self._records.put_nowait(None)
+            self._thread.join()
+
+    def _run(self, handlers: list[logging.Handler]) -> None:
+        for record in iter(self._records.get, None):
+            for handler in handlers:
+                handler.handle(record)
 
 
 def _stderr_is_journal() -> bool:
@@ -69,10 +92,8 @@ def logging_to_journal() -> Iterator[None]:
     handlers: list[logging.Handler] = [_Journal()] if native else []
     if not (native and is_journal):
         handlers.append(_Stderr(is_journal))
-    records: queue.Queue[logging.LogRecord] = queue.Queue(_BACKLOG)
-    listener = QueueListener(records, *handlers)
-    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_Lossy(records)])
-    listener.start()
+    background = _Background(handlers)
+    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[background])
     if not native and (is_journal or "NOTIFY_SOCKET" in os.environ):
         log.warning(
             "systemd-python is missing, so faults reach the journal without their fields; "
@@ -81,5 +102,4 @@ def logging_to_journal() -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(queue.Full):
-            listener.stop()
+        background.finish()
