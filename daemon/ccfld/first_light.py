@@ -23,6 +23,12 @@ OpenOutput = Callable[[LineRef], OutputLine]
 _SETTINGS = range(r.SSP1, r.LCOC + 1)
 
 
+def kernel_has_blanked(backlight: str) -> bool:
+    with suppress(OSError), open(f"/sys/class/backlight/{backlight}/bl_power", "rb") as file:
+        return file.read().strip() != b"0"
+    return False
+
+
 def restore(
     config_path: str,
     state_dir: str,
@@ -30,6 +36,7 @@ def restore(
     open_output: OpenOutput,
     boot: str,
     runtime_dir: str | None = None,
+    is_blanked: Callable[[str], bool] = kernel_has_blanked,
 ) -> None:
     if _is_kept_dark(runtime_dir or state_dir, boot) or (cached := cache.read(state_dir)) is None:
         return
@@ -38,7 +45,8 @@ def restore(
             source = file.read(len(cached.source) + 1)
     except OSError:
         return
-    entries = cached.first_light if cached.fits(source) else ()
+    saved = cached.first_light if cached.fits(source) else ()
+    entries = [entry for entry in saved if not (entry.backlight and is_blanked(entry.backlight))]
     # Every chip comes before any line, since opening one takes a slow import.
     unready = {entry.enable_line for entry in entries if not _restore(entry, open_device)}
     for ref in dict.fromkeys(entry.enable_line for entry in entries):

@@ -20,7 +20,7 @@ def car(make):
 
 @pytest.fixture
 def sysfs(car):
-    return car.board.circuit.world.backlights["ccfl"]
+    return car.board.backlights["ccfl"]
 
 
 def test_it_reads_as_the_wanted_level_whatever_the_holds(car, sysfs):
@@ -93,14 +93,34 @@ def test_a_level_lights_no_display_that_is_off(car, sysfs):
     assert (car.lamp().lit, car["Brightness"]) == (False, 300)
 
 
+def test_unblanking_leaves_off_a_display_that_a_client_switched_off(car, sysfs):
+    car.set_power(False)
+    for blank in True, False:
+        sysfs.set_blank(blank)
+        car.run_for(1)
+
+    assert (car.lamp().lit, car["Power"]) == (False, False)
+
+
+def test_a_client_can_switch_a_blanked_display_on_and_a_level_does_not_undo_that(car, sysfs):
+    sysfs.set_blank(True)
+    car.run_for(1)
+
+    car.set_power(True)
+    sysfs.set_brightness(300)
+    car.run_for(1)
+
+    assert (car.lamp().lit, car["Power"]) == (True, True)
+
+
 def test_a_level_written_before_the_very_first_start_is_kept(make):
     car = make(BACKLIGHT, start=False)
-    car.board.circuit.world.backlights["ccfl"].set_brightness(120)
+    car.board.backlights["ccfl"].set_brightness(120)
 
     car.start()
     car.run_for(1)
 
-    assert car["ActualBrightness"] == car.board.circuit.world.backlights["ccfl"].brightness == 120
+    assert car["ActualBrightness"] == car.board.backlights["ccfl"].brightness == 120
 
 
 @pytest.mark.parametrize("end", ["stop", "kill"])
@@ -110,6 +130,7 @@ def test_a_blanked_display_stays_dark_across_a_restart(car, sysfs, end):
     strikes = car.lamp().strikes
 
     getattr(car, end)()
+    car.first_light()
     car.start()
     car.run_for(5)
 
@@ -183,19 +204,19 @@ def test_when_a_blanked_device_goes_the_display_lights_and_its_successor_is_serv
     sysfs.set_blank(True)
     car.run_for(1)
 
-    car.board.circuit.world.backlights.unbind("ccfl")
+    car.board.backlights.unbind("ccfl")
     car.run_for(100)
     assert car.lamp().lit
     assert caplog.text.count("carrying on without it") == 1
 
-    car.board.circuit.world.backlights.bind("ccfl")
+    car.board.backlights.bind("ccfl")
     car.run_for(31)
-    assert car.board.circuit.world.backlights["ccfl"].brightness == 19
+    assert car.board.backlights["ccfl"].brightness == 19
 
 
 def test_without_the_module_the_daemon_says_so_once_and_carries_on(make, caplog):
     car = make(BACKLIGHT, start=False)
-    car.board.circuit.world.backlights.unbind("ccfl")
+    car.board.backlights.unbind("ccfl")
     car.start()
     for level in range(60):
         car.set_brightness(level)
@@ -209,10 +230,10 @@ def test_a_display_that_cannot_be_switched_off_stays_at_its_level_and_says_why(m
     tv = make(toml(f'backlight = "ccfl"\n{DAC}', chips=["DS3988"]))
     drive = tv.lamp().drive
 
-    tv.board.circuit.world.backlights["ccfl"].set_blank(True)
+    tv.board.backlights["ccfl"].set_blank(True)
     tv.run_for(1)
 
-    assert (tv.lamp().drive, tv.board.circuit.world.backlights["ccfl"].settled) == (drive, True)
+    assert (tv.lamp().drive, tv.board.backlights["ccfl"].settled) == (drive, True)
     assert "needs an enable_line" in caplog.text
 
 

@@ -76,7 +76,10 @@ class Bench(Rig):
         path, host = self.state_dir / "ccfld.toml", self.make_host()
         path.write_bytes(self.source)
         ports = host.open_device, host.open_output
-        first_light.restore(str(path), str(self.state_dir), *ports, self.clock.boot())
+        first_light.restore(
+            *(str(path), str(self.state_dir), *ports, self.clock.boot()),
+            is_blanked=lambda name: self.board.backlights[name].blank,
+        )
         self.run_for(0.01)
 
     def restart(self):

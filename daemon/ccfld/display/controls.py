@@ -85,6 +85,12 @@ class Controls:
         self._planner.holds.set_power(on, self._now(), _fade_s(ms))
         return _then(self._apply_and_save(), None)
 
+    def set_kernel_blank(self, blank: bool) -> Done:
+        if blank:
+            self._require_switch()
+        self._planner.holds.set_kernel_blank(blank, self._now())
+        return self._apply()
+
     def _require_switch(self) -> None:
         require_support(
             self.display.driver.can_switch_off,

@@ -332,6 +332,7 @@ class Display:
                 health.config.trust_identity,
                 health.reading.lock is not None,
                 self.config.enable_ref,
+                self.config.backlight,
             )
             for index, health in enumerate(self.controllers)
         ]

@@ -31,6 +31,8 @@ class Holds:
         self._held: dict[int, _Weighted] = {}
         self._fading_out: deque[_Weighted] = deque(maxlen=2 * MAX_HOLDS)
         self._off = Fade.steady(0)  # the weight of power off
+        # It acts as power off, but the kernel keeps it, and its end leaves a client's power off.
+        self.kernel_blank = False
 
     def __iter__(self) -> Iterator[Hold]:
         return (hold for hold, _ in self._held.values())
@@ -51,8 +53,15 @@ class Holds:
 
     def set_power(self, on: bool, now: float, fade_s: float = 0) -> None:
         self._off = self._off.towards(0 if on else _FULL, now, fade_s)
-        if not on:
+        if on:
+            self.kernel_blank = False
+        else:
             self._hurry_floors(now, fade_s)
+
+    def set_kernel_blank(self, blank: bool, now: float) -> None:
+        self.kernel_blank = blank
+        if blank:
+            self._hurry_floors(now, 0)
 
     def add(self, cookie: int, hold: Hold, now: float, *, at_once: bool = False) -> None:
         self._held[cookie] = _Weighted(hold, Fade(0, _FULL, now, 0 if at_once else hold.fade_s))
@@ -84,7 +93,8 @@ class Holds:
                 ceilings.append(Bound(hold.ceiling, _share(weight, now)))
         floors = [Bound(hold.floor, 1) for hold in self if hold.floor]
         floors += [Bound(h.floor, _share(weight, now)) for h, weight in self._fading_out if h.floor]
-        return Bounds(ceilings, 1 - _share(self._off, now), unblanked, floors)
+        power = 0 if self.kernel_blank else 1 - _share(self._off, now)
+        return Bounds(ceilings, power, unblanked, floors)
 
     def next_change_s(self, now: float) -> float:
         weights = [weight for _, weight in (*self._held.values(), *self._fading_out)]

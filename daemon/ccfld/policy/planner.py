@@ -42,7 +42,7 @@ class Planner:
 
     @property
     def power(self) -> bool:
-        return self.holds.power
+        return self.holds.power and not self.holds.kernel_blank
 
     def reconfigure(self, config: Display, now: float) -> None:
         self.config = config

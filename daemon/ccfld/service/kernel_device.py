@@ -68,7 +68,7 @@ class Bridge:
         if blank != self._blank:
             self._blank = blank
             try:
-                self._controls.set_power(not blank)
+                self._controls.set_kernel_blank(blank)
             except BusError as error:
                 log.warning("%s: blanking is ignored: %s", self._display.name, error)
 

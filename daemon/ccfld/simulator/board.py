@@ -8,6 +8,7 @@ from errno import ENXIO
 from typing import Literal, TypeVar, get_args
 
 from ccfld.hardware.ports import BusRef, Clock
+from ccfld.simulator.backlight import Backlights
 from ccfld.simulator.channel import Channel, Defect
 from ccfld.simulator.circuit import Circuit
 from ccfld.simulator.i2c import Buses, Failures, Kind, Route, Transfer
@@ -26,6 +27,7 @@ class Board:
         self.spec = spec
         self.clock = clock
         self.edges = True  # whether input lines have an interrupt
+        self.backlights = Backlights()
         self.on_change: Callable[[], None] | None = None
         self.before_transfer: Callable[[str, Kind, int], None] | None = None
         # These three are for `Host`.

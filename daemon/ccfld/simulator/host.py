@@ -101,7 +101,7 @@ class Host:
         self, name: str, on_request: Callable[[ports.Request], None]
     ) -> ports.KernelDevice:
         self._process.check()
-        if not (backlight := self.board.circuit.world.backlights[name]).bound:
+        if not (backlight := self.board.backlights[name]).bound:
             raise _missing(f"backlight {name}")
         with self.board.circuit:
             if self._process.is_rival(backlight):

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef
-from ccfld.simulator.backlight import Backlights
 from ccfld.simulator.spec import Readings
 
 SUPPLY_LOW_V = 8.0
@@ -30,6 +29,5 @@ class World:
     pwms: dict[PwmRef, Pulses] = field(default_factory=dict)  # those that are enabled
     dacs_v: dict[DacRef, float] = field(default_factory=dict)
     sensor_errors: dict[str, int | None] = field(default_factory=dict)  # by quantity
-    backlights: Backlights = field(default_factory=Backlights)
     eeprom_writes: int = 0
     misuse: list[str] = field(default_factory=list)

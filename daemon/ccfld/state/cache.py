@@ -34,6 +34,7 @@ class Entry(NamedTuple):
     trust_identity: bool
     locked_out: bool
     enable_line: LineRef | None
+    backlight: str | None = None  # while the kernel has it blanked, the lamp stays off
 
 
 class Cache(Record):
