@@ -41,6 +41,8 @@ bench-vm: vm-setup
 plots: setup
 	for name in cold-start cranking dying-lamp reversing-camera tunnel; do \
 		ccflctl simulate $$name --plot docs/plots/$$name.png || exit; done
+	ccflctl calibrate --csv config/soft-start-steps.csv --config config/car.toml \
+		--plot docs/plots/calibration.png
 	ccflctl plot curve docs/plots/curve.png --config config/car.toml
 	ccflctl plot stagger docs/plots/stagger.png --config config/tv-scanning.toml --level 600
 

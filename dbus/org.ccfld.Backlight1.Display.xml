@@ -97,7 +97,7 @@
     <property name="Brightness" type="u" access="read"/>
     <!-- The level on the lamps, or 0 while they are off or all have failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
-    <!-- Why: `user`, `restore`, `ambient`, `night`, `hold` or `thermal`. -->
+    <!-- Why: `user`, `restore`, `ambient`, `night`, `hold`, `thermal` or `calibration`. -->
     <property name="Cause" type="s" access="read"/>
     <!-- What `SetPower` or `FadePower` last asked for. -->
     <property name="Power" type="b" access="read"/>
@@ -120,6 +120,8 @@
     <property name="Holds" type="a(suu)" access="read"/>
     <!-- The light that the lamps give, as measured or estimated. 1 is full light. -->
     <property name="Light" type="d" access="read"/>
+    <!-- The cd/m² of full light, or 0 until a meter has calibrated the display. -->
+    <property name="FullLuminance" type="d" access="read"/>
     <!-- The lamps' light over what the table expects, as `lamp_light` has taught. 1 without one. -->
     <property name="Correction" type="d" access="read"/>
     <!-- The highest level that the temperature allows. -->

@@ -22,7 +22,7 @@ _HEADINGS = {
     "Sensor": "`temperature`, `ambient_light`, `lamp_light`",
     "Line": "A line, when its name is not enough",
     "Luminance": "`luminance`",
-    "Response": "`response`",
+    "Response": "[`response`](calibration.md)",
     "Overdrive": "[`overdrive`](policies/overdrive.md)",
     "Thermal": "[`thermal`](policies/heat.md)",
     "Ambient": "[`ambient`](policies/ambient.md)",
@@ -76,7 +76,7 @@ def _signature(member: Element) -> str:
 
 
 def _interfaces() -> Iterator[str]:
-    for name in "Display", "Controller", "Manager", "Simulator":
+    for name in "Display", "Controller", "Manager", "Calibration", "Simulator":
         parser = XMLParser(target=TreeBuilder(insert_comments=True))
         [(interface, summary)] = _commented(
             parse(ROOT / f"dbus/org.ccfld.Backlight1.{name}.xml", parser).getroot()

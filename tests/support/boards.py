@@ -14,6 +14,7 @@ NAMES = ("upper", "lower", "third", "fourth")
 TEMPERATURE = 'temperature = { hwmon = "lm75" }'
 OVERDRIVE = f"{TEMPERATURE}\noverdrive = {{ max_percent = 150, max_seconds = 300 }}"
 LIGHT = 'ambient_light = { iio = "bh1750" }'
+LAMP_LIGHT = 'lamp_light = { iio = "tsl2591" }'
 ENABLE = 'enable_line = "ON"'
 POWER_DOWN = "power_down_in_sleep = true"
 FAULT = 'fault_line = "FAULT"'

@@ -49,7 +49,8 @@ class Daemon:
             if error.name in (ErrorType.SERVICE_UNKNOWN.value, ErrorType.NAME_HAS_NO_OWNER.value):
                 raise NotRunningError(f"ccfld is not running on this bus; {_START_IT}") from None
             if error.name == ErrorType.ACCESS_DENIED.value:
-                raise CcfldError(f"{member} is denied; it is for root and group video") from None
+                who = "root and group video" if interface == names.DISPLAY_INTERFACE else "root"
+                raise CcfldError(f"{member} is denied; it is for {who}") from None
             raise
         return body[0] if body else None
 

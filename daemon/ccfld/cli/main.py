@@ -27,6 +27,7 @@ COMMANDS = {
     "monitor": ("monitor.command", "watch the daemon live"),
     "check": ("check", "validate a configuration, touching no hardware"),
     "provision": ("provision", "compare the chips' EEPROM with the configuration, or write it"),
+    "calibrate": ("calibrate", "measure a display's light, and print its configuration"),
     "dump": ("dump", "decode a controller's registers into words"),
     "design": ("design", "work out a board's resistors, stagger codes and times"),
     "doctor": ("doctor", "check a board from the kernel up to the service"),

@@ -1,19 +1,15 @@
 """ccflctl simulate and ccflctl plot."""
 
 import argparse
-import os
 import sys
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 from ccfld.cli import arguments as kinds
+from ccfld.cli import outputs
 from ccfld.cli.daemon import add_display_option
 from ccfld.config import load as configs
-from ccfld.errors import CcfldError
 from ccfld.scenario import load as scenarios
 from ccfld.scenario.judge import judge
 from ccfld.scenario.run import run
@@ -22,7 +18,6 @@ from ccfld.text import printable
 
 UNMET = 3  # the exit code; a bad file gives 1, and a bad command line 2
 
-_FORMATS = (".png", ".svg", ".pdf")
 _PROGRESS_AFTER_S = 1.0
 
 
@@ -58,15 +53,15 @@ def _simulate(arguments: argparse.Namespace) -> int:
     scenario = scenarios.load(scenarios.find(arguments.scenario), *overrides)
     rival = scenarios.load_rival(scenario, *overrides) if arguments.plot else None
     if arguments.csv:
-        _check_output(arguments.csv, scenario.sources)
+        outputs.check_output(arguments.csv, scenario.sources)
     if arguments.plot:
-        _check_plot(arguments.plot)
-        _check_output(arguments.plot, [*scenario.sources, *filter(None, [arguments.csv])])
+        outputs.check_plot(arguments.plot)
+        outputs.check_output(arguments.plot, [*scenario.sources, *filter(None, [arguments.csv])])
     trace = _run(scenario)
     met = _report(trace)
     if arguments.csv:
         with (
-            _writing(arguments.csv),
+            outputs.writing(arguments.csv),
             open(arguments.csv, "w", encoding="utf-8", newline="") as file,
         ):
             trace.write_csv(file)
@@ -74,7 +69,7 @@ def _simulate(arguments: argparse.Namespace) -> int:
         from ccfld.scenario.plot_trace import plot_trace
 
         rival_trace = _run(rival) if rival else None
-        with _writing(arguments.plot):
+        with outputs.writing(arguments.plot):
             plot_trace(arguments.plot, trace, rival_trace)
     return 0 if met else UNMET
 
@@ -82,10 +77,10 @@ def _simulate(arguments: argparse.Namespace) -> int:
 def _plot(arguments: argparse.Namespace) -> int:
     config = configs.load(arguments.config) if arguments.config else configs.load_embedded()
     name = scenarios.choose_display(config, arguments.display)
-    _check_plot(arguments.file)
+    outputs.check_plot(arguments.file)
     from ccfld.scenario.plot_board import plot_curve, plot_stagger
 
-    with _writing(arguments.file):
+    with outputs.writing(arguments.file):
         if arguments.what == "curve":
             plot_curve(arguments.file, name, config.display[name])
         else:
@@ -133,30 +128,3 @@ def _report(trace: Trace) -> bool:
         lines.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations met")
     print("\n".join(map(printable, lines)))
     return all(verdict.met for verdict in verdicts)
-
-
-def _check_plot(path: Path) -> None:
-    if path.suffix.lower() not in _FORMATS:
-        raise CcfldError(f"{path}: a plot's name ends in one of {', '.join(_FORMATS)}")
-    try:
-        import_module("matplotlib")
-    except ImportError:
-        raise CcfldError("plots need matplotlib; run pip install 'ccfld[plot]'") from None
-
-
-def _check_output(path: Path, others: Iterable[Path]) -> None:
-    """Refuse before the run what would fail, or do harm, after it."""
-    if os.path.realpath(path) in map(os.path.realpath, others):
-        raise CcfldError(f"{path}: this run uses that file already; choose another name")
-    if os.path.isdir(path) or not os.access(path if os.path.exists(path) else path.parent, os.W_OK):
-        raise CcfldError(f"{path}: cannot be written; name a file in a folder that you may write")
-
-
-@contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise CcfldError(f"{path}: cannot be written: {error.strerror}") from None

@@ -39,6 +39,8 @@ def why(display: Properties) -> str:
         return f"blanked by {_reasons(blanks)}" if blanks else "asleep"
     if display["State"] == "fault":
         return "a fault keeps the light from following"
+    if cause == "calibration":
+        return "at the codes that a calibration has fixed"
     if cause == "thermal":
         return f"capped because the display is hot, though {percent(wanted)} is wanted"
     if cause == "hold":
@@ -82,7 +84,9 @@ def auto_mode(display: Properties) -> list[str]:
 
 
 def light(display: Properties) -> str:
-    return f"light {100 * display['Light']:.3g}%"
+    share, full = display["Light"], display["FullLuminance"]
+    luminance = f" ({float(f'{share * full:.3g}'):g} cd/m²)" if full else ""
+    return f"light {100 * share:.3g}%{luminance}"
 
 
 def _reasons(holds: list[tuple[str, int, int]]) -> str:

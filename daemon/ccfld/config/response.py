@@ -31,6 +31,9 @@ class Response(Table):
     current: _Points = key(
         (), "DS3881: [lamp current, light] points in percent, likewise.", _rises_to_full
     )
+    error_percent: Annotated[float, between(0, 20)] = key(
+        1.5, "How far the points may be off. Codes that might be out of order by it are not used."
+    )
     full_cd_m2: Annotated[float, between(0.1, 100_000)] | None = key(
         None, "The screen's luminance at full light, for `status`."
     )

@@ -145,6 +145,9 @@ class Controls:
         return _then(self._apply_and_save(), None, even_on_failure=True)
 
     def release_all(self, owner: str) -> None:
+        if self._planner.fixed and self._planner.fixed.owner == owner:
+            self._planner.fixed = None
+            self._apply()
         for cookie in self._planner.holds.cookies_of(owner):
             self.release(owner, cookie)
 

@@ -132,7 +132,7 @@ class Display:
         self.planner.stopping = True
         self.loop.wake()
         await asyncio.sleep(0)  # for that pass to bring the lamp counters up to date
-        if self.planner.overdrive.running or self.planner.shutting_down:
+        if self.planner.overdrive.running or self.planner.shutting_down or self.planner.fixed:
             await asyncio.wait([self.loop.apply()])
         if not self.planner.overdrive.running:
             self._reservation.release()
@@ -202,7 +202,7 @@ class Display:
             sensor_fault = None  # it counts against the first controller alone
         if report.failure is None:
             self.outcome = outcome
-        self.regulation.on_report(now, self.outcome.drive, report)
+        self.regulation.on_report(now, self.outcome, report)
         self.overdrive_steps = report.overdrive_steps
         planner.overdrive.on_a_chip = report.overdrive_steps > 0
         self._limit_overdrive(report.overdrive_limit)

@@ -3,6 +3,7 @@
 from ccfld.bus.errors import INVALID_ARGS, LIMITS_EXCEEDED, BusError
 from ccfld.names import ERROR_PREFIX
 
+BUSY = f"{ERROR_PREFIX}.Busy"
 HARDWARE = f"{ERROR_PREFIX}.Hardware"
 NOT_SUPPORTED = f"{ERROR_PREFIX}.NotSupported"
 UNKNOWN_HOLD = f"{ERROR_PREFIX}.UnknownHold"

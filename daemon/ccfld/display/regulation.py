@@ -8,6 +8,7 @@ from ccfld.drivers.state import Lamp, Report
 from ccfld.hardware.ports import Clock
 from ccfld.policy.correction import LEAST, MOST, Correction
 from ccfld.policy.lamp_heat import Heat, LampHeat
+from ccfld.policy.precedence import Cause, Outcome
 from ccfld.policy.regulator import Regulator
 from ccfld.state.format import SavedDisplay, SavedHeat, State
 from ccfld.state.store import COUNTERS_S, Store
@@ -69,11 +70,12 @@ class Regulation:
         self._regulator.lamp_heat.start_from(Heat(), self._clock.now())
         self._regulator.observe_temperature(self._clock.now(), celsius, at_once=True)
 
-    def on_report(self, now: float, drive: float, report: Report) -> None:
+    def on_report(self, now: float, outcome: Outcome, report: Report) -> None:
         readings, regulator = report.readings, self._regulator
         burning = sum([not reading.dark for reading in readings]) / len(readings)
         healthy = not report.failure and all(reading.lamp is Lamp.LIT for reading in readings)
-        regulator.observe_drive(now, drive, burning=burning, healthy=healthy)
+        healthy &= outcome.cause is not Cause.CALIBRATION  # what we would judge by is in doubt
+        regulator.observe_drive(now, outcome.drive, burning=burning, healthy=healthy)
         self.light = float(f"{regulator.light(now):.3g}")
         if self._saved_is_stale(now):
             self._store.save_soon()

@@ -40,6 +40,7 @@ class SensorLoop(Generic[P]):
         self._lag_s = lag_s
         self._good_at = self._clock.now()
         self._suspended_s = self._clock.suspended()
+        self._awaiting: list[asyncio.Future[float | None]] = []
         self._timer: asyncio.TimerHandle | None = None
         self._reading = self._overdue = self._drop_next = self._closed = False
 
@@ -52,6 +53,17 @@ class SensorLoop(Generic[P]):
         # Not aligned yet: the reading after one that is dropped must be a fresh conversion.
         self._timer = self._loop.call_later(self.interval_s, self._on_timer)
         self._begin_reading()
+
+    def read_now(self) -> asyncio.Future[float | None]:
+        """The next reading, or None if that fails."""
+        self._awaiting.append(future := self._loop.create_future())
+        self.sample()
+        return future
+
+    def _answer(self, value: float | None) -> None:
+        while self._awaiting:
+            if not (future := self._awaiting.pop()).done():
+                future.set_result(value)
 
     def _on_timer(self) -> None:
         self._timer = call_aligned(self.interval_s, self._on_timer, self._lag_s)
@@ -85,6 +97,7 @@ class SensorLoop(Generic[P]):
         else:
             self._good_at, self.fault = self._clock.now(), None
             self._set(value)
+        self._answer(value)
         if not self.tried.done():
             self.tried.set_result(None)
         if self._overdue:
@@ -94,6 +107,8 @@ class SensorLoop(Generic[P]):
         if self.fault is None and self._clock.now() - self._good_at > self._stale_s:
             self.fault = reason
             self._set(None)
+        if self.fault:
+            self._answer(None)
 
     def _set(self, value: float | None) -> None:
         self.value = value

@@ -109,6 +109,11 @@ class Sensors:
             if loop.value is not None and name in _ROUNDING
         }
 
+    async def read_now(self) -> dict[str, float | None]:
+        """The sensors that calibration uses, unrounded."""
+        names = [name for name in ("temperature", "lamp_light") if name in self._loops]
+        return {name: await self._loops[name].read_now() for name in names}
+
     def distrust(self) -> None:
         self._awaited = {"temperature", "lux"}
         self._night.restart()

@@ -12,8 +12,6 @@ from ccfld.policy.lines import interpolate
 
 _ROUNDING = 1e-9
 _TYPED_PERCENT = 0.005  # a setting this close to a measured one is that one
-# A measured response is not exact, so two pairs of codes any closer might be in the wrong order.
-_MEASURING_ERROR = 0.015
 
 
 class Point(NamedTuple):
@@ -52,7 +50,7 @@ class Curve:
             for code, shares in display.current_shares.items()
             if not response.current or 100 * min(shares) > response.current[0][0] - _TYPED_PERCENT
         ]
-        margin = _MEASURING_ERROR if response.burst or response.current else _ROUNDING
+        margin = _ROUNDING + response.error_percent / 100 * bool(response.burst or response.current)
         table, below = [], 0.0
         for burst, light in enumerate(self._burst_lights, 1):
             if light <= below * (1 + _ROUNDING):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.config.models import Display
 from ccfld.names import MAX_LEVEL
-from ccfld.policy.curve import cie_light, curve_of
+from ccfld.policy.curve import Point, cie_light, curve_of
 from ccfld.policy.holds import Holds
 from ccfld.policy.intent import Choices, Intent
 from ccfld.policy.overdrive import Budget, Conditions, OverdrivePlan
-from ccfld.policy.precedence import Outcome, settle
+from ccfld.policy.precedence import Cause, Outcome, settle
 from ccfld.policy.radio import choose_step
 from ccfld.policy.regulator import Regulator
 from ccfld.policy.thermal import ThermalCap
@@ -24,6 +24,13 @@ class Plan(NamedTuple):
     next_change_s: float  # when it will differ by the passing of time alone
 
 
+class FixedCodes(NamedTuple):
+    """What a client that calibrates has asked for."""
+
+    owner: str
+    point: Point
+
+
 class Planner:
     def __init__(self, config: Display, choices: Choices, budget: Budget, now: float) -> None:
         self.config = config
@@ -33,6 +40,7 @@ class Planner:
         self.thermal = ThermalCap()
         self.regulator = Regulator(config, now)
         self.overdrive = OverdrivePlan(config.overdrive, budget, now)
+        self.fixed: FixedCodes | None = None
         self.asleep = False
         self.stopping = False
         self.shutting_down = False  # the whole system is
@@ -67,19 +75,16 @@ class Planner:
 
     def plan(self, now: float, *, overdrive_reserved: bool) -> Plan:
         fade, ramp, overdrive = self.intent.fade, self.thermal.ramp, self.overdrive
-        outcome = settle(
-            fade.level(now),
-            self.intent.cause,
-            self.holds.bounds(now),
-            cap=ramp.level(now),
-            dark=self.asleep or (self.shutting_down and self.config.off_at_shutdown),
-        )
+        bounds, cap = self.holds.bounds(now), ramp.level(now)
+        dark = self.asleep or (self.shutting_down and self.config.off_at_shutdown)
+        outcome = settle(fade.level(now), self.intent.cause, bounds, cap=cap, dark=dark)
+        fixed = None if dark or bounds.floors else self._fixed_point(cap)
         self.regulator.update(now)
-        drive = self._drive(outcome.level, ramp.level(now))
+        drive = self._drive(outcome.level, cap)
         level, most = outcome.level, inf
         if self.regulator.active:  # overdrive is then for what full duty cannot give
             level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
-        watched = outcome.lit and not self.stopping
+        watched = outcome.lit and not (self.stopping or fixed)
         night = self.intent.choices.night
         overdrive.update(
             now, Conditions(watched, level, most, night, self.celsius, overdrive_reserved)
@@ -96,11 +101,20 @@ class Planner:
             overdrive.next_change_s,
             self.regulator.next_change_s,
         )
+        if fixed:
+            light, burst, current = fixed
+            outcome = Outcome(True, self.curve.level_of(light), Cause.CALIBRATION)
         outcome = outcome._replace(drive=light * overdrive.boost * outcome.lit)
         return Plan(outcome, burst, current, steps, soonest_s)
 
     def _drive(self, level: int, cap: int) -> float:
-        drive = self.curve.light(level) / self.regulator.gain
-        if cap < MAX_LEVEL:  # it is there to limit the heat, which comes of the drive
-            return min(drive, max(self.curve.light(cap), cie_light(cap)))
-        return drive
+        return min(self.curve.light(level) / self.regulator.gain, self._most_drive(cap))
+
+    def _most_drive(self, cap: int) -> float:
+        """The cap is there to limit the heat, which comes of the drive."""
+        return max(self.curve.light(cap), cie_light(cap)) if cap < MAX_LEVEL else inf
+
+    def _fixed_point(self, cap: int) -> Point | None:
+        if self.fixed and not self.stopping and self.fixed.point.light <= self._most_drive(cap):
+            return self.fixed.point
+        return None

@@ -11,6 +11,7 @@ class Cause(StrEnum):
     NIGHT = "night"
     HOLD = "hold"
     THERMAL = "thermal"
+    CALIBRATION = "calibration"
 
 
 class Outcome(NamedTuple):

@@ -9,7 +9,8 @@ from ccfld.config.values import show
 
 DAY_S = 86_400
 
-_FIGURE = re.compile(r"([+-]?)([\d.,]*\d[.,]?)(e[+-]?\d{1,2})?\s*(\D*)")
+_FIGURE = re.compile(r"([+-]?)([\d.,]*\d[.,]?)(e[+-]?\d{1,2})?\s*(\D*|cd/m\^?2)")
+_HEX = re.compile(r"0x([0-9a-f]{1,4})", re.IGNORECASE)
 _PLAIN = re.compile(r"-?\d+(\.\d{1,2})?")  # most cells, and beyond doubt
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _CLOCK = re.compile(
@@ -39,17 +40,17 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return {mark for found in figures if found and (mark := _own_mark(found[2]))}
 
 
-def figure(cell: str, decimal: str | None) -> tuple[float, str]:
+def figure(cell: str, decimal: str | None, set_decimal: str) -> tuple[float, str]:
     """A number, and the unit after it. `decimal` settles a number such as 1,234."""
     if _PLAIN.fullmatch(cell):
         return float(cell), ""
+    if found := _HEX.fullmatch(cell):
+        return int(found[1], 16), ""
     if found := _FIGURE.fullmatch(_tidy(cell)):
         sign, digits, exponent, unit = found.groups("")
         mark = _own_mark(digits) or decimal
         if mark is None and not digits.isdecimal():
-            raise ValueError(
-                f'{show(cell)} can be read in two ways; set decimal = "." or "," in the log table'
-            )
+            raise ValueError(f"{show(cell)} can be read in two ways; {set_decimal}")
         whole, _, fraction = digits.partition(mark or ".")
         if re.fullmatch(r"\d*|\d{1,3}([.,]\d{3})+", whole):
             with suppress(ValueError):

@@ -34,15 +34,17 @@ def label(text: str, width: int) -> str:
 
 
 @contextmanager
-def panels(path: Path, title: str, note: str, heights_in: Sequence[float]) -> Iterator[list[Axes]]:
-    """Axes one above another on one x axis, which are saved when the block ends."""
+def panels(
+    path: Path, title: str, note: str, heights_in: Sequence[float], *, same_x: bool = True
+) -> Iterator[list[Axes]]:
+    """Axes one above another, which are saved when the block ends."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(9, sum(heights_in) + 1), dpi=100, layout="constrained")
         figure.suptitle(label(title, 90), fontsize=12)
         figure.supxlabel(note, fontsize=8, color=GREY)
         grid = figure.subplots(
-            len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in
+            len(heights_in), sharex=same_x, squeeze=False, height_ratios=heights_in
         )
         yield list(grid[:, 0])
         figure.savefig(path)

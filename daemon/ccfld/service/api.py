@@ -33,6 +33,7 @@ _DISPLAY: Properties[Display] = {
     "Brightness": ("u", lambda d: d.planner.intent.level),
     "ActualBrightness": ("u", lambda d: d.actual_level),
     "Light": ("d", lambda d: d.regulation.light),
+    "FullLuminance": ("d", lambda d: d.config.response.full_cd_m2 or 0.0),
     "Correction": ("d", lambda d: round(d.planner.regulator.correction.factor, 3)),
     "Cause": ("s", lambda d: d.outcome.cause.value),
     "Power": ("b", lambda d: d.planner.power),

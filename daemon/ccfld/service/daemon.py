@@ -22,6 +22,7 @@ from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
 from ccfld.resources import resource
 from ccfld.service import api
+from ccfld.service.calibration_api import CalibrationInterface
 from ccfld.service.configuration import describe
 from ccfld.service.core import Service
 from ccfld.service.journal import logging_to_journal
@@ -118,7 +119,7 @@ class _Daemon:
         server.on_bus_id = service.set_bus_id
         server.on_client_gone = service.release_all
         for controls in service.controls.values():
-            server.interfaces += api.interfaces(controls)
+            server.interfaces += [*api.interfaces(controls), CalibrationInterface(controls)]
             controls.on_hold = server.watch_client
         if self._board:
             from ccfld.service.simulator_api import SimulatorInterface

@@ -1,0 +1,252 @@
+"""ccflctl calibrate."""
+
+import argparse
+import csv
+import json
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ccfld import names
+from ccfld.calibration import measure, readings, report, response, warmup
+from ccfld.cli import outputs, stderr
+from ccfld.cli.daemon import Daemon, NotRunningError, add_display_option
+from ccfld.config import load as configs
+from ccfld.config.models import Display
+from ccfld.config.values import between
+from ccfld.errors import CcfldError
+from ccfld.record import from_data
+from ccfld.scenario import cells
+from ccfld.scenario.load import choose_display
+from ccfld.text import printable
+
+
+def _number(low: float, high: float) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        try:
+            return float(between(low, high).read(text))
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return read
+
+
+def add_calibrate(parser: argparse.ArgumentParser) -> None:
+    add_display_option(parser)
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--meter", action="store_true", help="ask for a luminance meter's reading at each step"
+    )
+    source.add_argument(
+        "--csv", type=Path, nargs="+", metavar="FILE", help="take the readings from a file"
+    )
+    parser.add_argument("--config", metavar="FILE", help="with --csv: the board, if no ccfld runs")
+    parser.add_argument("--decimal", choices=(".", ","), help="the decimal mark, where in doubt")
+    parser.add_argument("--save", type=Path, metavar="FILE", help="keep the readings as a CSV")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it as PNG, SVG or PDF")
+    parser.add_argument(
+        "--settle",
+        type=_number(0, 600),
+        default=2,
+        metavar="SECONDS",
+        help="how long lamp_light takes to follow a step (default: 2)",
+    )
+    cold = parser.add_argument_group("the second mode")
+    cold.add_argument(
+        "--cold-start",
+        action="store_true",
+        help="derive the efficiency and the self-heating as cold lamps warm up",
+    )
+    cold.add_argument(
+        "--minutes", type=_number(0.1, 600), default=50, help="how long to log (default: 50)"
+    )
+    cold.add_argument(
+        "--warm-c",
+        type=_number(-20, 100),
+        default=20,
+        metavar="CELSIUS",
+        help="with one log: the lamp's temperature as it reaches full light (default: 20)",
+    )
+    cold.add_argument(
+        "--full",
+        type=_number(1e-6, 1e9),
+        metavar="READING",
+        help="that of a warm lamp at full drive (default: as configured, or the log's highest)",
+    )
+    parser.set_defaults(run=_calibrate)
+
+
+class _Running:
+    """A display of the running daemon. Its codes stay fixed until we leave the bus."""
+
+    now, sleep = staticmethod(time.monotonic), staticmethod(time.sleep)
+
+    def __init__(self, daemon: Daemon, name: str | None) -> None:
+        self._daemon = daemon
+        self.name: str = daemon.display(name)["Name"]
+        self.config: Display = from_data(Display, json.loads(self._ask("GetConfiguration")))
+
+    def fix_codes(self, burst: int, current: int) -> None:
+        self._ask("FixCodes", "uu", burst, current)
+
+    def sample(self) -> dict[str, float]:
+        return dict(self._ask("Sample"))
+
+    def _ask(self, *call: Any) -> Any:
+        path = f"{names.DISPLAY_PATH}/{self.name}"
+        return self._daemon.call(path, names.CALIBRATION_INTERFACE, *call)
+
+
+def _calibrate(arguments: argparse.Namespace) -> int:
+    _check_usage(arguments)
+    conclude = _conclude_cold_start if arguments.cold_start else _conclude_steps
+    if arguments.csv:
+        conclude(*_described(arguments), arguments.csv, arguments)
+        return 0
+    with _readings_file(arguments.save) as path:
+        with Daemon(arguments.bus) as daemon:
+            display = _Running(daemon, arguments.display)
+            _record(_measure(display, arguments), path)
+        conclude(display.name, display.config, [path], arguments)
+    return 0
+
+
+def _check_usage(arguments: argparse.Namespace) -> None:
+    files = arguments.csv or []
+    for wrong, complaint in (
+        (arguments.config and not files, "--config goes with --csv; a running ccfld has its own"),
+        (arguments.save and files, "with --csv nothing is measured, so there is nothing to --save"),
+        (arguments.cold_start and arguments.meter, "give a meter's log of a cold start to --csv"),
+        (len(files) > 1 and not arguments.cold_start, "only --cold-start takes several files"),
+        (arguments.save and os.path.lexists(arguments.save), "--save: that file exists already"),
+    ):
+        if wrong:
+            raise CcfldError(complaint)
+    if arguments.save:
+        outputs.check_output(arguments.save, [])
+    if arguments.plot:
+        outputs.check_plot(arguments.plot)
+        outputs.check_output(arguments.plot, [*files, *filter(None, [arguments.save])])
+
+
+def _described(arguments: argparse.Namespace) -> tuple[str, Display | None]:
+    """The display that a CSV is of, if there is a file or a daemon to ask."""
+    if arguments.config:
+        config = configs.load(arguments.config)
+        name = choose_display(config, arguments.display)
+        return name, config.display[name]
+    with suppress(NotRunningError), Daemon(arguments.bus) as daemon:
+        if daemon.is_running():
+            display = _Running(daemon, arguments.display)
+            return display.name, display.config
+    return printable(arguments.display or "main"), None
+
+
+@contextmanager
+def _readings_file(save: Path | None) -> Iterator[Path]:
+    """Readings take long to get, so a run that ends badly always leaves them behind."""
+    if save is None:
+        handle, name = tempfile.mkstemp(prefix="ccfld-readings-", suffix=".csv")
+        os.close(handle)
+    path = save or Path(name)
+    try:
+        yield path
+    except BaseException:
+        if path.exists() and path.stat().st_size:
+            stderr.tell(f"the readings so far are in {path}, which --csv takes")
+        else:
+            path.unlink(missing_ok=True)
+        raise
+    if save is None:
+        path.unlink()
+
+
+def _measure(display: _Running, arguments: argparse.Namespace) -> Iterator[measure.Row]:
+    config = display.config
+    if arguments.cold_start:
+        stderr.tell(f"logging for {arguments.minutes:g} minutes: first at full light, then dim")
+        return measure.cold_start(display, config, 60 * arguments.minutes)
+    if not (config.lamp_light or arguments.meter):
+        raise CcfldError(f"{display.name} has no lamp_light sensor; add one, or use --meter")
+    count = len(measure.codes_to_measure(config))
+    stderr.tell(f"measuring {count} steps; the lamps must be warm, and stray light shut out")
+    prompts = (f"step {number} of {count}, cd/m²: " for number in range(1, count + 1))
+
+    def read_meter() -> float:
+        return _ask_for_reading(next(prompts), arguments.decimal)
+
+    return measure.steps(display, config, arguments.settle, read_meter if arguments.meter else None)
+
+
+def _ask_for_reading(prompt: str, decimal: str | None) -> float:
+    while True:
+        print(prompt, end="", file=sys.stderr, flush=True)
+        if not (line := sys.stdin.readline()):
+            print(file=sys.stderr)
+            raise CcfldError("the input ended before the last step")
+        try:
+            # A typed point is a decimal point, so only 1,234 is in doubt.
+            mark = decimal or (None if "," in line else ".")
+            number, unit = cells.figure(line.strip(), mark, "use a decimal point and no comma")
+            if number >= 0 and unit in ("", "cd/m2", "cd/m²", "nit", "nits"):
+                return number
+        except ValueError:
+            pass
+        stderr.tell("type the luminance in cd/m², like 1250 or 12.5")
+
+
+def _record(rows: Iterator[measure.Row], path: Path) -> None:
+    with outputs.writing(path), open(path, "w", buffering=1, encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        for number, row in enumerate(rows):
+            if not number:
+                writer.writerow(row)
+            writer.writerow(f"{value:.6g}" for value in row.values())
+            if sys.stderr.isatty() and "cd_m2" not in row:
+                shown = ", ".join(f"{key} {value:.5g}" for key, value in row.items())
+                print(f"{shown}\x1b[K", end="\r", file=sys.stderr)
+    if sys.stderr.isatty():
+        print("\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _conclude_steps(
+    name: str, display: Display | None, paths: list[Path], arguments: argparse.Namespace
+) -> None:
+    if display is None:
+        raise CcfldError("codes mean nothing without their board; give --config, or start ccfld")
+    found = response.calibrate(display, readings.read_steps(paths[0], display, arguments.decimal))
+    for warning in found.warnings:
+        stderr.warn(warning)
+    print("\n".join(report.response_toml(name, found)))
+    if arguments.plot:
+        from ccfld.calibration.plot import plot_response
+
+        with outputs.writing(arguments.plot):
+            plot_response(arguments.plot, name, found)
+
+
+def _conclude_cold_start(
+    name: str, display: Display | None, paths: list[Path], arguments: argparse.Namespace
+) -> None:
+    logs = [readings.read_cold_start(path, arguments.decimal) for path in paths]
+    kind, *others = sorted({kind for kind, _ in logs})
+    if others:
+        raise CcfldError(f"one log has {kind} and another {others[0]}; use one instrument for all")
+    full = arguments.full
+    if display and not full:
+        full = {
+            "cd_m2": display.response.full_cd_m2,
+            "lamp_light": display.luminance.full_reading,
+        }.get(kind)
+    found = warmup.derive([samples for _, samples in logs], full, arguments.warm_c)
+    print("\n".join(report.warm_up_toml(name, found)))
+    if arguments.plot:
+        from ccfld.calibration.plot import plot_warm_up
+
+        with outputs.writing(arguments.plot):
+            plot_warm_up(arguments.plot, name, found)
