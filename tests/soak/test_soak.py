@@ -12,6 +12,7 @@ from random import Random
 import pytest
 
 from ccfld.drivers.ds3881 import Ds3881
+from ccfld.drivers.ds3881_status import StatusRegister
 from soak.boards import random_board
 from soak.story import SeedError, run_seed
 
@@ -60,7 +61,8 @@ def mutate(monkeypatch, method, old, new):
     assert source.count(old) == 1, "the driver has changed, and this mutation has to follow"
     edited = {}
     exec(source.replace(old, new), method.__globals__, edited)
-    monkeypatch.setattr(Ds3881, method.__name__, edited[method.__name__])
+    owner = method.__globals__[method.__qualname__.partition(".")[0]]
+    monkeypatch.setattr(owner, method.__name__, edited[method.__name__])
 
 
 def first_failure():
@@ -81,3 +83,16 @@ def test_a_driver_without_the_overdrive_timer_is_caught(monkeypatch):
     mutate(monkeypatch, Ds3881.set_current, code, f"{code} & 0x0F")
 
     assert "lacks the timer" in first_failure()
+
+
+def test_a_driver_that_believes_one_read_of_sr1_is_caught(monkeypatch):
+    mutate(monkeypatch, StatusRegister.read, "code != self.code & _REAL_TIME", "False")
+
+    assert "without a cause" in first_failure()
+
+
+def test_a_driver_whose_lock_out_outlasts_a_power_up_is_caught(monkeypatch):
+    mutate(monkeypatch, Ds3881._adopt, "self.watch.clear()", "pass")
+    monkeypatch.setattr(Ds3881, "_check_saved_lock", lambda _: None)
+
+    assert "after the faults stopped" in first_failure()
