@@ -74,13 +74,15 @@ def _is_kept_dark(folder: str, boot: str) -> bool:
 
 def _restore(entry: Entry, open_device: OpenDevice) -> bool:
     """Say whether we may light its lamp: it has its settings, and is not locked out."""
+    if entry.locked_out:
+        return False  # setting SEEB would hide the power-up that ends its lock-out
     with suppress(OSError, WrongDeviceError), closing(open_device(*entry[:2])) as device:
         codes = identify(device, DS3881.name, entry.trust_identity, _SETTINGS)
         # Stored power-down or overdrive must stay in sight of the daemon, and setting SEEB would
         # hide that they are in the EEPROM.
         if codes[r.CR2] & r.PDNE or codes[r.LCOC] & r.LCOE:
             return False
-        may_light = not (entry.locked_out or differences(DS3881, entry.settings, codes))
+        may_light = not differences(DS3881, entry.settings, codes)
         if not codes[r.BLC] & r.SEEB:
             if claim_shadow(device, codes[r.BLC] & r.CH1D | entry.current):
                 device.write(r.BPWM, entry.burst)

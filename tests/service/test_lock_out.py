@@ -15,6 +15,12 @@ POWER_DOWN = {
 }
 
 
+def write_blc(bench, code):
+    bus = bench.config.display["main"].controller[0].bus
+    with closing(bench.make_host().open_device(bus, 0x50)) as device:
+        device.write(BLC, code)
+
+
 def lock_out(bench):
     bench.board.break_lamp("upper", "overcurrent")
     bench.run_for(0.3)
@@ -47,6 +53,31 @@ def test_it_ends_at_the_chips_next_power_up(make, how, switched, provisioned):
     car.run_for(0.6)
 
     assert (car.light, car["Faults"]) == (light, [])
+
+
+def test_it_ends_at_an_ignition_whose_bootloader_sets_seeb(make):
+    car = make(toml(each=GUARDED, chips=["DS3881"]), provisioned=False)
+    lock_out(car)
+    car.stop()
+    car.board.brown_out()
+    car.clock.boot_name = "second"
+    write_blc(car, 0x80)
+    car.start()
+
+    assert (car.lamp().lit, car["Faults"]) == (True, [])
+
+
+def test_a_restart_during_a_supply_dip_ends_none(make):
+    car = make(toml(each=GUARDED, chips=["DS3881"]))
+    lock_out(car)
+    car.board.set_supply(6)
+    car.restart()
+    car.set_power(False)
+    car.board.set_supply(12)
+    car.set_power(True)
+    car.run_for(5)
+
+    assert not car.lamp().lit
 
 
 def test_a_lamp_that_is_still_faulty_is_struck_with_detection_on_and_locked_out_again(make):
@@ -136,9 +167,7 @@ def test_first_light_enables_no_lamp_that_lacks_its_overcurrent_detection(make):
     car = make(toml(each=GUARDED, chips=["DS3881"]), provisioned=False)
     car.stop()
     car.board.brown_out()
-    bus = car.config.display["main"].controller[0].bus
-    with closing(car.make_host().open_device(bus, 0x50)) as device:
-        device.write(BLC, 0xA0)  # as a daemon leaves it that is killed while it configures
+    write_blc(car, 0xA0)  # as a daemon leaves it that is killed while it configures
     car.first_light()
 
     assert not car.lamp().lit

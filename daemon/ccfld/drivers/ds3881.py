@@ -65,6 +65,7 @@ class Ds3881(Controller):
         self._stale = _Stale()
         self._powers_up_a_receiver = False
         self._was_reset = False
+        self._rebooted = not saved.this_boot
 
     # Adoption
 
@@ -105,7 +106,7 @@ class Ds3881(Controller):
         # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
         self._witnesses = set()
         self.check(thorough=True)
-        if self.watch.lock and not self.identified:
+        if self.watch.lock and self._rebooted and not self.identified:
             self._check_saved_lock()
         return True
 
@@ -138,7 +139,7 @@ class Ds3881(Controller):
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 
     def _check_saved_lock(self) -> None:
-        """First light or a bootloader may have set SEEB, and so hidden a power-up.
+        """A bootloader may have set SEEB, and so hidden a power-up.
 
         The chip then shows that its own lock-out is over: it is free to run, and not stopped.
         """
@@ -169,6 +170,7 @@ class Ds3881(Controller):
 
     def take_up(self, saved: Saved) -> None:
         super().take_up(saved)
+        self._rebooted = not saved.this_boot
         found = self.idle_lcoc
         if found is None or 0 < found & r.TO < (saved.lcoc or 0) & r.TO:
             self.idle_lcoc = saved.lcoc

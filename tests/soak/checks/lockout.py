@@ -10,6 +10,7 @@ class Lockout(Check):
         self._barred = {}  # when each was read
         self._pardoned = {}  # by a ClearFaults, with the first job that is sure to know of it
         self._held = []
+        self._from_earlier_boot = set()
         self._unconfirmed = set()  # the chips whose last SR1 showed an overcurrent
         self._heard = set()  # the chips that this daemon has surely identified
 
@@ -17,6 +18,9 @@ class Lockout(Check):
         if not chip.is_ds3881 and self.facts.calm_s(chip) > 0.5:
             self._heard.add(chip)
         if register == SR1:
+            # After a boot, a chip that has dropped its own lock-out is taken to have powered up.
+            if chip in self._from_earlier_boot and not (_is_held(chip) or code & FAULT_RT):
+                self._barred.pop(chip, None)
             if chip in self._unconfirmed and code & FAULT_RT:
                 self._barred.setdefault(chip, self.facts.now())
             self._unconfirmed.discard(chip)
@@ -31,6 +35,7 @@ class Lockout(Check):
     def rebooted(self):
         """A TV chip shows no power-up, so the host's stands for it."""
         self._barred = {chip: at for chip, at in self._barred.items() if chip.is_ds3881}
+        self._from_earlier_boot = set(self._barred)
 
     def sensed(self, chip, active):
         """FAULT does not tell the cause, so with detection on it counts as an overcurrent."""
@@ -70,6 +75,7 @@ class Lockout(Check):
         self._held = []
 
     def job_ended(self, display):
+        self._from_earlier_boot -= {chip for chip in display.chips if self.facts.calm_s(chip) > 0.5}
         display.asked_off = not display.wishes.lit
         if self._pardoned:
             self._spend_pardons(display)
