@@ -6,7 +6,7 @@ import pytest
 
 from ccfld.calibration import measure
 from ccfld.simulator.spec import LampSpec, PhotodiodeSpec
-from support.boards import DAC, LAMP_LIGHT, PSYNC, cie, toml
+from support.boards import DAC, LAMP_LIGHT, PSYNC, cie, sweep, toml
 
 SOFT_START_PERCENT = 100 * 16 * 160 / 50_000
 UNKIND = PhotodiodeSpec(full_reading=1234, noise=0.01, lag_s=0.3)
@@ -17,14 +17,6 @@ def pasted(printed, display, **board):
     """The board with the printed keys in it."""
     keys, _, tables = printed.partition("[display.main]\n")[2].partition("\n[")
     return toml(f"{display}\n{keys}", **board) + f"\n[{tables}"
-
-
-def sweep(bench):
-    lights = []
-    for level in range(1001):
-        bench.set_brightness(level)
-        lights.append(bench.light)
-    return lights
 
 
 def rows_of(bench, read_meter=None):

@@ -101,7 +101,7 @@ def test_faults_and_properties_are_signalled(daemon):
         seen = signals_until(client, lambda s: "State" in s.body[1])
         changed = seen[-1].body[1]
         assert (changed["State"], changed["Faults"]) == ("degraded", [("lower", "overcurrent")])
-        assert changed.keys() - {"Sensors"} == {"State", "Faults"}  # a first reading may join
+        assert changed.keys() - {"Sensors", "Light"} == {"State", "Faults"}  # which may join
         daemon.simulate("Repair", "s", "")
         daemon.call("ClearFaults")
         seen += signals_until(client, lambda s: "State" in s.body[1])

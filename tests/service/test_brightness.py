@@ -5,15 +5,7 @@ import pytest
 from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.simulator.host import Host
 from ccfld.simulator.virtual import InlineWorker
-from support.boards import BLC, BPWM, DAC, FILTER, PSYNC, cie, toml
-
-
-def sweep(bench):
-    lights = []
-    for level in range(1001):
-        bench.set_brightness(level)
-        lights.append(bench.light)
-    return lights
+from support.boards import BLC, BPWM, DAC, FILTER, PSYNC, cie, sweep, toml
 
 
 def test_the_whole_range_is_smooth_and_follows_cie_lightness(car):

@@ -8,7 +8,7 @@ import pytest
 
 from ccfld.config.files import FileError
 from ccfld.simulator.spec import LampSpec
-from support.boards import BLC, BPWM, DAC, OVERDRIVE, PSYNC, cie, config_of, toml
+from support.boards import BLC, BPWM, DAC, OVERDRIVE, PSYNC, cie, config_of, sweep, toml
 
 TV = {"chips": ["DS3988"]}
 
@@ -19,14 +19,6 @@ def with_lamps(**keys):
 
 def trimmed(display=""):
     return toml(display) + "current_trim_percent = 94"
-
-
-def sweep(bench, measure=lambda bench: bench.light):
-    found = []
-    for level in range(1001):
-        bench.set_brightness(level)
-        found.append(measure(bench))
-    return found
 
 
 @pytest.mark.parametrize(("wiring", "board"), [("", {}), (PSYNC, {}), (DAC, TV)])

@@ -55,6 +55,15 @@ def cie(level):
     return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
 
 
+def sweep(bench, measure=lambda bench: bench.light):
+    """What `measure` finds at each level."""
+    found = []
+    for level in range(1001):
+        bench.set_brightness(level)
+        found.append(measure(bench))
+    return found
+
+
 class Bench(Rig):
     """Calls to `Controls` are methods here, and the Display's properties are items."""
 

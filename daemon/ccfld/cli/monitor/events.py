@@ -55,7 +55,7 @@ def _facts(display: Properties, view: View) -> Iterator[Event]:
     if display["Holds"] or display["Cause"] != "hold":  # a release is announced before its effect
         yield _event("level", name, None, text, **{key: plain[key] for key in _LEVEL})
     light = float(f"{display['Light']:.2g}")  # or a lamp that warms would fill the pipe
-    yield _event("light", name, None, words.light({"Light": light}), light=light)
+    yield _event("light", name, None, words.light(display | {"Light": light}), light=light)
     text = ", ".join(words.conditions(display)) or "no sensor readings or modes"
     yield _event("conditions", name, None, text, **{key: plain[key] for key in _CONDITIONS})
     text = ", ".join(f"hold {words.hold(*hold)}" for hold in display["Holds"]) or "no holds"
