@@ -139,7 +139,7 @@ def test_restrikes_have_growing_waits_and_an_end(make, caplog):
     assert len(waits) == 5
     assert waits[0] >= 1
     assert waits == sorted(waits)
-    assert "ClearFaults" in caplog.text
+    assert "ccflctl clear-faults" in caplog.text
 
 
 def test_a_restrike_brings_back_a_lamp_that_has_recovered(make):

@@ -54,7 +54,7 @@ class Display(Table):
         None, "Without a resistor: which of two overlapping ranges, if not the lower."
     )
     measured_lamp_frequency_hz: _LampHertz | None = key(
-        None, "This unit's true lamp frequency, for `SetTunerFrequency`.", reloadable=True
+        None, "This unit's true lamp frequency, for `ccflctl tune`.", reloadable=True
     )
     min_duty_percent: Annotated[float, between(0.1, 50)] | None = key(
         None, "The chips' shortest burst. If unset, 1/127 on the DS3881, else 10%."

@@ -40,7 +40,7 @@ class Calibrator:
     def _require_fixed(self, owner: str) -> None:
         display, planner = self._display, self._planner
         if not (planner.fixed and planner.fixed.owner == owner):
-            raise BusError(BUSY, "this connection has fixed no codes; call FixCodes first")
+            raise BusError(BUSY, "this connection has fixed no codes, so it is not calibrating")
         if display.outcome.cause is not Cause.CALIBRATION:
             rival = (
                 "a hold" if planner.holds.bounds(display.clock.now()).floors else "the thermal cap"

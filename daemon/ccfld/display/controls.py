@@ -166,7 +166,8 @@ class Controls:
             require_support(
                 self.display.config.true_lamp_hz,
                 "the lamp frequency is known only to ±5%, which cannot place its harmonics: set "
-                'measured_lamp_frequency_hz or lamp_clock = "external", or use SetFrequencyStep',
+                'measured_lamp_frequency_hz or lamp_clock = "external", or choose a step '
+                "with `ccflctl tune --step`",
             )
         self._planner.tune(station_hz)
         return self._apply()

@@ -37,7 +37,7 @@ _LONGEST_WINDOW_S = 3600
 LAMP_WORDS = {
     Lamp.RETRYING: "the chip is retrying",
     Lamp.GIVEN_UP: "the chip has given up",
-    Lamp.LOCKED_OUT: "the chip has given up, until ClearFaults or its next power-up",
+    Lamp.LOCKED_OUT: "the chip has given up, until `ccflctl clear-faults` or its next power-up",
 }
 
 

@@ -135,7 +135,7 @@ class Health:
         if given_up or lamp is Lamp.LOCKED_OUT:
             news = LAMP_WORDS[lamp]
             if given_up and can_restrike and self.restrikes.tries >= settings.tries > 0:
-                news = f"given up after {settings.tries} more tries; ClearFaults strikes it again"
+                news = f"given up after {settings.tries} more tries; run `ccflctl clear-faults`"
             if news != self._news:
                 self._news = news
                 self._log.lamp_news(news, self.reading.registers.get(SR1))
