@@ -4,6 +4,7 @@ import argparse
 import os
 from functools import partial
 
+from ccfld import __version__
 from ccfld.names import CONFIG_FILE, STATE_DIR
 
 
@@ -20,7 +21,14 @@ def build_parser() -> argparse.ArgumentParser:
         help=f"the board (default: {CONFIG_FILE}, or a two-lamp car with --simulate)",
     )
     parser.add_argument(
-        "--simulate", action="store_true", help="run on a simulated board, touching no hardware"
+        "--simulate",
+        action="store_true",
+        help="run on a simulated board, touching no hardware; its chips start provisioned",
+    )
+    parser.add_argument(
+        "--unprovisioned",
+        action="store_true",
+        help="with --simulate: start with chips that are fresh from the factory",
     )
     parser.add_argument(
         "--bus",
@@ -37,12 +45,16 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="end any overdrive that a crashed daemon left on, and exit",
     )
+    parser.add_argument("--version", action="version", version=f"ccfld {__version__}")
     return parser
 
 
 def parse(argv: list[str] | None = None) -> argparse.Namespace:
     """With --simulate, `config` and `state_dir` stay None unless they were given."""
-    options = build_parser().parse_args(argv)
+    parser = build_parser()
+    options = parser.parse_args(argv)
+    if options.unprovisioned and not options.simulate:
+        parser.error("--unprovisioned is for a simulated board; add --simulate")
     options.bus = options.bus or ("private" if options.simulate else "system")
     options.runtime_dir = os.environ.get("RUNTIME_DIRECTORY", "").partition(":")[0] or None
     if not options.simulate:

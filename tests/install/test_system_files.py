@@ -83,7 +83,10 @@ def test_the_bus_policy_only_allows_and_only_for_our_name(image):
     ("page", "words"),
     [
         ("man8/ccfld.8", ["--config FILE", "--simulate", "/etc/ccfld/ccfld.toml"]),
-        ("man1/ccflctl.1", [*(f"ccflctl {name} " for name in COMMANDS), "--fade MS", "--root DIR"]),
+        (
+            "man1/ccflctl.1",
+            [*(f"ccflctl {name} " for name in COMMANDS), "--fade TIME", "--root DIR"],
+        ),
     ],
 )
 def test_the_man_pages_render_cleanly_and_cover_the_command_line(image, page, words):

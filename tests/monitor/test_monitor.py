@@ -30,17 +30,17 @@ def board(socket, folder, name="car"):
 
 
 class Monitor:
-    """In a pipe or, given `rows`, on a terminal of 80 columns."""
+    """In a pipe or, given `rows`, on a terminal."""
 
-    def __init__(self, address, *options, rows=None, **env):
+    def __init__(self, address, *options, rows=None, columns=80, **env):
         self._fd, theirs = pty.openpty() if rows else os.pipe()
         if rows:
-            termios.tcsetwinsize(theirs, (rows, 80))
+            termios.tcsetwinsize(theirs, (rows, columns))
         os.set_blocking(self._fd, False)
         self._data = b""
         self.process = subprocess.Popen(
             [BIN / "ccflctl", "monitor", "--bus", address, *options],
-            stdin=subprocess.DEVNULL,
+            stdin=theirs if rows else subprocess.DEVNULL,
             stdout=theirs,
             stderr=theirs,
             env={"TERM": "xterm", "LC_ALL": "C.UTF-8"} | env,
@@ -74,8 +74,15 @@ class Monitor:
 
         return wait_for(frame, words).splitlines()
 
-    def end(self, number):
-        self.process.send_signal(number)
+    @property
+    def echoes(self):
+        return bool(termios.tcgetattr(self._fd)[3] & termios.ECHO)
+
+    def end(self, key_or_signal):
+        if isinstance(key_or_signal, bytes):
+            os.write(self._fd, key_or_signal)
+        else:
+            self.process.send_signal(key_or_signal)
         wait_for(lambda: self.output and self.process.poll() is not None, "the monitor to end")
         return self.process.wait(DEADLINE_S)
 
@@ -146,10 +153,35 @@ def test_sixteen_lamps_fit_a_terminal_where_text_stays_text(socket, tmp_path):
 def test_several_displays_on_a_short_plain_terminal(socket, tmp_path):
     with board(socket, tmp_path, "cluster-and-centre") as daemon:
         with Monitor(daemon.address, rows=12, NO_COLOR="1") as tty:
-            assert len(tty.screen("cluster: lit", "centre: lit", "use --display")) == 12
+            shown = "cluster: lit", "centre: lit", "use --display", "recent faults"
+            assert len(tty.screen(*shown)) == 12
             assert not COLOUR.search(tty.output)
         with Monitor(daemon.address, "--display", "centre", rows=24) as tty:
             assert "cluster" not in "".join(tty.screen("centre_bottom: lit", "recent faults"))
+
+
+def test_forty_columns_keep_every_figure_and_q_quits(socket, tmp_path):
+    with board(socket, tmp_path) as daemon, Monitor(daemon.address, rows=24, columns=40) as tty:
+        daemon.call("SetBrightness", "u", 625)
+        daemon.simulate("BreakLamp", "ssu", "lower", "overcurrent", 0)
+
+        lines = tty.screen("62.5%", "0.0%  25 °C", "lower: overcurrent")
+
+        assert "…" not in "".join(lines)
+        assert sum(line.rstrip().endswith("62.5%") for line in lines) == 2
+        assert not tty.echoes
+        assert tty.end(b"xq") == 0
+        assert tty.echoes
+
+
+def test_two_displays_full_of_faults_fit_80_by_24(socket, tmp_path):
+    with board(socket, tmp_path, "cluster-and-centre") as daemon:
+        daemon.simulate("SetSupply", "d", 6)
+        with Monitor(daemon.address, rows=24) as tty:
+            lines = tty.screen("q quits", "centre_bottom: ", "centre/centre_bottom: supply-low")
+
+        assert len(lines) <= 24
+        assert "more lines" not in "".join(lines)
 
 
 def test_with_no_daemon_at_the_start_it_says_so(socket):

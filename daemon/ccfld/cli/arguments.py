@@ -7,8 +7,11 @@ from ccfld.names import MAX_LEVEL
 
 
 def signed_level(text: str) -> tuple[str, int]:
-    """The sign, if there is one, and the level of 400, 40%, +10% or -25."""
-    found = re.fullmatch(r"([+-]?)(?:(\d{1,9})|(\d{1,9}(?:[.,]\d+)?) ?%)", text.strip())
+    """The sign, if there is one, and the level of 400, 40%, +10%, -25 or 10%-."""
+    word = text.strip()
+    if word.endswith(("+", "-")):  # as brightnessctl and amixer write a step
+        word = word[-1] + word[:-1]
+    found = re.fullmatch(r"([+-]?)(?:(\d{1,9})|(\d{1,9}(?:[.,]\d+)?) ?%)", word)
     if not found:
         raise argparse.ArgumentTypeError(f"{text!r} is not a level; write it like 400 or 40%")
     size = int(found[2] or float(found[3].replace(",", ".")) * MAX_LEVEL / 100 + 0.5)
@@ -30,14 +33,38 @@ def count(text: str) -> int:
     return int(text)
 
 
+def milliseconds(text: str) -> int:
+    """Of 500, 500ms, 2s or 0.5s. A fraction needs its unit, since 0.5 may well mean seconds."""
+    found = re.fullmatch(r"(\d{1,9})|(\d{0,6}[.,]?\d{1,3}) ?(ms|s)", text.strip().lower())
+    if found and found[1]:
+        return int(found[1])
+    if found and (ms := float(found[2].replace(",", ".")) * (1 if found[3] == "ms" else 1e3)) < 1e9:
+        return round(ms)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a duration; write it like 500ms or 2s")
+
+
 def add_fade(parser: argparse.ArgumentParser, summary: str) -> None:
-    parser.add_argument("--fade", metavar="MS", type=count, help=summary)
+    summary += ": 500ms, 2s, or milliseconds with no unit"
+    parser.add_argument("--fade", metavar="TIME", type=milliseconds, help=summary)
 
 
-def add_switch(parser: argparse.ArgumentParser) -> None:
+def add_displays(parser: argparse.ArgumentParser, summary: str = "") -> None:
+    """The command finds their names in `displays`."""
     parser.add_argument(
-        "state", nargs="?", type=str.lower, choices=("on", "off"), help="without it, print which"
+        "-d",
+        "--display",
+        dest="displays",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help=summary or "which display; repeat it for several",
     )
+
+
+def add_display(parser: argparse.ArgumentParser) -> None:
+    """For a command that takes only one. It finds the name, or None, in `display`."""
+    add_displays(parser, "which display, if there are several")
+    parser.set_defaults(display=None)
 
 
 def allow_negatives(parser: argparse.ArgumentParser) -> None:

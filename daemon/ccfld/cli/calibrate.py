@@ -14,8 +14,9 @@ from typing import Any
 
 from ccfld import names
 from ccfld.calibration import measure, readings, report, response, warmup
+from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs, stderr
-from ccfld.cli.daemon import Daemon, NotRunningError, add_display_option
+from ccfld.cli.daemon import Daemon, NotRunningError
 from ccfld.config import load as configs
 from ccfld.config.models import Display
 from ccfld.config.values import between
@@ -37,7 +38,7 @@ def _number(low: float, high: float) -> Callable[[str], float]:
 
 
 def add_calibrate(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
+    kinds.add_display(parser)
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
         "--meter", action="store_true", help="ask for a luminance meter's reading at each step"

@@ -1,130 +1,153 @@
-"""The commands that read or change one thing about a display."""
+"""The commands that read or change one thing about each of the chosen displays."""
 
 import argparse
 import re
+from collections.abc import Callable
 from functools import partial
 
 from ccfld.bus.errors import BusError
 from ccfld.cli import arguments as kinds
 from ccfld.cli import words
-from ccfld.cli.daemon import Daemon, add_display_option
+from ccfld.cli.daemon import Daemon, Properties
 from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
 
+# It does a command's work on one display, and may return what to print.
+Action = Callable[[Daemon, Properties, argparse.Namespace], str | None]
+
+
+def _for_each_display(
+    parser: argparse.ArgumentParser,
+    action: Action,
+    choose: Callable[[Daemon, list[str]], list[Properties]] = Daemon.chosen,
+) -> None:
+    """A display that refuses does not keep the command from the others."""
+
+    def run(arguments: argparse.Namespace) -> int:
+        refusals = []
+        with Daemon(arguments.bus) as daemon:
+            displays = choose(daemon, arguments.displays)
+            for display in displays:
+                whose = f"{display['Name']}: " if len(displays) > 1 else ""
+                try:
+                    if answer := action(daemon, display, arguments):
+                        print(whose + answer.removeprefix(whose))
+                except BusError as error:
+                    refusals.append(f"{whose}{error}")
+        if refusals:
+            raise CcfldError("\n".join(refusals))
+        return 0
+
+    kinds.add_displays(parser)
+    parser.set_defaults(run=run)
+
 
 def add_get(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
+    _for_each_display(parser, _get)
     parser.add_argument("--percent", action="store_true", help="print 40%% rather than 400")
-    parser.set_defaults(run=_get)
 
 
-def _get(arguments: argparse.Namespace) -> int:
-    with Daemon(arguments.bus) as daemon:
-        level = daemon.display(arguments.display)["Brightness"]
-    print(words.percent(level) if arguments.percent else level)
-    return 0
+def _get(_: Daemon, display: Properties, arguments: argparse.Namespace) -> str:
+    level = display["Brightness"]
+    return words.percent(level) if arguments.percent else str(level)
 
 
 def add_set(parser: argparse.ArgumentParser) -> None:
     kinds.allow_negatives(parser)
-    add_display_option(parser)
+    _for_each_display(parser, _set)
     parser.add_argument(
-        "level", metavar="LEVEL", type=kinds.signed_level, help="400, 40%%, +10%% or -10%%"
+        "level",
+        metavar="LEVEL",
+        type=kinds.signed_level,
+        help="400 or 40%%, or a step: +10%%, -10%%, 10%%+ or 10%%-",
     )
     kinds.add_fade(parser, "take this long to get there")
-    parser.set_defaults(run=_set)
 
 
-def _set(arguments: argparse.Namespace) -> int:
+def _set(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> None:
     sign, size = arguments.level
     delta = -size if sign == "-" else size
-    with Daemon(arguments.bus) as daemon:
-        display = daemon.display(arguments.display)
-        if arguments.fade is not None:
-            level = min(MAX_LEVEL, max(0, display["Brightness"] + delta)) if sign else size
-            daemon.ask(display["Name"], "FadeBrightness", "uu", level, arguments.fade)
-        elif sign:
-            daemon.ask(display["Name"], "StepBrightness", "i", delta)
-        else:
-            daemon.ask(display["Name"], "SetBrightness", "u", size)
-    return 0
+    if arguments.fade is not None:
+        level = min(MAX_LEVEL, max(0, display["Brightness"] + delta)) if sign else size
+        daemon.ask(display["Name"], "FadeBrightness", "uu", level, arguments.fade)
+    elif sign:
+        daemon.ask(display["Name"], "StepBrightness", "i", delta)
+    else:
+        daemon.ask(display["Name"], "SetBrightness", "u", size)
 
 
-def _call(member: str, signature: str, values: tuple[object, ...], a: argparse.Namespace) -> int:
-    with Daemon(a.bus) as daemon:
-        daemon.ask(daemon.display(a.display)["Name"], member, signature, *values)
-    return 0
-
-
-def _add_power(parser: argparse.ArgumentParser, on: bool) -> None:
-    def run(arguments: argparse.Namespace) -> int:
-        if arguments.fade is None:
-            return _call("SetPower", "b", (on,), arguments)
-        return _call("FadePower", "bu", (on, arguments.fade), arguments)
-
-    add_display_option(parser)
+def _add_power(parser: argparse.ArgumentParser) -> None:
+    _for_each_display(parser, _power)
     kinds.add_fade(parser, "take this long to get there")
-    parser.set_defaults(run=run)
 
 
-add_on = partial(_add_power, on=True)
-add_off = partial(_add_power, on=False)
+add_on = add_off = add_toggle = _add_power
+
+
+def _power(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> None:
+    on = _new_state(arguments.command, display["Power"])
+    if arguments.fade is None:
+        daemon.ask(display["Name"], "SetPower", "b", on)
+    else:
+        daemon.ask(display["Name"], "FadePower", "bu", on, arguments.fade)
+
+
+def _new_state(word: str, now: bool) -> bool:
+    return not now if word == "toggle" else word == "on"
 
 
 def add_clear_faults(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
-    parser.set_defaults(run=_clear_faults)
+    _for_each_display(parser, _clear_faults, _to_be_cleared)
 
 
-def _clear_faults(arguments: argparse.Namespace) -> int:
-    with Daemon(arguments.bus) as daemon:
-        displays = daemon.displays(arguments.display)
-        refusals = []
-        # Clearing can blink a TV, so of several displays the healthy ones are left alone.
-        for name in (d["Name"] for d in displays if d["Faults"] or len(displays) == 1):
-            try:
-                daemon.ask(name, "ClearFaults")
-            except BusError as error:
-                refusals.append(f"{name}: {error}")
-    if refusals:
-        raise CcfldError("\n".join(refusals))
-    return 0
+def _to_be_cleared(daemon: Daemon, named: list[str]) -> list[Properties]:
+    """Clearing can blink a TV, so of several displays the healthy ones are left alone."""
+    displays = daemon.displays(named)
+    return [display for display in displays if display["Faults"] or len(displays) == 1]
+
+
+def _clear_faults(daemon: Daemon, display: Properties, _: argparse.Namespace) -> None:
+    daemon.ask(display["Name"], "ClearFaults")
 
 
 def add_auto(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
+    _for_each_display(parser, _auto)
     parser.add_argument(
         "state",
         nargs="?",
         type=str.lower,
-        choices=("on", "off", "show", "reset"),
+        choices=("on", "off", "toggle", "show", "reset"),
         help="show or reset what it has learned; with no word, print whether it is on",
     )
-    parser.set_defaults(run=_auto)
 
 
-def _auto(arguments: argparse.Namespace) -> int:
+def _auto(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> str | None:
+    if arguments.state == "show":
+        return "\n".join(words.auto_mode(display))
     if arguments.state == "reset":
-        return _call("ResetAuto", "", (), arguments)
-    if arguments.state != "show":
-        return _switch("Auto", arguments)
-    with Daemon(arguments.bus) as daemon:
-        print("\n".join(words.auto_mode(daemon.display(arguments.display))))
-    return 0
+        daemon.ask(display["Name"], "ResetAuto")
+        return None
+    return _switch("Auto", daemon, display, arguments)
 
 
 def add_night(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
-    kinds.add_switch(parser)
-    parser.set_defaults(run=partial(_switch, "Night"))
+    _for_each_display(parser, partial(_switch, "Night"))
+    parser.add_argument(
+        "state",
+        nargs="?",
+        type=str.lower,
+        choices=("on", "off", "toggle"),
+        help="without it, print which",
+    )
 
 
-def _switch(name: str, arguments: argparse.Namespace) -> int:
-    if arguments.state:
-        return _call(f"Set{name}", "b", (arguments.state == "on",), arguments)
-    with Daemon(arguments.bus) as daemon:
-        print("on" if daemon.display(arguments.display)[name] else "off")
-    return 0
+def _switch(
+    mode: str, daemon: Daemon, display: Properties, arguments: argparse.Namespace
+) -> str | None:
+    if not arguments.state:
+        return "on" if display[mode] else "off"
+    daemon.ask(display["Name"], f"Set{mode}", "b", _new_state(arguments.state, display[mode]))
+    return None
 
 
 def _station_hz(text: str) -> int:
@@ -141,7 +164,7 @@ def _station_hz(text: str) -> int:
 
 
 def add_tune(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
+    _for_each_display(parser, _tune)
     choice = parser.add_mutually_exclusive_group(required=True)
     choice.add_argument(
         "station", metavar="STATION", nargs="?", type=_station_hz, help="999kHz, 999000 or off"
@@ -149,15 +172,12 @@ def add_tune(parser: argparse.ArgumentParser) -> None:
     choice.add_argument(
         "--step", type=int, choices=range(-4, 5), metavar="PERCENT", help="or a step, -4 to 4"
     )
-    parser.set_defaults(run=_tune)
 
 
-def _tune(arguments: argparse.Namespace) -> int:
-    with Daemon(arguments.bus) as daemon:
-        name = daemon.display(arguments.display)["Name"]
-        if arguments.step is None:
-            daemon.ask(name, "SetTunerFrequency", "u", arguments.station)
-        else:
-            daemon.ask(name, "SetFrequencyStep", "i", arguments.step)
-        print(f"lamp frequency step: {daemon.display(name)['FrequencyStep']:+d}%")
-    return 0
+def _tune(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> str:
+    name = display["Name"]
+    if arguments.step is None:
+        daemon.ask(name, "SetTunerFrequency", "u", arguments.station)
+    else:
+        daemon.ask(name, "SetFrequencyStep", "i", arguments.step)
+    return f"lamp frequency step: {daemon.display(name)['FrequencyStep']:+d}%"

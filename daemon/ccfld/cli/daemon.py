@@ -1,6 +1,6 @@
 """The running daemon, as ccflctl sees it."""
 
-import argparse
+from collections.abc import Sequence
 from typing import Any, Self
 
 from dbus_next import ErrorType
@@ -19,12 +19,6 @@ _START_IT = "start ccfld.service, or try `ccfld --simulate`"
 
 class NotRunningError(CcfldError):
     """No daemon answers on the bus."""
-
-
-def add_display_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "-d", "--display", metavar="NAME", help="which display, if there are several"
-    )
 
 
 class Daemon:
@@ -50,7 +44,7 @@ class Daemon:
                 raise NotRunningError(f"ccfld is not running on this bus; {_START_IT}") from None
             if error.name == ErrorType.ACCESS_DENIED.value:
                 who = "root and group video" if interface == names.DISPLAY_INTERFACE else "root"
-                raise CcfldError(f"{member} is denied; it is for {who}") from None
+                raise CcfldError(f"permission denied; this command is for {who}") from None
             raise
         return body[0] if body else None
 
@@ -73,7 +67,7 @@ class Daemon:
         )
         return found
 
-    def displays(self, only: str | None = None) -> list[Properties]:
+    def displays(self, only: Sequence[str] = ()) -> list[Properties]:
         """Each display's properties, with its controllers' in place of their paths."""
         objects = self.objects()
         displays = [
@@ -82,18 +76,23 @@ class Daemon:
         for display in displays:
             paths = display["Controllers"]
             display["Controllers"] = [objects[path][names.CONTROLLER_INTERFACE] for path in paths]
-        chosen = [display for display in displays if only in (None, display["Name"])]
-        if not chosen:
-            raise CcfldError(f'there is no display "{only}"; ccfld has {_listed(displays)}')
-        return chosen
+        by_name = {display["Name"]: display for display in displays}
+        for name in only:
+            if name not in by_name:
+                raise CcfldError(f'there is no display "{name}"; ccfld has {_listed(displays)}')
+        return [by_name[name] for name in only] or displays
+
+    def chosen(self, named: Sequence[str]) -> list[Properties]:
+        """Those that are named, or else the only one, or the one called main."""
+        displays = self.displays(named)
+        if named or len(displays) == 1:
+            return displays
+        if main := [display for display in displays if display["Name"] == "main"]:
+            return main
+        raise CcfldError(f"choose one of {_listed(displays)} with --display")
 
     def display(self, name: str | None) -> Properties:
-        """The one that is named, or the only one, or the one called main."""
-        displays = self.displays(name)
-        for display in displays:
-            if len(displays) == 1 or display["Name"] == "main":
-                return display
-        raise CcfldError(f"choose one of {_listed(displays)} with --display")
+        return self.chosen([] if name is None else [name])[0]
 
     def lamps(self) -> list[tuple[str, int, float, int]] | None:
         """Controller, channel, light and temperature of each lamp, if the board is simulated."""

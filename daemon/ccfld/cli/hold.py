@@ -5,13 +5,13 @@ import signal
 import subprocess
 
 from ccfld.cli import arguments as kinds
-from ccfld.cli.daemon import Daemon, add_display_option
+from ccfld.cli.daemon import Daemon
 from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
 
 
 def add_hold(parser: argparse.ArgumentParser) -> None:
-    add_display_option(parser)
+    kinds.add_displays(parser)
     parser.add_argument("--min", type=kinds.level, default=0, metavar="LEVEL", help="the floor")
     parser.add_argument(
         "--max", type=kinds.level, default=MAX_LEVEL, metavar="LEVEL", help="the ceiling"
@@ -30,13 +30,13 @@ def _hold(arguments: argparse.Namespace) -> int:
     # An argument need not be UTF-8, but a D-Bus string must.
     reason = (arguments.reason or program[0][-100:]).encode(errors="replace").decode()
     with Daemon(arguments.bus) as daemon:  # leaving the bus releases the hold
-        name = daemon.display(arguments.display)["Name"]
-        if arguments.blank:
-            daemon.ask(name, "Blank", "su", reason, fade or 0)
-        elif fade is None:
-            daemon.ask(name, "Hold", "suu", reason, *bounds)
-        else:
-            daemon.ask(name, "FadeHold", "suuu", reason, *bounds, fade)
+        for name in (display["Name"] for display in daemon.chosen(arguments.displays)):
+            if arguments.blank:
+                daemon.ask(name, "Blank", "su", reason, fade or 0)
+            elif fade is None:
+                daemon.ask(name, "Hold", "suu", reason, *bounds)
+            else:
+                daemon.ask(name, "FadeHold", "suuu", reason, *bounds, fade)
         try:
             child = subprocess.Popen(program)
         except OSError as error:

@@ -6,6 +6,7 @@ import os
 import sys
 from importlib import import_module
 
+from ccfld import __version__
 from ccfld.cli import stderr
 from ccfld.errors import CcfldError
 
@@ -17,6 +18,7 @@ COMMANDS = {
     "set": ("control", "set, step or fade the brightness"),
     "on": ("control", "switch a display on"),
     "off": ("control", "switch a display off"),
+    "toggle": ("control", "switch a display off if it is on, and on if it is off"),
     "auto": ("control", "follow the ambient light or stop, and show or reset what is learned"),
     "night": ("control", "switch between the day and the night level"),
     "tune": ("control", "move the lamp's harmonics away from a radio station"),
@@ -47,6 +49,16 @@ def build_parser(only: list[str] | None = None) -> argparse.ArgumentParser:
         prog="ccflctl", description="Control ccfld, and set up and inspect CCFL controllers."
     )
     parser.add_argument("--bus", default=os.environ.get("CCFLD_BUS") or None, help=_BUS_HELP)
+    parser.add_argument(
+        "-d",
+        "--display",
+        dest="leading_displays",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="the same as after the command",
+    )
+    parser.add_argument("--version", action="version", version=f"ccflctl {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, (module, summary) in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
@@ -57,9 +69,23 @@ def build_parser(only: list[str] | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(words: list[str]) -> argparse.Namespace:
+    # A display may be named like a command, so the first such word need not be the command.
+    parser = build_parser([word for word in words if word in COMMANDS])
+    arguments = parser.parse_args(words)
+    if arguments.leading_displays and "displays" not in arguments:
+        parser.error(f"this use of {arguments.command} takes no display; leave out --display")
+    named = [*arguments.leading_displays, *vars(arguments).get("displays", ())]
+    arguments.displays = list(dict.fromkeys(named))
+    if "display" in arguments and named:
+        if len(arguments.displays) > 1:
+            parser.error(f"{arguments.command} takes one display at a time; give --display once")
+        arguments.display = named[0]
+    return arguments
+
+
 def main(argv: list[str] | None = None) -> int:
-    words = sys.argv[1:] if argv is None else argv
-    arguments = build_parser([word for word in words if word in COMMANDS][:1]).parse_args(words)
+    arguments = _parse(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has a degree sign
     try:

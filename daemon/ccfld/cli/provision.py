@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ccfld.cli import stderr
+from ccfld.cli.arguments import add_displays
 from ccfld.cli.config_arguments import checked
 from ccfld.config import values
 from ccfld.config.load import load, load_embedded
@@ -32,7 +33,7 @@ def add_provision(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--config", metavar="FILE", help=f"the configuration (default: {CONFIG_FILE})")
     add("--state-dir", metavar="DIR", type=Path, help=f"where backups go (default: {STATE_DIR})")
-    add("--display", metavar="NAME", action="append", default=[], help="only this display")
+    add_displays(parser, "only this display; repeat it for several")
     add("--simulate", action="store_true", help="use a simulated board, fresh from the factory")
     add("--json", action="store_true", help="print one JSON object")
     mode = parser.add_mutually_exclusive_group().add_argument
@@ -117,7 +118,7 @@ def _prepare(arguments: argparse.Namespace, stack: ExitStack) -> Job:
     embedded = arguments.simulate and arguments.config is None
     config = load_embedded() if embedded else load(arguments.config or CONFIG_FILE)
     request = Request(
-        displays=tuple(arguments.display),
+        displays=tuple(arguments.displays),
         user_memory=arguments.serial,
         user_memory_on=tuple(arguments.serial_on),
         restore=None if arguments.restore is None else read_backup(arguments.restore),

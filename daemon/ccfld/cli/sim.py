@@ -1,19 +1,32 @@
 """ccflctl sim."""
 
 import argparse
+import json
 import re
 from collections.abc import Callable
+from functools import partial
 
 from ccfld import names
 from ccfld.cli import arguments as kinds
-from ccfld.cli.daemon import Daemon, add_display_option
+from ccfld.cli import stderr
+from ccfld.cli.daemon import Daemon
+from ccfld.config.models import Display
 from ccfld.errors import CcfldError
+from ccfld.record import from_data
+from ccfld.simulator.world import SUPPLY_HIGH_V
 
 _BREAKAGES = {
     "open": "disconnect a lamp",
     "no-strike": "make a lamp fail its next strikes",
     "overvoltage": "make a lamp's voltage too high",
     "overcurrent": "make a lamp draw too much current",
+}
+# The display's key without which the daemon cannot sense each of these.
+_SENSED_BY = {
+    "lux": "ambient_light",
+    "light": "ambient_light",
+    "temperature": "temperature",
+    "illumination": "night_line",
 }
 
 Call = tuple[object, ...]  # the member, its signature and its arguments
@@ -49,7 +62,7 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
         ("photodiode", "change the sensor behind lamp_light", "+", "lag_s=0.3 or state=blind"),
     ):
         command = action(name, summary, None)
-        add_display_option(command)
+        kinds.add_displays(command)
         command.add_argument(
             "keys", nargs=count, type=_toml_line, metavar="KEY=VALUE", help=f"like {example}"
         )
@@ -60,7 +73,7 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
     on_controller(action("repair", "mend the lamps", lambda a: ("Repair", "s", a.controller)), True)
     command = action("brown-out", "dip VCC", lambda a: ("BrownOut", "su", a.controller, a.ms))
     on_controller(command, optional=True)
-    command.add_argument("--ms", type=kinds.count, default=0, help="for how long")
+    command.add_argument("--ms", type=kinds.milliseconds, default=0, help="for how long")
     for name, summary in ("unplug", "take a chip off the bus"), ("plug", "put it back"):
         on_controller(
             action(name, summary, lambda a: ("SetReachable", "sb", a.controller, a.how == "plug"))
@@ -69,7 +82,7 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
         "delay", "slow a chip's bus", lambda a: ("SetBusDelay", "su", a.controller, a.ms)
     )
     on_controller(command)
-    command.add_argument("ms", type=kinds.count, help="for each transfer")
+    command.add_argument("ms", type=kinds.milliseconds, help="for each transfer")
     command = action("supply", "set the inverter's supply", lambda a: ("SetSupply", "d", a.volts))
     command.add_argument("volts", type=float, help="12 is nominal; it trips below 8 and above 16")
     command = action(
@@ -97,15 +110,49 @@ def _sim(arguments: argparse.Namespace) -> int:
         lamps = daemon.lamps()
         if lamps is None:
             raise CcfldError("this ccfld drives real hardware; `sim` needs `ccfld --simulate`")
+        act = partial(daemon.call, names.ROOT_PATH, names.SIMULATOR_INTERFACE)
         if arguments.keys:
-            call = "ss", daemon.display(arguments.display)["Name"], "\n".join(arguments.keys)
-            daemon.call(
-                names.ROOT_PATH, names.SIMULATOR_INTERFACE, f"Set{arguments.how.title()}", *call
-            )
-            return 0
-        if arguments.call:
-            daemon.call(names.ROOT_PATH, names.SIMULATOR_INTERFACE, *arguments.call(arguments))
-            return 0
-    for controller, channel, light, celsius in lamps:
-        print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
+            for display in daemon.chosen(arguments.displays):
+                act(f"Set{arguments.how.title()}", "ss", display["Name"], "\n".join(arguments.keys))
+        elif arguments.call:
+            act(*arguments.call(arguments))
+            if reason := _why_unseen(arguments, _configuration(daemon)):
+                stderr.warn(reason)
+        else:
+            shown = {
+                c["Name"] for d in daemon.displays(arguments.displays) for c in d["Controllers"]
+            }
+            for controller, channel, light, celsius in lamps:
+                if controller in shown:
+                    print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
     return 0
+
+
+def _configuration(daemon: Daemon) -> list[Display]:
+    paths = (f"{names.DISPLAY_PATH}/{display['Name']}" for display in daemon.displays())
+    texts = (daemon.call(path, names.CALIBRATION_INTERFACE, "GetConfiguration") for path in paths)
+    return [from_data(Display, json.loads(text)) for text in texts]
+
+
+def _why_unseen(arguments: argparse.Namespace, displays: list[Display]) -> str | None:
+    """Why this board will not show the action, if it will not."""
+    how = arguments.how
+    controllers = {c.name: c for display in displays for c in display.controller}
+    if key := _SENSED_BY.get(arguments.quantity if how == "sensor" else how):
+        if any(getattr(display, key) for display in displays):
+            return None
+        felt = "only the lamps feel this" if how == "temperature" else "nothing sees this"
+        return f"{felt}, because no display's configuration has the key {key}"
+    if how == "overcurrent" and not controllers[arguments.controller].overcurrent_detection:
+        return (
+            f"the configuration of {arguments.controller} does not set overcurrent_detection, "
+            "and without that a chip does not notice"
+        )
+    if how == "no-strike":
+        return "a lamp that burns shows this only at its next strike; run `ccflctl off`, then `on`"
+    if how == "supply" and arguments.volts > SUPPLY_HIGH_V:
+        watched = any("SVMH" in c.part.supply_pins for c in controllers.values())
+        return (
+            None if watched else "nothing sees this, because no chip here watches for a high supply"
+        )
+    return None

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs
-from ccfld.cli.daemon import add_display_option
 from ccfld.config import load as configs
 from ccfld.scenario import load as scenarios
 from ccfld.scenario.judge import judge
@@ -26,7 +25,7 @@ def add_simulate(parser: argparse.ArgumentParser) -> None:
         "scenario", metavar="SCENARIO", help=f"a file, or one of {', '.join(scenarios.shipped())}"
     )
     parser.add_argument("--config", metavar="FILE", help="the board, in place of the scenario's")
-    add_display_option(parser)
+    kinds.add_display(parser)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it as PNG, SVG or PDF")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write every sample")
     parser.epilog = f"It exits with {UNMET} if an expectation is unmet, and 1 if a file is bad."
@@ -41,7 +40,7 @@ def add_plot(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("file", type=Path, metavar="FILE", help="the PNG, SVG or PDF to write")
     parser.add_argument("--config", metavar="FILE", help="the board (default: the embedded one)")
-    add_display_option(parser)
+    kinds.add_display(parser)
     parser.add_argument(
         "--level", type=kinds.level, default=500, help="for the stagger's bursts (default: 500)"
     )

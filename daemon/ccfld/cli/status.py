@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from ccfld.cli import arguments as kinds
 from ccfld.cli import words
-from ccfld.cli.daemon import Daemon, Properties, add_display_option
+from ccfld.cli.daemon import Daemon, Properties
 from ccfld.text import printable
 
 # The names of the members of each property that is a list of structs.
@@ -52,14 +53,14 @@ def _add(
 ) -> None:
     def run(arguments: argparse.Namespace) -> int:
         with Daemon(arguments.bus) as daemon:
-            displays = daemon.displays(arguments.display)
+            displays = daemon.displays(arguments.displays)
         if arguments.json:
             print(json.dumps(as_json([display_json(display) for display in displays]), indent=2))
         else:
             print("\n".join(map(printable, as_text(displays))))
         return 0
 
-    add_display_option(parser)
+    kinds.add_displays(parser)
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=run)
 

@@ -104,12 +104,20 @@ class _Daemon:
         from ccfld.hardware.clock import SystemClock
         from ccfld.hardware.worker import ThreadWorker
         from ccfld.service.simulated import board_spec
-        from ccfld.service.simulated_eeprom import overlay
+        from ccfld.service.simulated_eeprom import FILE_NAME, overlay
         from ccfld.simulator.board import Board
         from ccfld.simulator.host import Host
 
-        log.info("the board is simulated")
-        self._board = Board(overlay(board_spec(config), state_dir), SystemClock())
+        provisioned = not self._options.unprovisioned
+        if os.path.exists(state_dir / FILE_NAME):
+            chips = "are as `ccflctl provision --simulate` left them in the state folder"
+        elif provisioned:
+            chips = "start provisioned; --unprovisioned gives ones fresh from the factory"
+        else:
+            chips = "are fresh from the factory"
+        log.info("the board is simulated, and its chips %s", chips)
+        spec = overlay(board_spec(config, provisioned=provisioned), state_dir)
+        self._board = Board(spec, SystemClock())
         return Host(self._board, ThreadWorker)
 
     def _make_server(self, service: Service, address: str) -> Server:

@@ -36,7 +36,7 @@ class View(NamedTuple):
     fault: FaultNews | None = None  # what brought this view about, if it was a fault
 
 
-def follow(bus: str | None, only: str | None, *, gather: bool = False) -> Iterator[View]:
+def follow(bus: str | None, only: list[str], *, gather: bool = False) -> Iterator[View]:
     """A view at once, and another at each signal, for ever. The daemon must be there at first.
 
     With `gather`, signals that wait together give one view, so a slow reader never falls behind.
@@ -92,7 +92,7 @@ class _Mirror(Daemon):
             for path, interfaces in self._objects.items()
         }
 
-    def views(self, only: str | None, gather: bool) -> Iterator[View]:
+    def views(self, only: list[str], gather: bool) -> Iterator[View]:
         """Until this daemon or its bus goes away."""
         yield self._view(only)
         with suppress(BusUnavailableError):
@@ -119,10 +119,10 @@ class _Mirror(Daemon):
             return FaultNews(display, controller, kind, signal.member == "FaultRaised")
         return None
 
-    def _view(self, only: str | None, fault: FaultNews | None = None) -> View:
+    def _view(self, only: list[str], fault: FaultNews | None = None) -> View:
         simulator = self._objects[names.ROOT_PATH][names.SIMULATOR_INTERFACE]
         lamps: dict[str, list[Lamp]] = {}
         for controller, channel, light, celsius in simulator["Lamps"]:
             lamps.setdefault(controller, []).append((channel, light, celsius))
-        shown = fault if fault and only in (None, fault.display) else None
+        shown = fault if fault and (not only or fault.display in only) else None
         return View(self.displays(only), lamps, shown)
