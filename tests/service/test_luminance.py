@@ -159,6 +159,19 @@ def test_a_restart_keeps_the_estimate(car, end):
     assert [light for _, light in lights] == pytest.approx([wanted(400)] * len(lights), rel=0.1)
 
 
+@pytest.mark.parametrize("wiring", ["", DAC])
+def test_a_drive_that_a_killed_daemon_had_not_saved_still_counts(car, wiring):
+    cold = car(f"{REGULATED}\n{wiring}", level=0)
+    cold.run_for(5)
+    cold.set_brightness(1000)
+    cold.kill()
+    cold.run_for(400)
+    cold.start()
+    cold.set_brightness(300)
+
+    assert cold.light == pytest.approx(wanted(300), rel=0.1)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)
@@ -267,6 +280,14 @@ def test_a_cold_lamp_without_a_table_is_no_fault_of_the_sensor(car):
     cold.run_for(20)
 
     assert cold["Faults"] == []
+
+
+def test_a_lamp_that_lags_a_warming_cabin_is_neither_worn_nor_a_fault(car, caplog):
+    cold = car(SENSED, celsius=-10)
+    cold.board.set_temperature(25)
+    cold.run_for(120)
+
+    assert (cold.signals, caplog.messages) == ([], [])
 
 
 def test_a_slider_a_fade_and_a_hold_do_not_wait_for_the_sensor(car):

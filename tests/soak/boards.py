@@ -9,6 +9,8 @@ from ccfld.simulator.spec import Readings
 from soak.facts import CR1, EMIC, LCOC
 
 _ROLES = 0x0E  # DPSS, LFSS and POSCS
+# The simulated lamp loses a factor of e for each 12 K below 20 °C.
+_LUMINANCE = "{ efficiency = [[-40, 0.00674], [20, 1]], self_heating_c = 60, full_reading = 2000 }"
 _DIMMING = {
     "i2c": None,
     "psync-pwm": '{{ via = "psync-pwm", chip = "pwm_{}" }}',
@@ -104,6 +106,9 @@ def _display(rng, name, first_bus, readings):
                 f"{{ max_percent = {rng.choice((112.5, 125, 150, 200))}, "
                 f"max_seconds = {rng.choice((10, 10, 30, 200))}, rest_seconds = 60 }}"
             )
+        if _odds(rng, 0.35):
+            keys["luminance"] = _LUMINANCE
+            keys["lamp_light"] = '{ iio = "tsl2591" }' if _odds(rng, 0.4) else None
     if _odds(rng, 0.1):
         keys["ambient_light"] = '{ iio = "bh1750" }'
         keys["ambient"] = "{ settle_seconds = 1 }"

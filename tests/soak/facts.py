@@ -79,6 +79,9 @@ class Display:
         self.can_work = not any(chip.unprovisioned_tv for chip in self.chips)
         for chip in self.chips if not self.can_work else ():
             chip.may_report |= LAMP_FAULTS  # from channels that have no lamp
+        self.regulated = bool(config.luminance.efficiency)
+        if config.lamp_light:  # it is doubted too where the lamps are colder than the daemon knows
+            self.chips[0].may_report.add("sensor")
         self.line_is_active = lambda: panel.enable_line not in board.circuit.world.disabled_lines
 
 

@@ -8,6 +8,7 @@ from ccfld.scenario.rig import Rig
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.host import Killed
 from soak.boards import random_board
+from soak.checks.dazzle import Dazzle
 from soak.checks.light import Light
 from soak.checks.lockout import Lockout
 from soak.checks.misuse import Misuse
@@ -34,10 +35,13 @@ class Stage(Rig):
         facts.say(f"{spec.readings}, edges={self.board.edges}, fresh={fresh}\n{source.decode()}")
         self.misuse, self.lockout = Misuse(facts), Lockout(facts)
         self.overdrive, self.light = Overdrive(facts), Light(facts)
-        others = Reports(facts), Settings(facts)
+        others = Reports(facts), Settings(facts), Dazzle(facts, self._actual_level)
         self._checks = (self.overdrive, self.misuse, *others, self.lockout, self.light)
         self.upsets = Upsets(rng, facts, self._sigkill, self._was_reset)
         self.transfers = 0
+
+    def _actual_level(self, display):
+        return self.service.displays[display.name].outcome.level if self.running else None
 
     def _was_reset(self, chip):
         for check in self._checks:

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from math import inf
 from pathlib import Path
 
+from ccfld.simulator.spec import PhotodiodeSpec
 from soak.clients import Clients
 from soak.facts import LAMP_FAULTS, ViolationError
 from soak.stage import Stage
@@ -94,6 +95,7 @@ class _Story:
     def _storm(self):
         rng, stage = self._rng, self.stage
         self._set_temperature(-30 if self._winter else rng.choice(_CELSIUS))
+        stage.board.set_temperature(self.facts.celsius, soak=True)  # it has stood overnight
         events = {
             self._call: 12,
             stage.upsets.now: 5,
@@ -133,9 +135,21 @@ class _Story:
 
     def _weather(self):
         stays_cold = self._winter and self._rng.random() < 0.7
-        self._set_temperature(self._rng.choice(_CELSIUS[:3] if stays_cold else _CELSIUS))
+        celsius = self._rng.choice(_CELSIUS[:3] if stays_cold else _CELSIUS)
+        # A step before the first reading would pass for how it had been all through a sleep.
+        planners = [display.planner for display in self.stage.service.displays.values()]
+        if not any(p.config.luminance.efficiency and p.celsius is None for p in planners):
+            self._set_temperature(celsius)
         self.stage.board.set_lux(self._rng.choice((0, 30, 500, 20_000)))
         self.stage.board.set_night(self._rng.random() < 0.3)
+        self._set_photodiodes(self._rng.choice(("ok", "ok", "blind", "stuck", "dead")))
+
+    def _set_photodiodes(self, state):
+        for display in self.facts.displays.values():
+            if display.config.lamp_light:
+                self.facts.say(f"{display.name}'s photodiode is {state}")
+                spec = PhotodiodeSpec(noise=0.02, lag_s=0.3, state=state)
+                self.stage.board.set_photodiode(display.name, spec)
 
     def _set_temperature(self, celsius):
         self.facts.say(f"it is {celsius} C")
@@ -181,6 +195,7 @@ class _Story:
         stage = self.stage
         self.facts.say("CALM")
         stage.upsets.stop()
+        self._set_photodiodes("ok")
         self._ensure_daemon()
         while stage.upsets.next_end_at < inf:
             stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
@@ -233,6 +248,8 @@ class _Story:
         for display in self._displays:
             for chip in display.chips:
                 stale = chip.reported - {"needs-provisioning"}
+                if display.config.lamp_light:  # only a change of light shows that it is well again
+                    stale -= {"sensor"}
                 if stale := stale if display.wishes.lit else stale - LAMP_FAULTS:
                     return f"{chip.name}: {min(stale)} is still reported"
         return None

@@ -76,6 +76,7 @@ class Display:
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
         self.regulation = Regulation(name, self.planner.regulator, clock, store)
         self.regulation.take_up(state)
+        self._loaded = state
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
 
         self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
@@ -113,16 +114,16 @@ class Display:
     async def start(self) -> None:
         """Return after the first try at the hardware, whatever came of it."""
         intent = self.planner.intent
-        needed = self._first_run or intent.auto
+        needed = self._first_run or intent.auto or self.config.luminance.efficiency
         codes = await self.loop.on_worker(self.driver.found_codes) if needed else None
         curve, regulator = self.planner.curve, self.planner.regulator
-        if codes and self._first_run and not intent.auto:
-            intent.adopt(curve.level_of(curve.light_of(*codes)))
+        if drive := curve.light_of(*codes) if codes else None:
+            self.regulation.take_up(self._loaded, drive)
+            if self._first_run and not intent.auto:
+                intent.adopt(curve.level_of(drive))
         await self.sensors.start()
-        found = None
-        if codes:
-            regulator.update(self.clock.now())
-            found = curve.level_of(curve.light_of(*codes) * regulator.gain)
+        regulator.update(self.clock.now())
+        found = curve.level_of(drive * regulator.gain) if drive else None
         intent.await_lux(found)
         self._warn_of_masked_curve()
         await asyncio.wait([self.loop.start()])
@@ -202,7 +203,8 @@ class Display:
             sensor_fault = None  # it counts against the first controller alone
         if report.failure is None:
             self.outcome = outcome
-        self.regulation.on_report(now, self.outcome, report)
+        drive = max(self.outcome.drive, 0.0 if self.driver.can_switch_off else self.config.min_duty)
+        self.regulation.on_report(now, self.outcome._replace(drive=drive), report)
         self.overdrive_steps = report.overdrive_steps
         planner.overdrive.on_a_chip = report.overdrive_steps > 0
         self._limit_overdrive(report.overdrive_limit)
@@ -291,6 +293,7 @@ class Display:
         saved = state.displays.get(self.name)
         if saved and not saved.is_new:
             self._first_run = False
+            self._loaded = state
             self.regulation.take_up(state)
             self.planner.intent.recall(saved.auto_start_level, saved.learned_on)
             self.planner.intent.take_up(_choices(saved), self.clock.now())

@@ -15,6 +15,7 @@ from ccfld.state.store import COUNTERS_S, Store
 
 log = logging.getLogger(__name__)
 
+_MOST_DRIVE = 2.0
 _SAVE_WITHIN_C = 1  # a cold lamp gives 8% more light for each degree
 _SAVE_WITHIN = 0.05  # of the correction
 
@@ -30,28 +31,32 @@ class Regulation:
         self._saved_factor = 1.0
         self._warned = False
 
-    def take_up(self, state: State) -> None:
-        """Go on from what was saved. What is not known about the lamp makes it warmer."""
+    def take_up(self, state: State, found_drive: float = 1.0) -> None:
+        """Go on from what was saved, and from the drive on the lamps if that can be read."""
         regulator, clock = self._regulator, self._clock
         saved = state.displays.get(self._name) or SavedDisplay()
         self._saved_factor = min(MOST, max(LEAST, saved.correction))
         regulator.correction = Correction(self._saved_factor)
-        regulator.lamp_heat.start_from(self._heat(state, saved), clock.now(), state.age_s(clock))
+        heat = self._heat(state, saved, found_drive)
+        regulator.lamp_heat.start_from(heat, clock.now(), state.age_s(clock))
 
-    def _heat(self, state: State, saved: SavedDisplay) -> Heat:
+    def _heat(self, state: State, saved: SavedDisplay, found_drive: float) -> Heat:
+        """Whatever is not known about the time in between makes the lamp warmer."""
         settings, clock = self._regulator.settings, self._clock
         if not self._store.writable:  # so any drive may have gone unrecorded
             return Heat.hottest(settings)
         if saved.is_new:
             return Heat(drive=1.0).after(settings, clock.uptime())
-        heat, burnt_for_s = Heat.hottest(settings), COUNTERS_S
+        heat, stopped = Heat.hottest(settings), False
         if (record := saved.heat) and record.boot == state.boot:  # or a rolled-back release has run
-            heat = Heat(record.rise_c, record.drive, record.surroundings_c)
-            burnt_for_s *= not record.stopped
+            heat, stopped = Heat(record.rise_c, record.drive, record.surroundings_c), record.stopped
+        overdrive = _MOST_DRIVE if saved.overdrive_rested_s < 0 else 0.0  # it may have run on
         if state.boot == clock.boot():
-            return heat.after(settings, state.age_s(clock))
-        cold = heat.after_power_cut(settings, state.age_s(clock) - clock.uptime(), burnt_for_s)
-        return cold._replace(drive=heat.drive).after(settings, clock.uptime())
+            drive = max(heat.drive, found_drive, overdrive)
+            return heat._replace(drive=drive).after(settings, state.age_s(clock))
+        off_s = state.age_s(clock) - clock.uptime()
+        heat = heat.after_power_cut(settings, off_s, within_s=0 if stopped else COUNTERS_S)
+        return heat._replace(drive=max(1.0, overdrive)).after(settings, clock.uptime())
 
     def snapshot(self, *, stopped: bool) -> dict[str, Any]:
         """Our fields of `SavedDisplay`."""
@@ -93,8 +98,9 @@ class Regulation:
             return True
         if not regulator.in_the_cold:
             return False
-        heat = regulator.lamp_heat.heat(settings, now)
-        if abs(heat.rise_c - self._saved_heat.heat(settings, now).rise_c) < _SAVE_WITHIN_C:
+        heat, saved = regulator.lamp_heat.heat(settings, now), self._saved_heat.heat(settings, now)
+        warmed_c = (heat.surroundings_c or 0) - (saved.surroundings_c or 0)
+        if max(warmed_c, abs(heat.rise_c - saved.rise_c)) < _SAVE_WITHIN_C:
             return False
         self._saved_heat = LampHeat(heat, now)
         return True

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ccfld.config.policies import Luminance
 
 _SENSOR_NOISE_C = 0.5
+_AHEAD_C = 3
 
 
 class Heat(NamedTuple):
@@ -61,6 +62,13 @@ class LampHeat:
         if heat.surroundings_c is None:
             return self.sensor_c + heat.rise_c
         return max(self.sensor_c, heat.surroundings_c) + heat.rise_c
+
+    @property
+    def catching_up(self) -> bool:
+        """The sensor has warmed quickly, so the lamp may be colder than we take it to be."""
+        if self.sensor_c is None or self._heat.surroundings_c is None:
+            return False
+        return self.sensor_c > self._heat.surroundings_c + _AHEAD_C
 
     def observe_drive(self, settings: Luminance, now: float, drive: float) -> None:
         if drive != self._heat.drive:

@@ -17,7 +17,7 @@ _SLEW_PER_S = 0.5  # of the gain, so that a correction or a sensor's failure is 
 _DRIFT_STEP = 0.005  # by which a lamp that warms is followed
 _UNHURRIED_S = 5  # there is a new plan this often anyway
 _WARM_C = 20  # for a lamp with no table
-_WARM_UP_S = 600  # for one with no temperature either
+_WARM_UP_S = 600  # before its own heat is counted on
 _WORN_BELOW = 0.7
 _WORN_FOR_S = 30
 
@@ -112,15 +112,21 @@ class Regulator:
         self._sensor_works = reading is not None
         if reading is None or full_reading is None:
             return
-        efficiency, warm = self.efficiency(now), self._is_warm(now)
-        celsius = self.lamp_heat.celsius(self.settings, now)
-        known = warm or (bool(self.settings.efficiency) and celsius is not None)
+        efficiency, warm, heat = self.efficiency(now), self._is_warm(now), self.lamp_heat
+        by_table = self.settings.efficiency and heat.sensor_c is not None and not heat.catching_up
+        known = warm or bool(by_table)
         self.correction.observe_light(now, reading / full_reading, efficiency, known=known)
         worn = warm and self.correction.ratio <= _WORN_BELOW
         self._worn_at = min(self._worn_at, now) if worn else inf
 
     def _is_warm(self, now: float) -> bool:
-        celsius = self.lamp_heat.celsius(self.settings, now)
-        if celsius is None:
-            return now - self._lit_at >= _WARM_UP_S
-        return self.efficiency(now) > 0.95 if self.settings.efficiency else celsius >= _WARM_C
+        """For certain, so that a cold lamp is not taken for a worn one or for a bad sensor."""
+        heat, burnt_long = self.lamp_heat, now - self._lit_at >= _WARM_UP_S
+        if heat.sensor_c is None:
+            return burnt_long
+        celsius = heat.celsius(self.settings, now) if burnt_long else heat.sensor_c
+        if heat.catching_up or celsius is None:
+            return False
+        if self.settings.efficiency:
+            return self._efficiency_at(celsius) > 0.95
+        return celsius >= _WARM_C

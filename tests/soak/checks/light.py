@@ -51,8 +51,12 @@ class Light(Check):
         if wishes.level not in (None, brightness):
             return f"{display.name}: Brightness is {brightness}, and {wishes.level} was asked for"
         level = min(wishes.bounded(brightness), self._cap(config))
-        low = high = _light(config, level) if wishes.lit else 0.0
-        if config.overdrive and self.facts.celsius < 8 and level > config.overdrive.min_level:
+        low = high = light_of(config, level) if wishes.lit else 0.0
+        if display.regulated and wishes.lit:  # `Dazzle` judges its light
+            low /= 2 if config.lamp_light else 1
+            high = light_of(config, self._cap(config))
+        called_for = config.overdrive and (display.regulated or level > config.overdrive.min_level)
+        if called_for and self.facts.celsius < 8:
             high *= config.overdrive.max_percent / 100
         slack = _DAC_STEP if config.brightness.via == "bright-dac" and wishes.lit else 0.0
         for chip in display.chips:
@@ -67,7 +71,7 @@ class Light(Check):
         return _CAPS.get(self.facts.celsius, 1000) if config.temperature else 1000
 
 
-def _light(config, level):
+def light_of(config, level):
     """CIE 1931 lightness, from the dimmest that the chips give up to 1."""
     lightness = level / 10
     share = ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3

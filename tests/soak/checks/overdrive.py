@@ -82,6 +82,7 @@ class Overdrive(Check):
         facts, now = self.facts, self.facts.now()
         wishes, settings = chip.display.wishes, chip.display.config.overdrive
         dim = wishes.level is not None and wishes.bounded(wishes.level) <= settings.min_level
+        dim &= not chip.display.regulated  # for then `min_level` is about the drive
         failing = any(other.reported & LAMP_FAULTS for other in chip.display.chips)
         if not (dim or failing or facts.celsius >= _WARM_C or facts.blind_since <= now):
             self._uncalled_since.pop(chip, None)
