@@ -147,7 +147,7 @@ def test_systemd_hears_of_readiness_faults_and_reloads(bus, tmp_path, systemd):
         assert "night_level: 7700 is out of range" in reload(toml("night_level = 7700"))
         assert "needs a restart" in reload(toml(TEMPERATURE, lamp_hz=60_000))
         daemon.call("SetNight", "b", "true")
-        assert daemon.get("ActualBrightness") == 77
+        wait_for(lambda: daemon.get("ActualBrightness") == 77)
 
         daemon.simulate("SetSupply", "d", 5)
         systemd.until("STATUS=main fault (upper: supply-low")

@@ -62,6 +62,22 @@ def test_a_hold_outlives_a_kill_only_if_its_client_does(bus, tmp_path, folder):
             wait_for(lambda: daemon.get("ActualBrightness") == 800)
 
 
+@pytest.mark.parametrize(
+    ("has_runtime_folder", "killed", "state"),
+    [(True, False, "off"), (False, True, "off"), (False, False, "lit")],
+)
+def test_power_off_is_kept_unless_the_daemon_may_have_been_stopped_for_good(
+    bus, tmp_path, has_runtime_folder, killed, state
+):
+    env = {"RUNTIME_DIRECTORY": str(tmp_path) if has_runtime_folder else ""}
+    with DaemonProcess(bus.address, tmp_path, env=env) as daemon:
+        daemon.call("SetPower", "b", "false")
+        assert killed or daemon.stop() == 0
+
+    with DaemonProcess(bus.address, tmp_path, env=env) as daemon:
+        assert daemon.get("State") == state
+
+
 def test_a_namesake_on_a_new_bus_inherits_no_hold(tmp_path_factory):
     folder, owners = tmp_path_factory.mktemp("bus"), []
     for _ in range(2):

@@ -4,6 +4,7 @@ import asyncio
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,8 @@ class Rig:
         self._loop = VirtualLoop(self.clock)
         self._loop.set_exception_handler(self._on_slip)
         self.host = self.make_host()
-        self.service = self.call(Service, self.host, self.config, self.state_dir, self.source)
+        make_service = partial(Service, runtime_dir=self.state_dir)  # as the unit has one
+        self.service = self.call(make_service, self.host, self.config, self.state_dir, self.source)
         prepare(self.service)
         self.call(self.service.start)
 

@@ -45,6 +45,7 @@ class Service:
             name: Display(platform, name, display, state, self._store)
             for name, display in config.display.items()
         }
+        self._has_runtime_dir = runtime_dir is not None
         self._holds_file = kept = HoldsFile(platform, runtime_dir or state_dir)
         for name, display in self.displays.items():
             kept.keep(name, display.planner.holds, can_switch_off=display.driver.can_switch_off)
@@ -76,6 +77,8 @@ class Service:
         for start in self._starts:
             start.cancel()
         await _in_time(display.stop() for display in self.displays.values())
+        if not self._has_runtime_dir:  # which alone tells a restart from a stop, by staying
+            await self._holds_file.forget_power()
         await _in_time([self._store.flush()])
         self._close()
 

@@ -63,7 +63,7 @@ class _Daemon:
         lock = self._cleanup.enter_context(closing(FolderLock(state_dir)))
         address = self._find_bus()
         platform = self._simulate(config, state_dir) if self._options.simulate else LinuxPlatform()
-        runtime_dir = Path(self._options.runtime_dir or state_dir)
+        runtime_dir = Path(self._options.runtime_dir) if self._options.runtime_dir else None
         service = Service(platform, config, state_dir, source, lock, runtime_dir)
         server = self._make_server(service, address)
         await service.start()

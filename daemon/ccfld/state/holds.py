@@ -66,6 +66,7 @@ class HoldsFile:
         self._writing = False
         self._next: asyncio.Future[None] | None = None  # shared by those who await the next write
         self._failing = False
+        self._keeps_power = True
 
     def _load(self) -> _Saved | None:
         try:
@@ -110,6 +111,12 @@ class HoldsFile:
             self._begin_write()
         return saved
 
+    async def forget_power(self) -> None:
+        """Let the next daemon start lit. The lamps stay as they are until then."""
+        self._keeps_power = False
+        if not all(holds.power for holds in self._displays.values()):
+            await self.save()
+
     def close(self) -> None:
         if self._worker:
             self._worker.close()
@@ -124,7 +131,7 @@ class HoldsFile:
     def _snapshot(self) -> _Saved:
         displays = {
             name: _SavedDisplay(
-                power=holds.power,
+                power=holds.power or not self._keeps_power,
                 holds=tuple(
                     _SavedHold(cookie=c, **h._asdict()) for c, h in holds.by_cookie.items()
                 ),
