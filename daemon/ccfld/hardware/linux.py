@@ -1,4 +1,4 @@
-"""The real board."""
+"""The real board. A kind of port that many boards lack is imported at first use."""
 
 import asyncio
 import errno
@@ -7,11 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ccfld.hardware import i2c, ports, sensors
-from ccfld.hardware.backlight import Backlight
 from ccfld.hardware.clock import SystemClock
-from ccfld.hardware.dac import open_dac
-from ccfld.hardware.pwm import open_pwm
-from ccfld.hardware.uleds import UserLed
 from ccfld.hardware.worker import ThreadWorker
 
 if TYPE_CHECKING:
@@ -45,9 +41,13 @@ class LinuxPlatform:
         return self.gpio().open_output(line)
 
     def open_pwm(self, pwm: ports.PwmRef) -> ports.Pwm:
+        from ccfld.hardware.pwm import open_pwm
+
         return open_pwm(pwm, self._root)
 
     def open_dac(self, dac: ports.DacRef) -> ports.Dac:
+        from ccfld.hardware.dac import open_dac
+
         return open_dac(dac, self._root)
 
     def open_sensor(self, sensor: ports.SensorRef) -> ports.Sensor:
@@ -56,11 +56,15 @@ class LinuxPlatform:
     def open_backlight(
         self, name: str, on_request: Callable[[ports.Request], None]
     ) -> ports.KernelDevice:
+        from ccfld.hardware.backlight import Backlight
+
         return Backlight(name, on_request, self._require_loop(), self._root)
 
     def open_led(
         self, name: str, on_request: Callable[[ports.Request], None]
     ) -> ports.KernelDevice:
+        from ccfld.hardware.uleds import UserLed
+
         return UserLed(name, on_request, self._require_loop(), self._root)
 
     def _require_loop(self) -> asyncio.AbstractEventLoop:
