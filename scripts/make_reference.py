@@ -21,7 +21,7 @@ _HEADINGS = {
     "Brightness": "`brightness`",
     "Sensor": "`temperature`, `ambient_light`, `lamp_light`",
     "Line": "A line, when its name is not enough",
-    "Luminance": "`luminance`",
+    "Luminance": "[`luminance`](policies/luminance.md)",
     "Response": "[`response`](calibration.md)",
     "Overdrive": "[`overdrive`](policies/overdrive.md)",
     "Thermal": "[`thermal`](policies/heat.md)",

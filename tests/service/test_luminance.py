@@ -172,6 +172,17 @@ def test_a_drive_that_a_killed_daemon_had_not_saved_still_counts(car, wiring):
     assert cold.light == pytest.approx(wanted(300), rel=0.1)
 
 
+@pytest.mark.parametrize("wiring", [PSYNC, DAC])
+def test_a_chip_that_resets_in_sleep_does_not_heat_its_lamp_unseen(car, wiring):
+    cold = car(f"{REGULATED}\n{wiring}", celsius=0, level=450)
+    cold.call(cold.service.sleep)
+    cold.board.brown_out()
+    cold.clock.suspend(3600)
+    cold.call(cold.service.resume)
+
+    assert watch(cold, 5)[-1] == pytest.approx(wanted(450), rel=0.1)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)
