@@ -57,6 +57,7 @@ def _facts(display: Properties, view: View) -> Iterator[Event]:
     light = float(f"{display['Light']:.2g}")  # or a lamp that warms would fill the pipe
     yield _event("light", name, None, words.light(display | {"Light": light}), light=light)
     text = ", ".join(words.conditions(display)) or "no sensor readings or modes"
+    plain["sensors"] = {k: v for k, v in plain["sensors"].items() if k != "lamp_light"}  # as light
     yield _event("conditions", name, None, text, **{key: plain[key] for key in _CONDITIONS})
     text = ", ".join(f"hold {words.hold(*hold)}" for hold in display["Holds"]) or "no holds"
     yield _event("holds", name, None, text, holds=plain["holds"])
