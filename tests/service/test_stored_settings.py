@@ -101,6 +101,20 @@ def test_trap_14_the_stored_overdrive_timer_is_put_back(make, end, clears):
     assert car.peek(LCOC) == 0x23
 
 
+def test_trap_14_a_chip_that_comes_late_is_not_overdriven_before_its_timer_is_saved(make):
+    car = make(toml(SHORT_OVERDRIVE, chips=ONE), change_spec=each_chip(eeprom=MAKERS), start=False)
+    car.board.set_temperature(-30)
+    car.board.set_reachable("upper", False)
+    car.start()
+    car.run_for(2)
+    car.board.set_reachable("upper", True)
+    car.run_until(lambda: car.lamp().current > 1, 5, step_s=0.01)
+    car.kill()
+    car.start()
+
+    assert car.peek(LCOC) == 0x23
+
+
 def test_trap_14_a_board_that_ties_lco_high_keeps_its_limit(make):
     car = make(toml(chips=ONE), change_spec=each_chip(eeprom=MAKERS, lco_pin_high=True))
     car.set_brightness(1000)

@@ -179,8 +179,13 @@ class Display:
         settings = self.planner.overdrive.settings
         if not (settings and self._reservation.seconds):
             return False
-        return self._store.guarantees(
-            lambda state: state.displays[self.name].overdrive_spent_s >= settings.max_seconds
+        # Overdrive hides each chip's own LCOC, so the disk must have that too.
+        lcocs = {health.name: health.reading.lcoc for health in self.controllers}
+        return None not in lcocs.values() and self._store.guarantees(
+            lambda state: (
+                state.displays[self.name].overdrive_spent_s >= settings.max_seconds
+                and all(state.controllers[name].lcoc == lcoc for name, lcoc in lcocs.items())
+            )
         )
 
     def due_restrikes(self, now: float) -> frozenset[str]:
@@ -194,9 +199,9 @@ class Display:
 
     def on_report(self, outcome: Outcome, report: Report) -> None:
         now, planner = self.clock.now(), self.planner
-        sensor_fault, locks_changed = self.sensors.fault, False
+        sensor_fault, urgent = self.sensors.fault, False
         for health, reading in zip(self.controllers, report.readings, strict=True):
-            locks_changed |= reading.lock != health.reading.lock
+            urgent |= (reading.lock, reading.lcoc) != (health.reading.lock, health.reading.lcoc)
             health.update(reading, sensor_fault, self.on_fault)
             health.life.count(now, reading.lamp, report.overdrive_steps > 0, planner.celsius)
             health.plan_recovery(self.config.recovery, now, self.driver.can_restrike)
@@ -214,7 +219,7 @@ class Display:
             if report.warning:
                 log.warning("%s: %s", self.name, report.warning)
         planner.intent.observe_screen(self._screen(outcome), now)
-        self._save(now, urgently=locks_changed)
+        self._save(now, urgently=urgent)
         self._publish(report)
 
     def _limit_overdrive(self, steps: int) -> None:

@@ -110,10 +110,10 @@ def _judge_registers(part: Part, codes: dict[int, int], sram: list[int]) -> None
         raise WrongDeviceError(
             f"it has a BPWM and a BLC, so it may be a {_others(part)} {_IF_SURE}"
         )
-    # Once a host has set SEEB, a wrong bit in the SRAM may have come with one of its writes.
-    driven = differ and codes.get(r.BLC, 0) & r.SEEB
+    # In registers that are clearly a DS3881's, a wrong bit may have come with a host's write.
+    written = {r.BPWM: differ, r.BLC: differ and codes.get(r.BLC, 0) & r.SEEB}
     for register in part.reserved_bits:
-        if driven and register in (r.BPWM, r.BLC):
+        if written.get(register):
             continue
         if part.breaks_reserved_bits(register, codes[register]):
             raise ReservedBitsError(register, codes)

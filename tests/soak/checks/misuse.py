@@ -15,6 +15,7 @@ class Misuse(Check):
         self.owed = set()  # the chips for which this process must report needs-provisioning
         self._guarded_in = {}  # the job in which a chip's latest transfer showed SEEB set
         self._read_in = {}
+        self._cut_off = set()  # held in reset by a PDN that rose while they were off the bus
         self._eeprom_writes = 0
         self._record = facts.board.misuse
 
@@ -50,8 +51,13 @@ class Misuse(Check):
             elif line.endswith(_TRIMMED_OVERDRIVE) and verb == "set":
                 if self._runs_stored_overdrive(chip):
                     self._excuse("the overdrive that such a write stored", line)
-                elif chip.outages.total() or self.facts.calm_s(chip) == 0:
+                elif chip in self._cut_off or self.facts.calm_s(chip) == 0:
                     self._excuse("PDN released on a chip that is off the bus in overdrive", line)
+        for chip in display.chips if verb == "set" else ():
+            if not chip.held_in_reset:
+                self._cut_off.discard(chip)
+            elif self.facts.now() - chip.upset_at < 0.5 or chip.outages.total():
+                self._cut_off.add(chip)
         self.inspect()
 
     def _reset_after_its_check(self, name):
