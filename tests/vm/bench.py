@@ -9,8 +9,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from guests import HERE
 from headunit import config, head_unit
-from machine import HERE
 
 ROUNDS = 200
 WARM_UP_ROUNDS = 10

@@ -5,7 +5,10 @@ An emulated guest keeps one core busy. With two cores there are two guests, and 
 """
 
 import pytest
+from guests import GUEST, HERE
 from headunit import config, head_unit
+
+collect_ignore = [path.name for path in HERE.glob("test_*.py") if not GUEST.runs(path.name)]
 
 
 @pytest.fixture(scope="session")

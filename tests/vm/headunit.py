@@ -1,10 +1,12 @@
 """The guest as a head unit: our package on it, and the simulated board on its wires."""
 
 import json
+import os
 import subprocess
 from contextlib import contextmanager
 
-from machine import HERE, Machine, eventually
+from guests import GUEST, HERE
+from machine import Machine, eventually
 from wires import Wires
 
 NAME = "org.ccfld.Backlight1"
@@ -15,17 +17,23 @@ LED = "ccfl::backlight"
 
 @contextmanager
 def head_unit(folder, extra_files=()):
-    """Build the packages, boot, and install the daemon's. Nothing is configured yet."""
+    """Build the packages and boot with the daemon's installed.
+
+    A read-only guest has it in its image, with car.toml. In any other nothing is configured yet.
+    """
+    environment = os.environ | {"DEBIAN": GUEST.debian}
     builds = [HERE.parent.parent / "packaging" / kind / "build" for kind in ("deb", "dkms")]
-    packages = [subprocess.check_output([build, folder], text=True).strip() for build in builds]
+    packages = [
+        subprocess.check_output([build, folder], text=True, env=environment).strip()
+        for build in builds
+    ]
     machine = Machine(folder, [*packages, *HERE.glob("guest/*.toml"), *extra_files])
     try:
         unit = HeadUnit(machine)
         machine.wait_for_boot()
-        # The rule that comes with `light` would hide a failure of ours to open the LED to video.
-        unit.run("ln -s /dev/null /etc/udev/rules.d/90-backlight.rules")
-        unit.run("useradd --groups video driver; useradd stranger")
-        unit.installation = unit.install_package()
+        if not GUEST.read_only:
+            unit.run("/opt/test/add-users")
+            unit.installation = unit.install_package()
         yield unit
     finally:
         machine.close()

@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-HERE = Path(__file__).parent
+from guests import GUEST, HERE
 
 # Far more than anything needs, since an emulated guest on a busy host is very slow.
 PATIENCE_S = 300
@@ -20,8 +20,8 @@ _UNWANTED_UNITS = (
     *("proc-sys-fs-binfmt_misc.automount", "sys-kernel-debug.mount", "sys-kernel-tracing.mount"),
 )
 _KERNEL_ARGUMENTS = [
-    "console=ttyS0 quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
-    "slub_debug=P,kmalloc-*",  # so that a module's use of freed memory shows
+    f"console={GUEST.console} quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
+    "slub_debug=P,kmalloc-192",  # so that a module's use of freed memory shows
     "systemd.unit=multi-user.target systemd.wants=agent.service",
     f"systemd.default_timeout_start_sec={PATIENCE_S}",
     *(f"systemd.mask={unit}" for unit in _UNWANTED_UNITS),
@@ -54,20 +54,17 @@ class Machine:
         self._ids = itertools.count()
         self.wires, guest_wires = socket.socketpair()
         self._agent, guest_agent = socket.socketpair()
-        self._agent.settimeout(PATIENCE_S)
         self._answers = self._agent.makefile()
         ports = {"wires": guest_wires.fileno(), "agent": guest_agent.fileno()}
         command = [
-            *("qemu-system-x86_64", "-accel", "tcg", "-machine", "q35", "-m", "1024"),
-            *("-cpu", "qemu64,+rdrand", "-nodefaults", "-nic", "none", "-display", "none"),
-            *(
-                "-serial",
-                f"file:{self._console}",
-            ),
+            GUEST.qemu,
+            *("-accel", "tcg", "-m", "1024", "-nodefaults", "-nic", "none", "-display", "none"),
+            *("-serial", f"file:{self._console}"),
             *("-kernel", image / "vmlinuz", "-initrd", _build_initramfs(image, folder, files)),
             *("-append", " ".join(_KERNEL_ARGUMENTS)),
             *("-drive", f"file={image}/root.img,format=raw,if=virtio,snapshot=on"),
             *("-device", "virtio-serial"),
+            *GUEST.hardware(image, folder),
         ]
         for name, fd in ports.items():
             command += ["-chardev", f"socket,id={name},fd={fd}"]
@@ -81,7 +78,7 @@ class Machine:
             )
 
     def wait_for_boot(self):
-        self._answer("booted")
+        self._answer("booted", 3 * PATIENCE_S)  # it may have an image to finish first
 
     def attempt(self, command, input=""):
         """Run a bash command as root."""
@@ -97,7 +94,10 @@ class Machine:
         return output
 
     def write(self, path, text):
-        self.run(f"install -D -m 644 /dev/stdin {path}", text)
+        command = f"install -D -m 644 /dev/stdin {path}"
+        if GUEST.read_only and path.startswith("/etc/"):
+            command = f"mount -o remount,rw /; {command}; mount -o remount,ro /"
+        self.run(command, text)
 
     def reboot(self, while_down):
         def resets():
@@ -120,7 +120,8 @@ class Machine:
         self._answers.close()
         self._agent.close()
 
-    def _answer(self, wanted_id):
+    def _answer(self, wanted_id, patience_s=PATIENCE_S):
+        self._agent.settimeout(patience_s)
         try:
             for line in self._answers:
                 if (answer := json.loads(line))["id"] == wanted_id:
@@ -140,16 +141,20 @@ def _build_module(image, source, folder):
 def _build_initramfs(image, folder, files):
     simboard = _build_module(image, HERE / "kernel", folder / "simboard")
     backlight = _build_module(image, HERE.parent.parent / "kernel", folder / "backlight")
+    others = [_build_module(image, source, folder / source.name) for source in GUEST.modules]
+    scripts = [*HERE.glob("guest/*.py"), HERE / "guest/add-users"]
 
     root = folder / "initramfs"
     shutil.copytree(image / "boot-modules", root / "modules")
     contents = {
         "": [HERE / "guest/init"],
-        "bin": ["/bin/busybox"],
+        "bin": [image / "busybox"],
         "modules": [simboard],
         "overlay/etc/systemd/system": HERE.glob("guest/*.service"),
-        "overlay/opt/test": [*HERE.glob("guest/*.py"), backlight, *files],
+        "overlay/opt/test": [*scripts, backlight, *others, *GUEST.files, *files],
     }
+    if GUEST.read_only:
+        (root / "read-only").touch()
     for path, sources in contents.items():
         (root / path).mkdir(parents=True, exist_ok=True)
         for source in sources:

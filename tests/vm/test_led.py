@@ -57,7 +57,8 @@ def test_a_stranger_cannot_write_the_led(car):
 
 def test_without_uleds_the_daemon_says_so_once_and_carries_on(car):
     car.stop()
-    car.run("rmmod uleds; echo 'install uleds /bin/false' > /etc/modprobe.d/no-uleds.conf")
+    car.run("rmmod uleds")
+    car.machine.write("/run/modprobe.d/no-uleds.conf", "install uleds /bin/false\n")
     try:
         car.start()
         car.wait_for_journal("uleds")
@@ -67,5 +68,5 @@ def test_without_uleds_the_daemon_says_so_once_and_carries_on(car):
         car.wait_for(State="lit", Faults=[], ActualBrightness=800)
         assert sum("uleds" in line for line in car.journal().splitlines()) == 1
     finally:
-        car.run("rm /etc/modprobe.d/no-uleds.conf")
+        car.run("rm /run/modprobe.d/no-uleds.conf")
         car.stop()

@@ -1,5 +1,6 @@
 """The unit under a real systemd: its sandbox, crashes, reload and reboot."""
 
+import json
 import re
 
 import pytest
@@ -136,14 +137,28 @@ def test_the_lamps_wait_neither_for_udev_nor_for_i2c_dev_to_be_loaded(car):
         car.run("udevadm control --start-exec-queue")
 
 
-def test_a_reboot_restores_the_level_starting_before_the_bus(car):
-    car.call("SetBrightness", "u", 370)
-    drive = car.board.lamp("upper").drive
+def test_a_reboot_darkens_the_lamps_and_restores_the_state_starting_before_the_bus(car):
+    def lit_s():
+        state = json.loads(car.run("cat /var/lib/ccfld/state.json"))
+        return state["controllers"]["upper"]["lit_s"]
 
-    car.machine.reboot(while_down=car.board.brown_out)  # so that the chips remember nothing
+    def while_down():
+        assert not car.board.lamp("upper").lit
+        car.board.brown_out()  # so that the chips remember nothing
+
+    car.serve(config("car").replace("led =", "off_at_shutdown = true\nled ="))
+    with car.no_blink():  # a restart is no shutdown
+        car.run("systemctl restart ccfld")
+    car.wait_for_name()
+    car.call("SetBrightness", "u", 370)
+    drive, before_s = car.board.lamp("upper").drive, lit_s()
+
+    car.machine.reboot(while_down)
 
     car.wait_for(State="lit", Faults=[], Brightness=370, ActualBrightness=370, Cause="restore")
     assert car.board.lamp("upper").drive == drive
     basic = car.run("systemctl show --value --property=ActiveEnterTimestampMonotonic basic.target")
     assert int(car.service("InactiveExitTimestampMonotonic")) < int(basic)
     assert "ordering cycle" not in car.journal("--boot")
+    car.stop()
+    assert lit_s() > before_s > 0

@@ -11,6 +11,7 @@
 #include <linux/leds.h>
 #include <linux/miscdevice.h>
 #include <linux/module.h>
+#include <linux/of.h>
 #include <linux/uaccess.h>
 
 #define BUSES 4
@@ -35,7 +36,7 @@ struct frame {
 static const char *const line_names[] = { "CCFL_FAULT", "INVERTER_ON", "TV_FAULT", "MONITOR_FAULT" };
 #define LINE_WITHOUT_INTERRUPT 3
 
-/* On bus 0, where a device tree would declare them. udev loads their drivers. */
+/* On bus 0, unless a device tree declares them. udev loads their drivers. */
 static const struct i2c_board_info helpers[] = {
 	{ I2C_BOARD_INFO("bh1750", 0x23) },
 	{ I2C_BOARD_INFO("pca9685", 0x40) },
@@ -176,7 +177,6 @@ static struct gpio_chip lines = {
 	.owner = THIS_MODULE,
 	.base = -1,
 	.ngpio = ARRAY_SIZE(line_names),
-	.names = line_names,
 	.can_sleep = true,
 	.get = line_get,
 	.set = line_set,
@@ -271,8 +271,14 @@ static struct led_classdev reference_led = {
 /* A board cannot be unplugged, so there is no exit and nothing to undo: a failure ends the boot. */
 static int __init simboard_init(void)
 {
+	struct device_node *board = of_find_node_by_path("/simboard");
+	char node_name[8];
 	int error;
 
+	if (board)
+		lines.fwnode = of_fwnode_handle(of_get_child_by_name(board, "gpio"));
+	else
+		lines.names = line_names;
 	gpio_irq_chip_set_chip(&lines.irq, &interrupts);
 	error = gpiochip_add_data(&lines, NULL) ?: led_classdev_register(NULL, &reference_led);
 	for (int bus = 0; bus < BUSES && !error; bus++) {
@@ -282,9 +288,11 @@ static int __init simboard_init(void)
 		adapter->algo = &bus_algorithm;
 		adapter->quirks = &bus_quirks;
 		snprintf(adapter->name, sizeof(adapter->name), "simboard-%d", bus);
+		snprintf(node_name, sizeof(node_name), "i2c-%d", bus);
+		adapter->dev.of_node = of_get_child_by_name(board, node_name);
 		error = i2c_add_numbered_adapter(adapter);
 	}
-	for (int i = 0; i < ARRAY_SIZE(helpers) && !error; i++)
+	for (int i = 0; i < ARRAY_SIZE(helpers) && !board && !error; i++)
 		error = PTR_ERR_OR_ZERO(i2c_new_client_device(&adapters[0], &helpers[i]));
 	return error ?: misc_register(&relay);
 }

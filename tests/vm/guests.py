@@ -1,0 +1,56 @@
+"""How the two guests differ. The environment's GUEST chooses one."""
+
+import os
+import subprocess
+from pathlib import Path
+
+HERE = Path(__file__).parent
+
+
+class Amd64:
+    """A PC with the host's Debian release, on which the tests install the package."""
+
+    qemu = "qemu-system-x86_64"
+    debian = ""
+    console = "ttyS0"
+    read_only = False
+    modules = ()
+    files = ()
+
+    def runs(self, test_file):
+        return not test_file.startswith("test_arm_")
+
+    def hardware(self, image, folder):
+        return ["-machine", "q35", "-cpu", "qemu64,+rdrand"]
+
+
+class Armhf:
+    """A head unit's image: a device tree, a read-only root, a late /var/lib and BusyBox."""
+
+    qemu = "qemu-system-arm"
+    debian = "13"
+    console = "ttyAMA0"
+    read_only = True
+    modules = (HERE / "armhf/kernel",)
+    files = (HERE / "armhf/finish-image", HERE / "armhf/var-volatile-lib.service")
+
+    def runs(self, test_file):
+        shared = ("car", "tv", "led", "service", "state_folder")
+        return test_file.startswith("test_arm_") or test_file in {f"test_{s}.py" for s in shared}
+
+    def hardware(self, image, folder):
+        # Debian's armmp kernel cannot reach a PCI bus above 4 GiB.
+        board = ["-machine", "virt,highmem=off"]
+        tree = folder / "board.dtb"
+        _output(self.qemu, *board, "-nodefaults", "-display", "none", "-machine", f"dumpdtb={tree}")
+        source = _output("dtc", "-q", "-O", "dts", tree) + (HERE / "armhf/board.dtsi").read_text()
+        _output("dtc", "-q", "-o", tree, input=source)
+        data = f"file={image}/data.img,format=raw,if=virtio,snapshot=on"
+        return [*board, "-dtb", tree, "-drive", data, "-device", "virtio-rng"]
+
+
+def _output(*command, input=""):
+    return subprocess.check_output(command, input=input, text=True)
+
+
+GUEST = {"amd64": Amd64, "armhf": Armhf}[os.environ.get("GUEST") or "amd64"]()
