@@ -9,7 +9,6 @@ import argparse
 import asyncio
 import os
 import sys
-from contextlib import suppress
 
 from dbus_next import BusType, DBusError, Message
 from dbus_next.aio import MessageBus
@@ -34,6 +33,7 @@ class DisplayManager:
         self.path = f"/org/ccfld/Backlight1/display/{options.display}"
         self.wanted: set[str] = set()
         self.cookies: dict[str, int] = {}
+        self.unwanted_cookies: list[int] = []
 
     async def call(self, member: str, signature: str, *body, interface=f"{NAME}.Display"):
         call = Message(NAME, self.path, interface, member, signature=signature, body=list(body))
@@ -46,22 +46,19 @@ class DisplayManager:
         member, signature, *arguments = HOLDS[reason]
         self.cookies[reason] = await self.call(member, signature, reason, *arguments)
 
-    async def release(self, cookie: int) -> None:
-        with suppress(DBusError):  # a daemon that was stopped has forgotten it
-            await self.call("Release", "u", cookie)
-
     async def apply(self) -> None:
-        for reason in self.cookies.keys() - self.wanted:
-            await self.release(self.cookies.pop(reason))
         # The camera goes first, so that nothing else can delay or fail before it.
         for reason in sorted(self.wanted - self.cookies.keys(), reverse=True):
             await self.take(reason)
-
-    async def renew(self) -> None:
-        """A new daemon may or may not know our holds. Taking before releasing suits both."""
-        for reason, old_cookie in list(self.cookies.items()):
-            await self.take(reason)
-            await self.release(old_cookie)
+        self.unwanted_cookies += [self.cookies.pop(r) for r in self.cookies.keys() - self.wanted]
+        # Holds outlive a crash, so a cookie is kept until a daemon has answered its release.
+        while self.unwanted_cookies:
+            try:
+                await self.call("Release", "u", self.unwanted_cookies[-1])
+            except DBusError as error:
+                if error.type != f"{NAME}.Error.UnknownHold":  # it was stopped, and forgot
+                    raise
+            self.unwanted_cookies.pop()
 
     def seconds_to_idle(self) -> float | None:
         if self.wanted & {"blank", "reversing camera"}:
@@ -72,7 +69,9 @@ class DisplayManager:
         if event == "timeout":
             self.wanted.add("blank" if "idle" in self.wanted else "idle")
         elif event == "daemon started":
-            await self.renew()
+            # It may or may not know our holds. Taking them anew and releasing the old suits both.
+            self.unwanted_cookies += self.cookies.values()
+            self.cookies.clear()
         else:
             was_blank = "blank" in self.wanted
             self.wanted -= {"idle", "blank"}

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from support.client import Client
 from support.daemon import ROOT, DaemonProcess, run, wait_for
 
 EXAMPLES = ROOT / "examples"
@@ -67,12 +68,31 @@ def settles(daemon, level, *reasons):
 
 
 def test_the_display_manager_dims_blanks_and_wakes(daemon, display_manager):
-    happens = display_manager("--dim-after", "2", "--blank-after", "2")
-    settles(daemon, 200, "idle")
-    wait_for(lambda: daemon.lights() == [0, 0])
+    with Client(daemon.address) as watcher:
+        watcher.add_match("member='PropertiesChanged',path='/org/ccfld/Backlight1/display/main'")
 
-    happens("dimmer")  # only wakes it
-    settles(daemon, 800)
+        def until(name, value):
+            while watcher.receive(40).body[1].get(name) != value:
+                pass
+
+        happens = display_manager("--dim-after", "2", "--blank-after", "2")
+        until("ActualBrightness", 200)
+        wait_for(lambda: daemon.lights() == [0, 0])
+        happens("dimmer")  # only wakes it
+        until("ActualBrightness", 800)
+
+
+def test_the_display_manager_ends_a_hold_that_it_could_not_release_in_a_crash(
+    bus, tmp_path, display_manager
+):
+    happens = display_manager("--dim-after", "1000")
+    with DaemonProcess(bus.address, tmp_path) as daemon:
+        happens("reverse")
+        settles(daemon, 800, "reversing camera")
+    happens("forward")
+
+    with DaemonProcess(bus.address, tmp_path) as daemon:
+        settles(daemon, 800)
 
 
 def test_the_display_manager_follows_the_keys_and_the_camera(daemon, display_manager):
