@@ -39,7 +39,7 @@ bench-vm: vm-setup
 	python tests/vm/bench.py
 
 plots: setup
-	for name in cold-start cranking dying-lamp reversing-camera tunnel; do \
+	for name in cold-night cold-start cranking dying-lamp reversing-camera tunnel worn-lamps; do \
 		ccflctl simulate $$name --plot docs/plots/$$name.png || exit; done
 	ccflctl calibrate --csv config/soft-start-steps.csv --config config/car.toml \
 		--plot docs/plots/calibration.png

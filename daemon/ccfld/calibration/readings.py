@@ -7,7 +7,8 @@ from typing import NamedTuple
 from ccfld.config.files import FileError
 from ccfld.config.models import Display
 from ccfld.config.values import between
-from ccfld.scenario.sheet import TEMPERATURE, TIME, Column, Layout, read_sheet
+from ccfld.scenario.columns import TEMPERATURE, TIME, Column
+from ccfld.scenario.sheet import Layout, read_sheet
 
 _READING = between(0, 2**32).read
 _SHARE = {"percent": lambda percent: percent / 100}

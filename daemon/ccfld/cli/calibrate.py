@@ -191,14 +191,18 @@ def _ask_for_reading(prompt: str, decimal: str | None) -> float:
             print(file=sys.stderr)
             raise CcfldError("the input ended before the last step")
         try:
-            # A typed point is a decimal point, so only 1,234 is in doubt.
-            mark = decimal or (None if "," in line else ".")
-            number, unit = cells.figure(line.strip(), mark, "use a decimal point and no comma")
+            number, unit = _typed_figure(line.strip(), decimal)
             if number >= 0 and unit in ("", "cd/m2", "cd/m²", "nit", "nits"):
                 return number
         except ValueError:
             pass
         stderr.tell("type the luminance in cd/m², like 1250 or 12.5")
+
+
+def _typed_figure(text: str, decimal: str | None) -> tuple[float, str]:
+    # A typed point is a decimal point, so only 1,234 is in doubt.
+    mark = decimal or (None if "," in text else ".")
+    return cells.figure(text, lambda: mark, "use a decimal point and no comma")
 
 
 def _record(rows: Iterator[measure.Row], path: Path) -> None:

@@ -114,7 +114,8 @@ def _report(trace: Trace) -> bool:
     scenario, last = trace.scenario, trace.samples[-1]
     lines = [f"{scenario.title}: {scenario.duration_s:g} s on display {scenario.display_name}"]
     if log := scenario.script.log:
-        lines.append(f"{log.file} gives {' and '.join(scenario.logged)}")
+        taken = (f'{key} from "{heading}"' for key, heading in scenario.headings.items())
+        lines.append(f"{log.file} gives {', '.join(taken)}")
     lines += [f"{time_s:9.2f} s  {words}" for time_s, words in trace.log]
     lines.append(
         f"it ends in state {last.state} at level {last.level}, with {100 * last.light:.3g}% light "

@@ -1,9 +1,11 @@
 """Read the files that people write, however their editor saved them."""
 
 import codecs
+import io
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ccfld.errors import CcfldError
 
@@ -38,10 +40,27 @@ def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
 
 def decode_text(data: bytes) -> str:
     """Text with plain line ends. Bytes of a legacy code page become `UNREADABLE`."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return _plain(data.decode(_encoding(data), errors="replace"))
+
+
+def decode_lines(file: BinaryIO) -> Iterator[str]:
+    """The same, a line at a time, for a file of any length."""
+    encoding = _encoding(file.read(4))
+    file.seek(0)
+    with io.TextIOWrapper(file, encoding, errors="replace") as text:
+        while line := text.readline(MAX_BYTES):
+            yield _plain(line.replace("\0", ""))  # a logger that loses power leaves zeros
+
+
+def _encoding(start: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and start[:2].count(0) == 1:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _plain(text: str) -> str:
+    text = text.lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
 
 

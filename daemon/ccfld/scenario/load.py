@@ -15,7 +15,7 @@ from ccfld.config.values import suggest
 from ccfld.names import EMBEDDED_BOARD
 from ccfld.policy.lines import interpolate
 from ccfld.resources import resource
-from ccfld.scenario.log import Track, read_log
+from ccfld.scenario.log import COLUMN_KEYS, Logged, Track, read_log
 from ccfld.scenario.models import Event, Expectation, Script
 from ccfld.simulator.world import World
 
@@ -37,7 +37,7 @@ class Scenario:
     display_name: str
     duration_s: float
     tracks: dict[str, Track]  # one for each of INPUTS
-    logged: tuple[str, ...]  # those that came from the log
+    headings: dict[str, str]  # of the log's columns that were taken, by what they gave
     sources: tuple[Path, ...]  # every file that it was read from
 
     @property
@@ -77,11 +77,12 @@ def load(path: Path, config_path: str | None = None, display: str | None = None)
     board = resource(EMBEDDED_BOARD)
     if config_path or script.config:
         board = Path(config_path) if config_path else _beside(path, script.config or "")
-    sources, logged, elsewhere = [path, board], {}, []
+    sources, elsewhere = [path, board], []
+    logged, headings = Logged({}, {})
     if script.log:
         sources.append(_beside(path, script.log.file))
         try:
-            logged = read_log(sources[-1], script.log)
+            logged, headings = read_log(sources[-1], script.log, script.duration_s)
         except FileError as error:
             elsewhere.append(str(error))
     duration_s = script.duration_s or max((track[-1][0] for track in logged.values()), default=0)
@@ -101,7 +102,7 @@ def load(path: Path, config_path: str | None = None, display: str | None = None)
         plain = config.display[name].replace(overdrive=None)
         config = config.replace(display=config.display | {name: plain})
     tracks = {key: logged.get(key) or _track(script.event, key) for key in INPUTS}
-    return Scenario(path, script, config, name, duration_s, tracks, tuple(logged), tuple(sources))
+    return Scenario(path, script, config, name, duration_s, tracks, headings, tuple(sources))
 
 
 def load_rival(scenario: Scenario, config_path: str | None, display: str | None) -> Scenario | None:
@@ -152,7 +153,8 @@ def _timeline_problems(
     whole = not any(event is _BLANKS["event"] for event in script.event)
     for index, event in in_order(script.event):
         for key in sorted(event.stated & logged.keys()):
-            yield Problem(("event", index, key), "the log gives this too; remove one of the two")
+            text = f"the log gives this too; remove it, or set {COLUMN_KEYS[key]} = false there"
+            yield Problem(("event", index, key), text)
         held |= {event.hold, event.blank}
         if whole and event.release and event.release not in held:
             text = f'nothing holds "{event.release}" then; give the reason of an earlier hold'

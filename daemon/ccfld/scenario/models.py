@@ -1,15 +1,28 @@
 """The tables of a scenario file."""
 
-from typing import Annotated, get_args
+from datetime import datetime
+from typing import Annotated, Any, get_args
 
 from ccfld.chips.formulas import MAX_STEP_PERCENT
-from ccfld.config.table import Table
-from ccfld.config.values import Celsius, Level, Lux, Name, Text, between, choice, known_format
+from ccfld.config.table import Check, Table
+from ccfld.config.values import (
+    Celsius,
+    Level,
+    Lux,
+    Name,
+    Text,
+    between,
+    choice,
+    known_format,
+    show,
+    text,
+)
 from ccfld.display.controls import MAX_FADE_MS
 from ccfld.display.display import DisplayState
 from ccfld.faults import Fault
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.precedence import Cause
+from ccfld.scenario.times import DATE_ORDERS
 from ccfld.service.simulated_lamps import Lamps, Photodiode, PhotodiodeOrState
 from ccfld.simulator.channel import Defect
 
@@ -112,14 +125,36 @@ class Expectation(Table):
             raise ValueError("it ends before from_s; swap the two times")
 
 
+def _heading(value: object) -> str | bool:
+    return False if value is False else text(value)
+
+
+def _moment(value: object) -> datetime:
+    try:
+        return datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(
+            f"{show(value)} is not a date; write it like 2025-03-01 14:05:00"
+        ) from None
+
+
 class Log(Table):
     """A CSV of lux and temperature. A column that is not named is found by its heading."""
 
     file: Text
     time_column: Text | None = None
-    lux_column: Text | None = None
-    temperature_column: Text | None = None
+    lux_column: Annotated[Any, Check(_heading)] = None  # false leaves it out
+    temperature_column: Annotated[Any, Check(_heading)] = None
     decimal: Annotated[str, choice(".", ",")] | None = None
+    date_order: Annotated[str, choice(*DATE_ORDERS)] | None = None
+    from_s: Annotated[float, between(0, 1e10)] = 0
+    from_date: Annotated[datetime, Check(_moment)] | None = None
+
+    def check(self) -> None:
+        if self.stated >= {"from_s", "from_date"}:
+            raise ValueError("from_s and from_date both say where to start; remove one")
+        if self.lux_column is False and self.temperature_column is False:
+            raise ValueError("both columns are left out; keep one, or remove the log table")
 
 
 class Script(Table):

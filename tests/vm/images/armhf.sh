@@ -3,6 +3,7 @@
 # The host only unpacks it. A first boot sets its packages up, so no ARM program runs on the host.
 
 GUEST_PACKAGES+=(mawk passwd python3-dbus-next python3-libgpiod python3-pydantic python3-smbus2)
+GUEST_PACKAGES+=(python3-dateutil)
 # Only unpacked, since setting up all that these depend on would take longer than the rest.
 DISPLAY_CLIENTS=(weston libdrm-tests)
 GUEST_MODULES+=(panel-simple drm_kms_helper drm_shmem_helper bochs uinput evdev)

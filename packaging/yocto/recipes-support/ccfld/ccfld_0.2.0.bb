@@ -52,6 +52,7 @@ FILES:${PN} += "\
 
 RDEPENDS:${PN} += "\
     dbus \
+    python3-dateutil \
     python3-dbus-next \
     python3-gpiod \
     python3-modules \
