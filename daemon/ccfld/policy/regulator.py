@@ -49,17 +49,20 @@ class Regulator:
     @property
     def in_the_cold(self) -> bool:
         """Whether the lamp's own heat has a bearing on its light."""
-        return self._efficiency_at(self.lamp_heat.sensor_c) < 1
+        table, sensor_c = self.settings.efficiency, self.lamp_heat.sensor_c
+        return bool(table) and sensor_c is not None and sensor_c < table[-1][0]
 
     def efficiency(self, now: float) -> float:
-        if not self.settings.efficiency:
-            return 1.0
+        if not self.in_the_cold:
+            return self._efficiency_at(self.lamp_heat.sensor_c)
         return self._efficiency_at(self.lamp_heat.celsius(self.settings, now))
 
     def _efficiency_at(self, celsius: float | None) -> float:
         """Without a temperature the lamp counts as warm: too dim is better than dazzling."""
         if celsius is None or not (table := self.settings.efficiency):
             return 1.0
+        if celsius >= table[-1][0]:
+            return table[-1][1]
         # Mercury's vapour pressure, and so a cold lamp's light, is exponential in temperature.
         return exp(interpolate([(at_c, log(share)) for at_c, share in table], celsius))
 
