@@ -1,6 +1,8 @@
 import re
 import sys
 
+import pytest
+
 from ccfld.resources import resource
 from support.boards import toml
 
@@ -12,7 +14,7 @@ def words_of(svg):
     return "\n".join(re.findall(r"<!-- (.*) -->", svg.read_text()))
 
 
-def test_a_plot_shows_inputs_light_codes_and_faults_and_keeps_text_as_text(simulate, tmp_path):
+def test_a_plot_shows_inputs_light_and_faults_and_keeps_text_as_text(simulate, tmp_path):
     (tmp_path / "other.toml").write_text("duration_s = 3")
     text = r"""
         title = 'costs $\broken{$'
@@ -25,16 +27,55 @@ def test_a_plot_shows_inputs_light_codes_and_faults_and_keeps_text_as_text(simul
 
     assert done.code == 3
     shown = words_of(tmp_path / "out.svg")
-    for words in "supply", "lux", "BPWM", "upper: supply-low", "other", "physics are assumptions":
+    for words in (
+        "supply",
+        "lux",
+        "duty × current",
+        "upper: supply-low",
+        "other",
+        "physics are assumptions",
+    ):
         assert words in shown
     assert r"costs $\broken{$" in shown
     assert r"hold: $\nonsense$" in shown
 
 
-def test_a_tv_s_plot_shows_its_burst_code(simulate, tmp_path):
-    simulate("duration_s = 1", "--plot", "out.svg", "--config", CONFIG / "tv-16-lamp.toml")
+def test_a_plot_explains_the_light(simulate, tmp_path):
+    text = """
+        duration_s = 8
+        event = [
+            { at_s = 0, brightness = 1000, temperature_c = 90 },
+            { at_s = 2, hold = "idle", max = 100 },
+            { at_s = 4, power = false },
+            { at_s = 5, power = true },
+        ]
+        expect = [{ level = 1000, at_s = 3 }, { state = "lit", at_s = 1 }]"""
 
-    assert "bright-dac" in words_of(tmp_path / "out.svg")
+    simulate(text, "--plot", "out.svg")
+
+    shown = words_of(tmp_path / "out.svg").splitlines()
+    assert {"wanted", "level", "thermal cap", "a hold's ceiling", "hold: idle"} <= set(shown)
+    assert {"power off", "new strike"} <= set(shown)
+    assert [line for line in shown if "UNMET" in line] == ["UNMET: level 1000 at 3 s"]
+
+
+@pytest.mark.parametrize("board", ["car", "tv-16-lamp"])
+def test_a_quiet_run_has_only_its_light_and_its_drive(simulate, tmp_path, board):
+    simulate("duration_s = 1", "--plot", "out.svg", "--config", CONFIG / f"{board}.toml")
+
+    assert (tmp_path / "out.svg").read_text().count('id="axes_') == 2
+    assert "at level 800" in words_of(tmp_path / "out.svg")
+
+
+def test_the_ticks_suit_overdrive_and_a_cold_night(simulate, tmp_path):
+    def ticks(action, *options):
+        text = f"duration_s = 30\nevent = [{{ at_s = 0, temperature_c = -20, {action} }}]"
+        simulate(text, "--plot", "out.svg", *options)
+        return words_of(tmp_path / "out.svg").splitlines()
+
+    cold_board = CONFIG / "scenarios/boards/cold-climate.toml"
+    assert {"125", "150"} <= set(ticks("brightness = 1000", "--config", cold_board))
+    assert "6" in ticks("night = true")
 
 
 def test_the_curve_is_drawn_beside_burst_only_dimming(ccflctl, tmp_path):

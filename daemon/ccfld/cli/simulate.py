@@ -122,7 +122,7 @@ def _report(trace: Trace) -> bool:
         f"(simulated), at {last.temperature_c:.3g} °C and {last.lux:.0f} lux"
     )
     verdicts = list(judge(trace))
-    for met, expected, seen in verdicts:
+    for met, expected, seen, _ in verdicts:
         lines.append(f"{'met  ' if met else 'UNMET'}  {expected}{': ' if seen else ''}{seen}")
     if verdicts:
         lines.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations met")

@@ -11,6 +11,7 @@ class Verdict(NamedTuple):
     met: bool
     expected: str
     seen: str
+    failed_s: tuple[float, float] | None = None  # the first and last moment at which it failed
 
 
 class _Condition(NamedTuple):
@@ -96,4 +97,6 @@ def _verdict(expectation: Expectation, trace: Trace) -> Verdict:
     seen = ", ".join(dict.fromkeys(condition.seen(shown) for condition, _ in conditions))
     if met:
         return Verdict(True, f"{expected} {when}", f"at {shown.time_s:.2f} s" if deadline else "")
-    return Verdict(False, f"{expected} {when}", f"{seen} at {shown.time_s:.2f} s")
+    failed = [s.time_s for s in window if not all(c.holds(s, value) for c, value in conditions)]
+    seen += f" at {shown.time_s:.2f} s"
+    return Verdict(False, f"{expected} {when}", seen, (failed[0], failed[-1]))

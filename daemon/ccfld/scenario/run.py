@@ -13,6 +13,7 @@ from typing import Any
 from ccfld.bus.errors import BusError
 from ccfld.chips.registers import BLC, BPWM, LC, LCOC
 from ccfld.config.problems import Problem, refusal
+from ccfld.names import MAX_LEVEL
 from ccfld.policy.lines import interpolate
 from ccfld.scenario.load import Scenario, in_order
 from ccfld.scenario.models import Event, Script
@@ -64,6 +65,7 @@ class _Player:
         self._board = board = rig.board
         self._names = [controller.name for controller in scenario.display.controller]
         self._chip, self._lamp = board.chip(self._names[0]), board.lamp(self._names[0])
+        self._lamps = [lamp for name in self._names for lamp in board.lamps(name)]
         self._setters: dict[str, Callable[[float], None]] = {
             "temperature_c": board.set_temperature,
             "lux": board.set_lux,
@@ -211,6 +213,10 @@ class _Player:
             lcoc=peek(LCOC) if has_codes else None,
             faults=tuple(f"{name}: {kind}" for name, kind in display.faults),
             holds=tuple(hold.reason for hold in planner.holds),
+            cap=planner.thermal.ramp.level(self._rig.clock.now()),
+            floor=max((hold.floor for hold in planner.holds), default=0),
+            ceiling=min((hold.ceiling for hold in planner.holds), default=MAX_LEVEL),
+            strikes=sum(each.strikes for each in self._lamps),
         )
         samples = self.trace.samples
         if samples and samples[-1].time_s == sample.time_s:

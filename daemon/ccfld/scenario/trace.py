@@ -27,6 +27,13 @@ class Sample(NamedTuple):
     lcoc: int | None
     faults: tuple[str, ...]  # each like "upper: lamp-out"
     holds: tuple[str, ...]
+    cap: int  # this and those below are for the plot alone
+    floor: int
+    ceiling: int
+    strikes: int  # of all its lamps, so far
+
+
+_CSV_COLUMNS = Sample._fields.index("cap")
 
 
 @dataclass
@@ -38,8 +45,8 @@ class Trace:
 
     def write_csv(self, file: TextIO) -> None:
         writer = csv.writer(file)
-        writer.writerow(Sample._fields)
-        writer.writerows([f"{s.time_s:.3f}", *map(_cell, s[1:])] for s in self.samples)
+        writer.writerow(Sample._fields[:_CSV_COLUMNS])
+        writer.writerows([f"{s.time_s:.3f}", *map(_cell, s[1:_CSV_COLUMNS])] for s in self.samples)
 
 
 def _cell(value: object) -> object:
