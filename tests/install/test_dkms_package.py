@@ -1,10 +1,11 @@
 """`make test-vm` installs the package, and builds the module from it."""
 
 import subprocess
-from importlib.metadata import version
+import tomllib
 from pathlib import Path
 
-BUILD = Path(__file__).parents[2] / "packaging/dkms/build"
+ROOT = Path(__file__).parents[2]
+BUILD = ROOT / "packaging/dkms/build"
 
 
 def test_the_module_has_the_daemons_version(tmp_path):
@@ -12,4 +13,6 @@ def test_the_module_has_the_daemons_version(tmp_path):
 
     found = subprocess.check_output(["dpkg-deb", "--field", package, "Version"], text=True)
 
-    assert found.strip() == version("ccfld")
+    assert (
+        found.strip() == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    )
