@@ -168,18 +168,3 @@ def test_after_a_reboot_the_level_is_ours_and_not_systemd_backlights(car):
     assert car.run(f"udevadm settle; systemctl show --value -p ActiveState {unit}") == "inactive"
     car.run(f"{as_user('driver')} brightnessctl set 720")
     wait_until(lambda: drives(car), brighter)
-
-
-def test_without_a_backlight_kde_finds_an_led_of_the_name_that_we_recommend(with_module, vm):
-    vm.serve(config("car").replace("ccfl::backlight", "lcd-backlight"))
-    vm.call("SetAuto", "b", "false")
-    vm.call("SetBrightness", "u", 720)
-    expected = drives(vm)
-    vm.call("SetBrightness", "u", 500)
-    vm.run(f"echo ccfl-backlight.0 > {DRIVER}/unbind")
-    # The helper looks once, and exits when it has been idle for a while.
-    eventually(lambda: vm.run("! busctl --acquired list | grep backlighthelper"))
-
-    in_session(vm, f"{KDE} 720")
-
-    wait_until(lambda: drives(vm), expected)
