@@ -40,6 +40,8 @@ SAME_DRIVE = {
     b"sensor.car_temperature,10,2025-05-01T07:00:02.000Z\n",
     "sensors in turn": b"ts,sensor,value,unit\n0,lux,1200,lx\n0,temp,22.1,F\n2,lux,80.5,lx\n"
     b"2,temp,50,F\n",
+    "stopwatch": b"Date,Time,lux,temp\n1/2/26,05:30.5,1200,-5.5\n1/2/26,05:31.5,ovf,nan\n"
+    b"1/2/26,05:32.5,80.5,10\n",
     "restarted": b"time,lux,temp\n0,1200,-5.5\n\0\0time,lux,temp\n2,80.5,10\nlogger stopped\n",
 }
 
@@ -76,6 +78,7 @@ def test_the_log_table_settles_what_is_unclear(samples, tmp_path):
         ("time,lux\n18000000000000,1\n18000000000100,1", "time (ms)"),
         ("time,lux\n2025-05-01 23:59:50,0\n2025-05-04 00:00:00,9", "is 2 days and 10 s after"),
         ("time,lux\n01/02/2025 10:00,1\n03/04/2025 10:00,1", 'set date_order = "dmy" or'),
+        ("time,lux\n0,1\nTotal,1", '"Total" is not a time'),
         ("time,lux\n2025-02-30 10:00,1", "is not a time"),
         ("time,lux\n3 März 2025 23:00:00,1\n5 März 2025 01:00:00,1", "line 3, time: "),
         ("time,lux a,lux b\n0,1,1", 'set lux_column in the log table to one of "lux a", "lux b"'),
@@ -133,6 +136,9 @@ def loaded(tmp_path):
         ("11:59:59 pm", "12:00:01 am", 2),
         ("23:59:59", "00:00:01", 2),
         ("24:59:59", "25:00:01", 2),
+        ("5.0E-1", "1.25E0", 0.75),
+        ("1.5e-02", "2.015", 2),
+        ("Jan  1 23:59:59", "Jan  2 00:00:01", 2),
         ("59:59.5", "60:01.0", 1.5),
     ],
 )
@@ -198,7 +204,7 @@ def test_a_window_is_played_whatever_is_wrong_outside_it(samples, tmp_path, star
     [
         ("0,1\n9,1", "from_s = 20", "it ends 11 s before the window starts"),
         ("0,1\n9,1", "from_date = 2025-03-01", "its times have no dates"),
-        ("2025-04-01 10:00,1", "from_date = 2025-03-01", "long after from_date"),
+        ("2025-04-01 10:00,1", "from_date = 2025-03-01", "after the window"),
         ("01/02/2025 10:00,1", "from_date = 2025-02-01 10:00:00", "set date_order"),
         ("0,1", 'from_date = "1/2/25"', "is not a date"),
         ("0,1", "from_s = 1\nfrom_date = 2025-03-01", "remove one"),
@@ -209,6 +215,14 @@ def test_a_window_that_is_not_there_is_refused(simulate, tmp_path, log, keys, wo
     (tmp_path / "log.csv").write_text(f"time,lux\n{log}")
 
     assert words in simulate(SCENARIO + keys).err
+
+
+def test_a_window_of_a_log_that_runs_backwards_is_refused(simulate, tmp_path):
+    (tmp_path / "log.csv").write_text("time,lux\n2025-03-01 11:00,1\n2025-03-01 10:00,2")
+
+    done = simulate(f"duration_s = 5\n{SCENARIO}from_date = 2025-03-01 10:00:00")
+
+    assert "oldest first" in done.err
 
 
 def test_date_order_settles_a_date(loaded):

@@ -74,7 +74,7 @@ def _read_window(sheet: Sheet, log: Log, duration_s: float | None) -> dict[str, 
         if (value := sheet.number(key, row)) is not None:
             tracks[key].append((at_s, value))
 
-    for row, time, at_s in _timed_rows(sheet, log):
+    for row, time, at_s in _timed_rows(sheet, log, duration_s or MAX_SECONDS):
         for key in open_keys.intersection(sheet.filled(row)):
             in_order, latest_s[key] = time.seconds >= latest_s[key], time.seconds
             if not in_order:
@@ -108,7 +108,7 @@ def _read_window(sheet: Sheet, log: Log, duration_s: float | None) -> dict[str, 
     return {key: _from_zero(track) for key, track in tracks.items() if track}
 
 
-def _timed_rows(sheet: Sheet, log: Log) -> Iterator[tuple[Row, times.Time, float]]:
+def _timed_rows(sheet: Sheet, log: Log, window_s: float) -> Iterator[tuple[Row, times.Time, float]]:
     """Each with its seconds from the window's start."""
     first, start_s, length_s = None, None, 0.0
     for row in sheet.rows():
@@ -118,8 +118,11 @@ def _timed_rows(sheet: Sheet, log: Log) -> Iterator[tuple[Row, times.Time, float
             start_s = (first or time).seconds + log.from_s
         elif start_s is None or time.seconds < start_s:  # summer time may begin before it comes
             start_s = _start_s(sheet, log, time)
-        if first is None and time.seconds - start_s >= MAX_SECONDS:
-            raise ValueError(f"it begins at {time.date}, long after from_date; set that later")
+        if first is None and time.seconds - start_s >= window_s:
+            raise ValueError(
+                f"its first row is of {time.date}, after the window; set from_date later, or sort "
+                "the rows, oldest first"
+            )
         first = first or time
         length_s = time.seconds - first.seconds
         yield row, time, round(time.seconds - start_s, 6)

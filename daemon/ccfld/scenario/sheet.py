@@ -16,7 +16,7 @@ from ccfld.scenario.csv_file import Row, cell, find_table
 
 _MAX_KINDS = 10
 _NO_READING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
-_NO_READING |= {"unavailable", "unknown"}
+_NO_READING |= {"unavailable", "unknown", "inf", "ovf"}
 
 
 class Layout(NamedTuple):
@@ -111,7 +111,8 @@ class Sheet:
 
     def time(self, row: Row) -> times.Time | None:
         try:
-            if times.is_stamp(text := self._time_text(row[1])):
+            text = self._time_text(row[1])
+            if times.is_stamp(text) or text[:1].isalpha():
                 return self.stamps.read(text)
             return times.of_seconds(self._seconds(row[1]))
         except ValueError as error:
@@ -132,7 +133,7 @@ class Sheet:
     def _time_text(self, row: list[str]) -> str:
         """With its date, if that has a column of its own."""
         text = self._text("time", row)
-        if self._dates and re.match(r"\d\d?(:\d\d|\.\d\d\.\d\d$)", text):
+        if self._dates and re.match(r"\d\d?(:\d\d(?![.,])|\.\d\d\.\d\d$)", text):
             day = cell(row, self._dates[0])
             return text if ":" in day else f"{day} {text}".strip()
         return text

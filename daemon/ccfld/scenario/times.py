@@ -14,8 +14,9 @@ DAY_S = 86_400
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _DATES_SURVEYED = 40
-_NO_DATE = datetime(1904, 1, 1)
+_NO_DATE = datetime(1904, 2, 29)  # what dateutil fills in, and a day that few logs are of
 _UNIX_TIMES_S = 1e9, 4.1e9  # from 2001 to 2099
+_STAMP = re.compile(r":|\d([./-])\w{1,9}\1\d\d?\b|\d[/ -].{0,20}\d{4}|^20\d{6}[T_]?\d{6}Z?$")
 _STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 _SHORT_DATE = re.compile(r"(?<![\d:./-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)(?![\d:])")
 # What loggers write and dateutil does not read, or reads otherwise.
@@ -34,7 +35,7 @@ class Time(NamedTuple):
 
 def is_stamp(cell: str) -> bool:
     """Whether it is a date or a clock time, rather than a number."""
-    return bool(re.search(r":|\d[./-]\w+[./-]\d{1,2}\b|\d[/ -].*\d{4}|^20\d{6}[T_]?\d{6}Z?$", cell))
+    return bool(_STAMP.search(cell))
 
 
 def unix_scale(number: float) -> float | None:
