@@ -123,6 +123,7 @@ class Facts:
         self.job = 0
         self.watched_since = inf  # when a daemon last started or woke; inf while none is awake
         self.asleep = False
+        self.stopping = False  # by SIGTERM, so that a pass in flight may never be announced
         self.idle_at = 0.0  # when the daemon was last seen with nothing left to do
         self.called_at = -inf
         self.stalled_until = 0.0  # in virtual time, a slow bus holds up the whole daemon

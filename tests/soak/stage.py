@@ -84,6 +84,7 @@ class Stage(Rig):
 
     def stop_daemon(self):
         self.facts.say("SIGTERM")
+        self.facts.stopping = True
         calm = [chip for chip in self.facts.chips.values() if self.facts.calm_s(chip) > 0.5]
         began_at = self.clock.now()
         with suppress(Killed):
@@ -117,7 +118,7 @@ class Stage(Rig):
 
     def process_ended(self):
         self.inspect()
-        self.facts.watched_since = inf
+        self.facts.watched_since, self.facts.stopping = inf, False
         for check in self._checks:
             check.process_ended()
         # A call that was never answered may or may not be kept, so then the unit is stopped.

@@ -41,6 +41,9 @@ class Lockout(Check):
         """FAULT does not tell the cause, so with detection on it counts as an overcurrent."""
         if active and chip in self._heard and _detects(chip) and chip.probe.fault_pin:
             self._barred.setdefault(chip, self.facts.now())
+        elif not active and self.facts.supply == "supply-low":
+            # A low supply has cleared the fault, unseen, and the chip will strike by itself.
+            self._barred.pop(chip, None)
 
     def clear_faults(self, display):
         display.jobs_to_clear = 2  # one may be under way

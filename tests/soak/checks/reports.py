@@ -54,7 +54,7 @@ class Reports(Check):
 
     def job_ended(self, display):
         for chip, kinds in self._seen:
-            if not kinds & chip.reported:
+            if not (kinds & chip.reported or self.facts.stopping):
                 self.facts.fail(f"{chip.name}: {_either(kinds)} was read, and is not reported")
         self._seen.clear()
 
