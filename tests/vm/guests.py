@@ -12,7 +12,8 @@ class Amd64:
 
     qemu = "qemu-system-x86_64"
     debian = ""
-    console = "ttyS0"
+    # slub_debug makes a module's use of freed memory show.
+    kernel_arguments = "console=ttyS0 slub_debug=P,kmalloc-192"
     read_only = False
     modules = ()
     files = ()
@@ -21,7 +22,7 @@ class Amd64:
         return not test_file.startswith("test_arm_")
 
     def hardware(self, image, folder):
-        return ["-machine", "q35", "-cpu", "qemu64,+rdrand"]
+        return ["-machine", "q35", "-cpu", "qemu64,+rdrand", "-m", "1024"]
 
 
 class Armhf:
@@ -29,7 +30,7 @@ class Armhf:
 
     qemu = "qemu-system-arm"
     debian = "13"
-    console = "ttyAMA0"
+    kernel_arguments = "console=ttyAMA0 norandmaps init_on_alloc=0"  # both save time
     read_only = True
     modules = (HERE / "armhf/kernel",)
     files = (HERE / "armhf/finish-image", HERE / "armhf/var-volatile-lib.service")
@@ -39,14 +40,16 @@ class Armhf:
         return test_file.startswith("test_arm_") or test_file in {f"test_{s}.py" for s in shared}
 
     def hardware(self, image, folder):
-        # Debian's armmp kernel cannot reach a PCI bus above 4 GiB.
-        board = ["-machine", "virt,highmem=off"]
+        # Debian's armmp kernel cannot reach a PCI bus above 4 GiB, and is slow with more memory.
+        board = ["-machine", "virt,highmem=off", "-m", "704"]
         tree = folder / "board.dtb"
         _output(self.qemu, *board, "-nodefaults", "-display", "none", "-machine", f"dumpdtb={tree}")
         source = _output("dtc", "-q", "-O", "dts", tree) + (HERE / "armhf/board.dtsi").read_text()
         _output("dtc", "-q", "-o", tree, input=source)
         data = f"file={image}/data.img,format=raw,if=virtio,snapshot=on"
-        return [*board, "-dtb", tree, "-drive", data, "-device", "virtio-rng"]
+        # QEMU is so slow at 32-bit ARM that in real time the guest's own time limits would expire.
+        clock = ["-icount", "shift=2"]
+        return [*board, *clock, "-dtb", tree, "-drive", data, "-device", "virtio-rng"]
 
 
 def _output(*command, input=""):

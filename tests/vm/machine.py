@@ -20,8 +20,8 @@ _UNWANTED_UNITS = (
     *("proc-sys-fs-binfmt_misc.automount", "sys-kernel-debug.mount", "sys-kernel-tracing.mount"),
 )
 _KERNEL_ARGUMENTS = [
-    f"console={GUEST.console} quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
-    "slub_debug=P,kmalloc-192",  # so that a module's use of freed memory shows
+    GUEST.kernel_arguments,
+    "quiet mitigations=off cryptomgr.notests no_timer_check nowatchdog",
     "systemd.unit=multi-user.target systemd.wants=agent.service",
     f"systemd.default_timeout_start_sec={PATIENCE_S}",
     *(f"systemd.mask={unit}" for unit in _UNWANTED_UNITS),
@@ -58,7 +58,7 @@ class Machine:
         ports = {"wires": guest_wires.fileno(), "agent": guest_agent.fileno()}
         command = [
             GUEST.qemu,
-            *("-accel", "tcg", "-m", "1024", "-nodefaults", "-nic", "none", "-display", "none"),
+            *("-accel", "tcg", "-nodefaults", "-nic", "none", "-display", "none"),
             *("-serial", f"file:{self._console}"),
             *("-kernel", image / "vmlinuz", "-initrd", _build_initramfs(image, folder, files)),
             *("-append", " ".join(_KERNEL_ARGUMENTS)),
