@@ -7,9 +7,11 @@ TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbu
 	busybox-static
 VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
 	xz-utils libelf1
+VM_GUESTS := 2
 ifeq ($(GUEST),armhf)
 VM_PACKAGES += qemu-system-arm gcc-arm-linux-gnueabihf libc6-dev-armhf-cross bzip2 \
 	device-tree-compiler
+VM_GUESTS := 1 # a second would take longer to boot than it saves
 endif
 
 .PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
@@ -30,7 +32,7 @@ soak: setup
 		$(if $(MINUTES),--minutes $(MINUTES))
 
 test-vm: vm-setup
-	pytest -v -n auto --maxprocesses 2 --dist loadgroup tests/vm
+	pytest -v -n auto --maxprocesses $(VM_GUESTS) --dist loadgroup tests/vm
 
 bench: setup
 	python -m benchmarks $(ARGS)

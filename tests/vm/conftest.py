@@ -5,10 +5,12 @@ An emulated guest keeps one core busy. With two cores there are two guests, and 
 """
 
 import pytest
-from guests import GUEST, HERE
+from guests import GUEST
 from headunit import config, head_unit
 
-collect_ignore = [path.name for path in HERE.glob("test_*.py") if not GUEST.runs(path.name)]
+
+def pytest_collection_modifyitems(items):
+    items[:] = filter(GUEST.runs, items)
 
 
 @pytest.fixture(scope="session")

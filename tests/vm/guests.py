@@ -18,8 +18,8 @@ class Amd64:
     modules = ()
     files = ()
 
-    def runs(self, test_file):
-        return not test_file.startswith("test_arm_")
+    def runs(self, test):
+        return not test.path.name.startswith("test_arm_")
 
     def hardware(self, image, folder):
         return ["-machine", "q35", "-cpu", "qemu64,+rdrand", "-m", "1024"]
@@ -35,9 +35,8 @@ class Armhf:
     modules = (HERE / "armhf/kernel",)
     files = (HERE / "armhf/finish-image", HERE / "armhf/var-volatile-lib.service")
 
-    def runs(self, test_file):
-        shared = ("car", "tv", "led", "service", "state_folder")
-        return test_file.startswith("test_arm_") or test_file in {f"test_{s}.py" for s in shared}
+    def runs(self, test):
+        return test.path.name.startswith("test_arm_") or test.get_closest_marker("also_on_arm")
 
     def hardware(self, image, folder):
         # Debian's armmp kernel cannot reach a PCI bus above 4 GiB, and is slow with more memory.

@@ -3,30 +3,33 @@
 from contextlib import contextmanager
 
 import pytest
-from headunit import config
+from guests import HERE
 from machine import eventually
 
 pytestmark = pytest.mark.xdist_group("first")
 
 
-def test_the_image_is_what_it_claims_to_be(car):
-    assert car.run("uname -m") == "armv7l"
-    assert "Read-only file system" in car.attempt("touch /etc/file").output
-    assert "BusyBox" in car.attempt("chown -f root /run").output
-    assert car.run("dpkg-query --show --showformat='${Architecture}' ccfld") == "all"
-    assert "pydantic_core" not in car.run("dpkg --listfiles ccfld")
-    assert car.run("findmnt --noheadings --output SOURCE /var/lib") == "/dev/vdb"
+@pytest.fixture
+def panel(vm):
+    """The car, with all that it can take from the device tree, at level 500."""
+    vm.serve((HERE / "armhf/panel.toml").read_text())
+    vm.call("SetBrightness", "u", 500)
+    return vm
 
 
-def test_a_bus_is_found_by_its_node_in_the_device_tree(car):
-    by_node = config("car").replace("bus = 1", 'bus = { of_node = "i2c-1" }')
-    by_node = by_node.replace('adapter = "simboard-1"', 'of_node = "/simboard/i2c-1"')
-    assert by_node.count("of_node") == 2
+def test_the_image_is_what_it_claims_to_be(vm):
+    assert vm.run("uname -m") == "armv7l"
+    assert "Read-only file system" in vm.attempt("touch /etc/file").output
+    assert "BusyBox" in vm.attempt("chown -f root /run").output
+    assert vm.run("dpkg-query --show --showformat='${Architecture}' ccfld") == "all"
+    assert "pydantic_core" not in vm.run("dpkg --listfiles ccfld")
+    assert vm.run("findmnt --noheadings --output SOURCE /var/lib") == "/dev/vdb"
 
-    car.serve(by_node)
-    car.call("SetBrightness", "u", 1000)
 
-    assert [car.board.lamp(chip).drive for chip in ("upper", "lower")] == [1, 1]
+def test_a_bus_is_found_by_its_node_in_the_device_tree(panel):
+    panel.call("SetBrightness", "u", 1000)
+
+    assert [panel.board.lamp(chip).drive for chip in ("upper", "lower")] == [1, 1]
 
 
 def test_udev_logs_a_file_that_it_cannot_hand_over(vm):
@@ -54,17 +57,16 @@ def picture(vm):
         vm.run("systemctl stop picture")
 
 
-def test_a_drm_panel_switches_the_lamps_through_its_backlight_phandle(car):
+def test_a_drm_panel_switches_the_lamps_through_its_backlight_phandle(panel):
     def lamps_are(lit):
-        assert [car.board.lamp(chip).lit for chip in ("upper", "lower")] == [lit, lit]
+        assert [panel.board.lamp(chip).lit for chip in ("upper", "lower")] == [lit, lit]
 
-    drive = car.board.lamp("upper").drive
-    car.serve(config("car").replace('led = "ccfl::backlight"', 'backlight = "ccfl"'))
+    drive = panel.board.lamp("upper").drive
 
     for _ in range(2):
-        with picture(car):
+        with picture(panel):
             eventually(lambda: lamps_are(True))
-            car.wait_for(State="lit", Brightness=500)
-            assert car.board.lamp("upper").drive == drive
+            panel.wait_for(State="lit", Brightness=500)
+            assert panel.board.lamp("upper").drive == drive
         eventually(lambda: lamps_are(False))
-        assert car.get("Brightness") == 500
+        assert panel.get("Brightness") == 500

@@ -17,6 +17,7 @@ def cie_light(level):
 
 
 @pytest.mark.parametrize("percent", [40, 100])
+@pytest.mark.also_on_arm
 def test_brightness_reaches_the_chips_and_i2cget_sees_it(car, percent):
     car.run(f"ccflctl set {percent}%")
 
@@ -27,6 +28,7 @@ def test_brightness_reaches_the_chips_and_i2cget_sees_it(car, percent):
     assert code / 127 == pytest.approx(cie_light(percent * 10), abs=0.01)
 
 
+@pytest.mark.also_on_arm
 def test_a_fault_edge_reaches_the_journal_with_its_fields_and_advice(car):
     def interrupts():
         return int(car.run("grep 'simboard.*ccfld' /proc/interrupts").split()[1])
@@ -55,6 +57,7 @@ def test_a_fault_edge_reaches_the_journal_with_its_fields_and_advice(car):
     assert car.board.lamp("lower").lit
 
 
+@pytest.mark.also_on_arm
 def test_a_hot_hwmon_sensor_caps_the_level_until_it_cools(car):
     car.call("SetBrightness", "u", 900)
 
@@ -66,6 +69,7 @@ def test_a_hot_hwmon_sensor_caps_the_level_until_it_cools(car):
     car.wait_for(ActualBrightness=900)
 
 
+@pytest.mark.also_on_arm
 def test_an_iio_light_sensor_drives_auto_mode(car):
     def follows(level):
         assert car.get("Cause") == "ambient"

@@ -137,6 +137,7 @@ def test_the_lamps_wait_neither_for_udev_nor_for_i2c_dev_to_be_loaded(car):
         car.run("udevadm control --start-exec-queue")
 
 
+@pytest.mark.also_on_arm
 def test_a_reboot_darkens_the_lamps_and_restores_the_state_starting_before_the_bus(car):
     def lit_s():
         state = json.loads(car.run("cat /var/lib/ccfld/state.json"))

@@ -40,6 +40,7 @@ def test_a_fresh_ds3994_needs_provisioning_and_then_staggers_its_lamps(tv, provi
 
 
 @pytest.mark.parametrize(("display", "chip"), [("tv", "scanner"), ("monitor", "eight")])
+@pytest.mark.also_on_arm
 def test_the_level_sets_the_burst_duty(tv, display, chip):
     duties = []
     for level in 0, 600, 1000:
