@@ -185,6 +185,11 @@ class Board:
         with self.circuit:
             self._route(chip).garble = change
 
+    def misdirect(self, chip: str, register: int) -> None:
+        """Make the next transfer's register address arrive as `register`, with no error."""
+        with self.circuit:
+            self._route(chip).misdirect = register
+
     def set_bus_delay(self, seconds: float, chip: str | None = None) -> None:
         """Make each transfer block its caller for this long."""
         _check("the bus delay in seconds", seconds, minimum=0)

@@ -51,6 +51,7 @@ class Route:
         self.unreachable_errno: int | None = None
         self.failures = Failures()
         self.garble: Callable[[int], int] | None = None  # the next transfer's byte
+        self.misdirect: int | None = None  # the register that the next transfer reaches
         self.delay_s = 0.0
         self.driver_bound = False
 
@@ -75,6 +76,8 @@ class Buses:
     ) -> tuple[int | None, int | None]:
         """Returns the byte moved, or None without an acknowledge, and any injected errno."""
         garble, route.garble = route.garble, None
+        if route.misdirect is not None:
+            register, route.misdirect = route.misdirect, None
         if route.unreachable_errno is not None:
             return None, route.unreachable_errno
         error = None
