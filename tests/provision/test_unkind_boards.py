@@ -82,6 +82,38 @@ def test_no_wrong_byte_reaches_the_backup_or_the_eeprom(bench, spoil, in_a_row, 
         assert (b.eeproms(), b.board.misuse) == (clean.eeproms(), [])
 
 
+def spoil_write(b, register, spoil):
+    def before_transfer(chip, *transfer):
+        if transfer == ("write", register):
+            spoil(chip)
+            b.board.before_transfer = None
+
+    b.board.before_transfer = before_transfer
+
+
+@pytest.mark.parametrize("address_too", [False, True])
+def test_a_write_that_arrives_wrong_does_not_leave_the_gates_inverted(bench, address_too):
+    clean, b = bench("tv-scanning"), bench("tv-scanning")
+    clean.run(inverter_off=True)
+    if address_too:  # the fifth lamp's stagger, 68h, has the bit that is IGO in CR3
+        spoil_write(b, 0xF8, lambda chip: b.board.misdirect(chip, 0xFC))
+    else:
+        spoil_write(b, 0xFC, lambda chip: b.board.garble(chip, lambda _: 0xFF))
+
+    b.run(inverter_off=True)
+
+    assert (b.board.before_transfer, b.eeproms()) == (None, clean.eeproms())
+
+
+def test_a_write_that_lands_on_a_board_makers_setting_is_undone(bench):
+    b = bench("one-lamp", eeprom=OTHER_RANGE)
+    spoil_write(b, 0xF5, lambda chip: b.board.misdirect(chip, 0xF4))
+
+    b.run()
+
+    assert list(b.eeproms().values()) == ["90 32 54 76 01 0C 42 23" + BLANK]
+
+
 def test_what_the_file_leaves_out_keeps_the_board_makers_value(bench):
     b = bench("one-lamp", eeprom=MAKERS)
     assert b.run().written == {}

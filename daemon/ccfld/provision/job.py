@@ -209,6 +209,9 @@ class Job:
             try:
                 for register, code in plan.steps:
                     self._write_byte(plan, device, hold, register, code)
+                for register in r.EEPROM:  # a write whose address arrived wrong has hit another
+                    if device.read(register) != plan.wanted[register]:
+                        self._write_byte(plan, device, hold, register, plan.wanted[register])
                 for register in r.EEPROM:
                     _verify(plan, register, plan.wanted[register], device.read(register))
             except OSError as error:
@@ -225,9 +228,11 @@ class Job:
             # A shadow can read right although the write never came.
             if acknowledged or (found == code and register not in plan.unseen):
                 self.written[name] = self.written.get(name, 0) + 1
-                hold.after_write(plan, device, register)
-                _verify(plan, register, code, found)
-                return
+                if found == code:  # a byte that arrived wrong is stored, and must not stay
+                    hold.after_write(plan, device, register)
+                    return
+        if acknowledged:
+            _verify(plan, register, code, found)
         raise WriteError(
             f"{describe(plan.controller)}: writes to {register:02X}h are not acknowledged; "
             "check the bus, and that it is the configured part"
