@@ -1,9 +1,11 @@
 """Our own chip is never refused for a guess."""
 
+from dataclasses import replace
+
 import pytest
 
 from ccfld.simulator.spec import Readings
-from support.boards import CR1, DAC, ENABLE, each_chip, toml
+from support.boards import CR1, DAC, ENABLE, config_of, each_chip, toml
 
 TRUST = "trust_identity = true"
 EDID = bytes.fromhex("00ffffffffffff00").ljust(256, b"\x21")
@@ -85,3 +87,23 @@ def test_each_supply_bit_can_be_inverted_alone(make, bits, volts, kind):
     car.run_for(0.3)
 
     assert car["Faults"] == [("upper", kind)]
+
+
+@pytest.mark.parametrize("blc", [0x00, 0x1F])
+def test_a_chip_that_something_else_holds_in_reset_at_the_start_is_taken_later(make, blc):
+    def add_supervisor(spec):
+        [panel] = spec.panels
+        return replace(spec, panels=(replace(panel, enable_line=pdn),))
+
+    pdn = config_of(toml(ENABLE)).display["main"].enable_ref
+    light = make(board("DS3881")).light
+    readings = Readings(blc_at_power_up=blc, power_down_holds_reset=True)
+    car = make(board("DS3881"), start=False, change_spec=add_supervisor, readings=readings)
+    supervisor = car.make_host().open_output(pdn)
+    supervisor.set(False)
+    car.start()
+    car.run_for(2)
+    supervisor.set(True)
+    car.run_for(3)
+
+    assert (car.light, car["Faults"]) == (pytest.approx(light), [])

@@ -6,7 +6,20 @@ import pytest
 
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.spec import Readings
-from support.boards import BLC, BPWM, CR1, DAC, EMIC, ENABLE, OVERDRIVE, SR1, toml
+from support.boards import (
+    BLC,
+    BPWM,
+    CR1,
+    CR2,
+    DAC,
+    EMIC,
+    ENABLE,
+    LCOC,
+    OVERDRIVE,
+    POWER_DOWN,
+    SR1,
+    toml,
+)
 
 DETECTION = "overcurrent_detection = true"
 ONE = ["DS3881"]
@@ -29,6 +42,22 @@ def garble(bench, wrong, register=None, skip=0, times=1, kind="read"):
 
     bench.board.before_transfer = hook
     return done
+
+
+def misdirect(bench, register, to):
+    """The next write to `register` has one wrong bit in its address."""
+
+    def hook(chip, *transfer):
+        if transfer == ("write", register):
+            bench.board.misdirect(chip, to)
+            bench.board.before_transfer = None
+
+    assert (register ^ to).bit_count() == 1
+    bench.board.before_transfer = hook
+
+
+def shadow(bench):
+    return [bench.peek(register) for register in range(0xF0, 0xF8)]
 
 
 def saved_lock(bench):
@@ -79,7 +108,7 @@ def test_one_flipped_bit_does_not_turn_a_retry_into_an_overcurrent(make):
 def test_a_wrong_byte_at_any_read_of_a_start_changes_nothing(make, board, wrong):
     bench = make(board)
     light = bench.light
-    stored = [bench.peek(register) for register in range(0xF0, 0xF8)]
+    stored = shadow(bench)
     reads = sum(transfer.kind == "read" for transfer in bench.board.transfers)
     for skip in range(reads):
         bench.kill()
@@ -87,7 +116,7 @@ def test_a_wrong_byte_at_any_read_of_a_start_changes_nothing(make, board, wrong)
         garble(bench, WRONG[wrong], skip=skip)
         bench.start()
 
-        assert [bench.peek(register) for register in range(0xF0, 0xF8)] == stored
+        assert shadow(bench) == stored
         assert (bench.light, bench.signals) == (light, [])
 
 
@@ -177,3 +206,94 @@ def test_a_setting_that_arrives_wrong_is_not_kept_as_the_board_makers(make, wron
     car.start()
 
     assert (done, car.peek(CR1), car.lamp().lit) == ([CR1], 0x01, True)
+
+
+@every_wrong_byte
+def test_a_range_that_arrives_wrong_does_not_make_our_chip_foreign(make, readings, wrong):
+    car = make(toml(chips=ONE), provisioned=False, start=False, readings=readings)
+    done = garble(car, wrong, CR2, kind="write")
+    car.start()
+    car.run_for(1)
+
+    assert (done, car.peek(CR2), car.lamp().lit) == ([CR2], 0x0C, True)
+
+
+@every_wrong_byte
+def test_a_power_down_that_arrives_wrong_is_woken_from(make, readings, wrong):
+    car = make(toml(POWER_DOWN, chips=ONE), readings=readings)
+    before = car.light, shadow(car)
+    done = garble(car, wrong, CR2, kind="write")
+    car.call(car.service.sleep)
+    car.call(car.service.resume)
+    car.run_for(1)
+
+    assert (done, car.light, shadow(car)) == ([CR2], *before)
+
+
+@pytest.mark.parametrize(
+    ("register", "to"), [(BLC, 0xF3), (BPWM, 0xF2), (EMIC, CR1), (EMIC, 0xF2), (EMIC, LCOC)]
+)
+def test_a_write_that_lands_in_another_register_is_undone(make, register, to):
+    car = make(toml(each=DETECTION, chips=ONE), excuse="the stray write")
+    before = car.light, shadow(car), car["Brightness"]
+    car.set_brightness(30)
+    car.set_power(False)
+    car.run_for(1)
+    misdirect(car, register, to)
+    car.set_power(True)
+    car.set_brightness(before[2])
+    car.set_frequency_step(-4)
+    car.set_frequency_step(0)
+    car.run_for(1)
+
+    assert car.board.before_transfer is None
+    assert (car.light, shadow(car), car["Brightness"]) == before
+
+
+@every_wrong_byte
+def test_overdrive_whose_timer_arrives_wrong_gets_it_back(make, wrong):
+    overdrive = OVERDRIVE.replace("150", "112.5").replace("300", "60")
+    car = make(toml(overdrive, chips=ONE), start=False)
+    car.board.set_temperature(-30, soak=True)
+    done = garble(car, wrong, LCOC, kind="write")
+    car.start()
+    car.run_for(3)
+
+    assert (done, car.peek(LCOC) & 0xF7) == ([LCOC], 0x10)  # 112.5% for 84 s
+
+
+@pytest.mark.parametrize("wrong", ["bit 2", "bit 3", "bit 4"])
+def test_one_flipped_bit_does_not_end_a_lock_out(make, wrong):
+    car = make(toml(each=DETECTION, chips=ONE))
+    car.board.break_lamp("upper", "overcurrent")
+    garble(car, WRONG["00h"], SR1)  # so the cause is lost
+    car.run_for(5)
+    assert car.controller("upper")["State"] == "locked-out"
+    strikes = car.lamp().strikes
+    car.set_power(False)
+    garble(car, WRONG[wrong], SR1)
+    car.run_for(1)
+    car.set_power(True)
+    car.run_for(1)
+
+    assert car.lamp().strikes == strikes
+
+
+def test_one_flipped_bit_does_not_lock_out_a_lamp_whose_chip_detects_no_overcurrent(make):
+    car = make(toml(each="auto_retry = false", chips=ONE))
+    car.board.break_lamp("upper", "overvoltage")
+    garble(car, WRONG["bit 5"], SR1)
+    car.run_for(1)
+    car.board.repair()
+    car.run_for(5)
+
+    assert (car.raised("overcurrent"), car.lamp().lit) == ([], True)
+
+
+def test_a_tv_chip_that_was_misread_twice_running_is_not_kept_dark(make):
+    tv = make(toml(f"{DAC}\n{ENABLE}", "gate_inversion = true", ["DS3994"]), start=False)
+    garble(tv, WRONG["00h"], 0xFC, times=2)
+    tv.start()
+    tv.run_for(3)
+
+    assert (tv.lamp().lit, tv["Faults"]) == (True, [])

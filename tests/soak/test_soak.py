@@ -79,7 +79,7 @@ def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
 
 
 def test_a_driver_without_the_overdrive_timer_is_caught(monkeypatch):
-    code = "r.overdrive_code(overdrive_steps, timer)"
+    code = "r.overdrive_code(overdrive_steps, self._timer)"
     mutate(monkeypatch, Ds3881.set_current, code, f"{code} & 0x0F")
 
     assert "lacks the timer" in first_failure()

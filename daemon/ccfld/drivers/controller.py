@@ -18,6 +18,7 @@ from ccfld.hardware.ports import ClaimedError, Device, Platform
 _QUIET_S = 0.45  # a chip that is silent for less than this, as when cranking, is not reported
 _FOREIGN_AFTER_PROBES = 3  # a reset or a glitch can make our own chip fail one
 _PROBE_FOREIGN_EVERY_S = 5
+_LONGEST_WAIT_S = 3600
 
 
 class ResyncError(OSError):
@@ -130,7 +131,7 @@ class Controller(ABC):
         if self.outage:
             self.close()  # its adapter may be back under another number
         try:
-            self.codes = identify(self, self.config.chip, self.config.trust_identity)
+            self.codes = self._identify()
             cr1 = self.codes[r.CR1]
             self.receives_psync = bool(cr1 & r.DPSS)
             if self._settings["lamp_clock_receiver"] and not cr1 & r.LFSS:
@@ -145,6 +146,9 @@ class Controller(ABC):
             raise ResyncError(self, reason) from error
         self._failed_probes.clear()
         self.watch.missed_some(self._clock.now())
+
+    def _identify(self) -> dict[int, int]:
+        return identify(self, self.config.chip, self.config.trust_identity)
 
     @abstractmethod
     def _adopt(self) -> bool:
@@ -184,10 +188,11 @@ class Controller(ABC):
             self.mode = Foreign(str(error), since, now, probe_at=now)
         else:
             self.receives_psync = None
-            # What keeps failing the test by writing is not written again.
-            written = self._failed_probes[WriteTestError] >= _FOREIGN_AFTER_PROBES
-            probe_at = inf if written else now + _PROBE_FOREIGN_EVERY_S
-            self.mode = Foreign(str(error), since, now, probe_at)
+            # What keeps failing the test by writing is written ever more seldom. It may yet be our
+            # chip, held in reset by a low VCC or by a PDN that is not ours.
+            written = self._failed_probes[WriteTestError] - _FOREIGN_AFTER_PROBES
+            wait_s = min(2**written, _LONGEST_WAIT_S) if written >= 0 else _PROBE_FOREIGN_EVERY_S
+            self.mode = Foreign(str(error), since, now, now + wait_s)
 
     def take_faults(self) -> dict[Fault, str]:
         faults, mode = self.watch.take_faults(), self.mode

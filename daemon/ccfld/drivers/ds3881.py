@@ -14,18 +14,16 @@ from typing import NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
-from ccfld.chips.encoding import decode, differences, encode
+from ccfld.chips.encoding import decode, encode
 from ccfld.chips.parts import DS3881
 from ccfld.config.models import Display
 from ccfld.drivers.controller import Controller, ResyncError, WriteTestError
 from ccfld.drivers.ds3881_status import StatusRegister
-from ccfld.drivers.identity import claim_shadow
+from ccfld.drivers.identity import ReservedBitsError, claim_shadow
 from ccfld.drivers.state import Saved
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
-# These fields follow the wanted state, and may change under a lit lamp. All others need it dark.
-_LIVE = frozenset({"power_down", "frequency_step", "overdrive"})
 _LONGEST_STRIKE_UNITS = 4  # our guess at the reserved value of LST
 _PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
 _REPROVISION = "run `ccflctl provision --write`"
@@ -59,7 +57,8 @@ class Ds3881(Controller):
         self.checked = False  # for a reset, in this pass
         self.idle_lcoc = saved.lcoc  # the board's own, which is to stand outside our overdrive
         self.eeprom_damage: str | None = None
-        self._idle_emic: int | None = None  # and without our frequency step
+        self._image: dict[int, int] = {}  # what F0-F6 are to hold, awake and with no frequency step
+        self._timer = 0  # TO, as our overdrive began
         self._witnesses: set[int] = set()
         self._to_audit: set[int] = set()
         self._stale = _Stale()
@@ -86,6 +85,17 @@ class Ds3881(Controller):
         self.forget()
         self._stale = self._stale._replace(burst=None, powered_down=True)
 
+    def _identify(self) -> dict[int, int]:
+        try:
+            return super()._identify()
+        except ReservedBitsError as error:
+            # In a shadow that we have been writing, one broken register is a write gone astray.
+            codes = error.codes
+            ours = self._image and (codes[r.BLC] & r.SEEB or self._stale.unconfirmed)
+            if not ours or sum(DS3881.breaks_reserved_bits(n, codes[n]) for n in self._image) != 1:
+                raise
+            return codes
+
     def _adopt(self) -> bool:
         codes, stale = self.codes, self._stale
         for register, mask in self._reserved.items():
@@ -102,10 +112,14 @@ class Ds3881(Controller):
         if powered_up and not self._claim_shadow():
             return False
         self._stale = _Stale()
-        self._learn_settings()
         # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
         self._witnesses = set()
+        self._learn_lcoc()
         self.check(thorough=True)
+        # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
+        if not self._image or (powered_up and not stale.unconfirmed):
+            self._learn_image()
+        self._compare_settings()
         if self.watch.lock and self._rebooted and not self.identified:
             self._check_saved_lock()
         return True
@@ -150,16 +164,27 @@ class Ds3881(Controller):
 
     # Settings
 
-    def _learn_settings(self) -> None:
+    def _learn_image(self) -> None:
         """What the configuration does not state stays as it is found."""
-        emic, lcoc = self.codes[r.EMIC], self.codes[r.LCOC]
-        if self._idle_emic is None or not emic & r.STEPE:
-            self._idle_emic = encode(DS3881, self._settings, self.codes)[r.EMIC] & ~r.STEPE
+        image = encode(DS3881, self._settings, self.codes)
+        if self._image and image[r.EMIC] & r.STEPE:  # power-down can leave our step in the shadow
+            image[r.EMIC] = self._image[r.EMIC]
+        image[r.EMIC] &= ~r.STEPE
+        del image[r.LCOC]
+        self._image = image
+
+    def _learn_lcoc(self) -> None:
+        lcoc = self.codes[r.LCOC]
         if self.idle_lcoc is None or not (self.identified or self.is_our_overdrive(lcoc)):
             self.idle_lcoc = lcoc & ~r.LCOE
-        live = _LIVE if self._idle_emic & r.SS else _LIVE | {"spread_rate"}
-        wrong = differences(DS3881, self._settings, self.codes)
-        self.misconfigured = any(difference.field.key not in live for difference in wrong)
+
+    def _compare_settings(self) -> None:
+        # These bits follow the wanted state, and may change under a lit lamp. Others need it dark.
+        live = {r.CR2: r.PDNE, r.EMIC: r.STEPE if self._image[r.EMIC] & r.SS else r.STEPE | r.FS}
+        self.misconfigured = any(
+            (self.codes[register] ^ code) & ~live.get(register, 0)
+            for register, code in self._image.items()
+        )
         self.found = decode(DS3881, self.codes)
         units, hz = self.found["strike_timeout_units"], self._display.lamp_frequency_hz
         strike_s = formulas.strike_timeout_s(
@@ -181,13 +206,9 @@ class Ds3881(Controller):
 
     def configure(self) -> None:
         """Only with the lamp disabled."""
-        wanted = encode(DS3881, self._settings, self.codes)
-        wanted[r.CR2] &= ~r.PDNE
-        wanted[r.EMIC] = self._idle_emic or 0
-        del wanted[r.LCOC]
-        for register, code in wanted.items():
+        for register, code in self._image.items():
             self._set_shadow(register, code)
-        self._learn_settings()
+        self._compare_settings()
 
     # Resets and writes
 
@@ -241,15 +262,11 @@ class Ds3881(Controller):
         """Write one of F0-F7, which after an unnoticed reset would be the EEPROM."""
         if self.codes[register] == code:
             return
-        for _ in range(2):
-            self._write_guarded(register, code)
-            if register == r.LCOC and code & r.LCOE:  # on a slow bus each step down must be quick
-                self._to_audit.add(register)
-                return
-            # At once, since a later probe would keep a wrong bit as the board maker's setting.
-            if not self.codes or self._holds(register):
-                return
-        raise ResyncError(self, f"{register:02X}h does not keep what is written")
+        self._write_guarded(register, code)
+        if register == r.LCOC and code & r.LCOE:  # on a slow bus each step down must be quick
+            self._to_audit.add(register)
+        elif self.codes and not self._holds(register):  # it may have landed in any other
+            raise ResyncError(self, f"{register:02X}h does not keep what is written")
 
     def _write_guarded(self, register: int, code: int) -> None:
         self._expect(r.BLC)
@@ -304,7 +321,7 @@ class Ds3881(Controller):
         self._set_shadow(r.CR2, self.codes[r.CR2] & ~r.PDNE | (r.PDNE if down else 0))
 
     def set_frequency_step(self, percent: int) -> None:
-        emic = self._idle_emic or 0
+        emic = self._image[r.EMIC]
         if percent and not emic & r.SS:
             emic = emic & ~r.FS | r.step_bits(percent)
         self._set_shadow(r.EMIC, emic)
@@ -332,14 +349,13 @@ class Ds3881(Controller):
         if not overdrive_steps:
             self._set_shadow(r.LCOC, self.idle_lcoc or 0)
         self._set(r.BLC, self.codes[r.BLC] & ~r.LC | lc)
-        if overdrive_steps and overdrive_steps != self.overdrive_steps:
+        if overdrive_steps:
             # A rewrite may or may not restart the timer. Under one reading a shorter timer would
             # cut the plan short, so it keeps the value that it started with.
-            timer = self.codes[r.LCOC] >> 4 if self.overdrive_steps else 0
-            timer = timer or formulas.overdrive_timer_units(
-                overdrive_s, self._display.fastest_lamp_hz
-            )
-            self._set_shadow(r.LCOC, r.overdrive_code(overdrive_steps, timer))
+            if not (self.overdrive_steps and self._timer):
+                hz = self._display.fastest_lamp_hz
+                self._timer = formulas.overdrive_timer_units(overdrive_s, hz)
+            self._set_shadow(r.LCOC, r.overdrive_code(overdrive_steps, self._timer))
 
     # What is reported
 

@@ -66,13 +66,14 @@ class LampWatch:
             self.untried = False
 
     def _observe_fault(self, latches: int, now: float) -> None:
-        overcurrent = latches & _OVERCURRENT == _OVERCURRENT
-        if overcurrent:
+        if self.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT:
             self._add(Fault.OVERCURRENT)
             self.lock = Fault.OVERCURRENT
         elif not self._causes:
             self._add(Fault.LAMP_FAULT)
         if latches & Status.FAULT_L:
+            if latches & _ANY_RETRIED and self.lock is Fault.LAMP_FAULT:
+                self.lock = None  # it takes both bits, since one may be wrong
             self._give_up(cause_known=self._causes != [Fault.LAMP_FAULT])
         elif latches & _ANY_RETRIED or self._state not in (Lamp.RETRYING, Lamp.GIVEN_UP):
             self._state, self._since = Lamp.RETRYING, now
@@ -91,7 +92,6 @@ class LampWatch:
         self.in_doubt = True
         if fault is not Fault.LAMP_FAULT and Fault.LAMP_FAULT in self._causes:
             self._causes.remove(Fault.LAMP_FAULT)
-            self.lock = None if self.lock is Fault.LAMP_FAULT else self.lock
         if fault not in self._causes:
             self._causes.append(fault)
             self._unreported.append(fault)

@@ -1,7 +1,8 @@
 """Drive a cascade of DS3988s and DS3994s. They are only read: the wires do all the work."""
 
+from itertools import cycle
+
 from ccfld.chips import formulas
-from ccfld.chips import registers as r
 from ccfld.chips.encoding import decode, differences
 from ccfld.chips.registers import Status
 from ccfld.config.models import Display
@@ -21,6 +22,7 @@ class TvChip(Controller):
         super().__init__(platform, display, index, saved.lock if saved.this_boot else None)
         self.lock_has_lapsed = bool(saved.lock) and not saved.this_boot
         self.mismatch: str | None = None
+        self._to_check = cycle(self.config.part.factory)
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
 
@@ -48,8 +50,10 @@ class TvChip(Controller):
         self.watch.silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
 
     def check(self) -> None:
-        known = self.codes[r.CR1]
-        if self.read(r.CR1) != known and self.read_confirmed(r.CR1) != known:
+        """Read one of its settings, each in turn, so that no misreading lasts."""
+        register = next(self._to_check)
+        known = self.codes[register]
+        if self.read(register) != known and self.read_confirmed(register) != known:
             raise ResyncError(self, "its configuration keeps changing")
 
     @property
