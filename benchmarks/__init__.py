@@ -1,1 +1,1 @@
-"""`make bench`. docs/benchmarks.md gives the method of each row."""
+"""`make bench`. docs/development/benchmarks.md gives the method of each row."""

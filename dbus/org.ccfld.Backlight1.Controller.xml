@@ -16,19 +16,17 @@
     <!-- `lit`, `off`, `retrying`, `given-up`, `locked-out` (until `ClearFaults` or a power-up),
          `striking` (after a fault, and not yet known to burn) or `unknown`. -->
     <property name="State" type="s" access="read"/>
-    <!-- The kind of each active fault, and words for it. -->
+    <!-- The kind of each active fault, and its description. -->
     <property name="Faults" type="a(ss)" access="read"/>
-    <!-- The codes that the daemon last read or wrote. Empty while the chip is away. -->
+    <!-- The codes that the daemon last read or wrote. Empty while the chip is unreachable. -->
     <property name="Registers" type="a{yy}" access="read"/>
-    <!-- This daemon has found it making its own lamp clock, where it should take it from LSYNC. -->
+    <!-- The chip was found making its own lamp clock, though it is wired as a receiver. -->
     <property name="UnprovisionedReceiver" type="b" access="read"/>
-    <!-- Over its life, to 0.01 h. -->
+    <!-- The hours that its lamps have burnt, to 0.01 h. -->
     <property name="HoursLit" type="d" access="read"/>
-    <!-- This daemon has found it making its own lamp clock, where it should take it from LSYNC. -->
-    <property name="UnprovisionedReceiver" type="b" access="read"/>
-    <!-- Over its life, to 0.01 h. -->
+    <!-- The hours that its lamp has been overdriven, to 0.01 h. -->
     <property name="HoursOverdrive" type="d" access="read"/>
-    <!-- How often it has gone from dark to lit. -->
+    <!-- How often it has gone from dark to lit. The chip's failed tries do not count. -->
     <property name="Strikes" type="t" access="read"/>
     <!-- How many of those were below 0 °C. -->
     <property name="ColdStrikes" type="t" access="read"/>

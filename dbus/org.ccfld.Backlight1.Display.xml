@@ -13,7 +13,7 @@
       <arg type="u" name="level" direction="in"/>
       <arg type="u" name="ms" direction="in"/>
     </method>
-    <!-- Relative to `Brightness`. It always moves the light, unless that is at an end. -->
+    <!-- Adds to `Brightness`. It always moves the light, except at an end of the range. -->
     <method name="StepBrightness">
       <arg type="i" name="delta" direction="in"/>
       <arg type="u" name="level" direction="out"/>
@@ -89,7 +89,7 @@
 
     <!-- As in the configuration. -->
     <property name="Name" type="s" access="read"/>
-    <!-- The source of the clocks first. -->
+    <!-- Its controllers' objects, with the source of the clocks first. -->
     <property name="Controllers" type="ao" access="read"/>
     <!-- 1000. Levels are perceptual, and 0 is the dimmest lit level. -->
     <property name="MaxBrightness" type="u" access="read"/>
@@ -97,7 +97,7 @@
     <property name="Brightness" type="u" access="read"/>
     <!-- The level on the lamps, or 0 while they are off or all have failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
-    <!-- Why: `user`, `restore`, `ambient`, `night`, `hold`, `thermal` or `calibration`. -->
+    <!-- What decided the level: `user`, `restore`, `ambient`, `night`, `hold`, `thermal` or `calibration`. -->
     <property name="Cause" type="s" access="read"/>
     <!-- What `SetPower` or `FadePower` last asked for. -->
     <property name="Power" type="b" access="read"/>

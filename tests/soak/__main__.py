@@ -1,4 +1,4 @@
-"""Run seeds, or replay one: see docs/soak.md."""
+"""Run seeds, or replay one: see docs/development/soak.md."""
 
 import argparse
 import sys

@@ -71,10 +71,10 @@ class Controller(Table):
         False, "Accept the chip whatever its reserved bits and undocumented addresses read."
     )
     lamps: Annotated[int, between(1, 8, integer=True)] | None = key(
-        None, "How many channels are fitted; all on a new chip.", _chip_drives_them
+        None, "How many lamps are fitted. A new chip expects all.", _chip_drives_them
     )
     auto_retry: bool | None = key(
-        None, "The chip retries a failed lamp. A new one does, but for a DS3994."
+        None, "The chip retries a failed lamp. New chips do, except the DS3994."
     )
     overcurrent_detection: bool = key(False, "The chip stops at an overcurrent.")
     fault_response: Annotated[str, choice("lamp", "all")] = key(
@@ -82,7 +82,8 @@ class Controller(Table):
     )
     soft_start_percent: _SoftStart = key(
         (3, 6, 9, 13, 16, 19, "last", "last"),
-        "DS3881, DS3988: gate duty for each of a burst's first eight pairs of cycles.",
+        "DS3881, DS3988: the MOSFETs' duty in each of a burst's first eight pairs of lamp cycles. "
+        '"last" is the duty at which the previous burst ended.',
         _needs("soft_start_1"),
         _whole_ramp,
     )
@@ -93,7 +94,8 @@ class Controller(Table):
     )
     strike_timeout_s: Annotated[float, between(0.1, 10)] | None = key(
         None,
-        "DS3881, DS3994: within 10% of one of the chip's; the shortest on a new chip.",
+        "DS3881, DS3994: how long a strike may take. It must be within 10% of a time that "
+        "`ccflctl design` lists. A new chip has the shortest.",
         _needs("strike_timeout_units"),
     )
     spread_percent: Annotated[float, choice(*parts.SPREAD_PERCENT)] = key(
@@ -111,7 +113,7 @@ class Controller(Table):
     )
     supply_bits_inverted: _SupplyBits = key(
         False,
-        "DS3881: SVML_RT (`low`), SVMH_RT (`high`) or both read 1 while the supply is good.",
+        "DS3881: set it if a good supply is reported as too `low`, too `high`, or both (true).",
         _needs("power_down"),
     )
     current_trim_percent: Annotated[float, between(35, 100)] = key(
@@ -151,7 +153,7 @@ class Controller(Table):
         _needs("stagger_1"),
     )
     psync_output: Annotated[str, choice("dpwm", "ramp")] = key(
-        "dpwm", "What a lone source puts on PSYNC."
+        "dpwm", "Whether a display's only chip puts its bursts or its timing ramp on PSYNC."
     )
     burst_dimming: bool = key(True, "If false, its lamps stay at 100% duty.")
 

@@ -41,9 +41,9 @@ def _names_an_led(name: str, _: Earlier) -> None:
 
 
 class Display(Table):
-    lamp_frequency_hz: _LampHertz = required("Set by the LOSC resistor or a clock.")
+    lamp_frequency_hz: _LampHertz = required("As set by the LOSC resistor or your clock.")
     dimming_frequency_hz: Annotated[float, hertz(*formulas.DIMMING_SPAN_HZ)] = required(
-        "Set by the POSC resistor, a clock, or our PWM on PSYNC."
+        "As set by the POSC resistor or your clock. With `psync-pwm`, ccfld makes this frequency."
     )
     lamp_clock: _Clock = key("resistor", "`external`: a clock on every LSYNC.")
     dimming_clock: _Clock = key("resistor", "`external`: a clock on the first controller's POSC.")
@@ -51,7 +51,7 @@ class Display(Table):
         None, "The POSC resistor. Required where two dimming ranges overlap."
     )
     dimming_range_hz: tuple[_RangeEnd, float] | None = key(
-        None, "Without a resistor: which of two overlapping ranges, if not the lower."
+        None, "Picks one of two overlapping ranges, if POSC has no resistor. Default: the lower."
     )
     measured_lamp_frequency_hz: _LampHertz | None = key(
         None, "This unit's true lamp frequency, for `ccflctl tune`.", reloadable=True
@@ -66,10 +66,10 @@ class Display(Table):
     min_current_percent: Annotated[float, between(35, 100)] = key(
         35, "DS3881: dim by lamp current no lower than this."
     )
-    response: Response = key(Response(), "How the light really follows the codes.")
+    response: Response = key(Response(), "The lamps' response, from `ccflctl calibrate`.")
     brightness: Brightness = key(Brightness(), "How brightness reaches the chips.")
     enable_line: LineOrName | None = key(
-        None, "A GPIO that releases SVM, or a DS3881's PDN, while active."
+        None, "A GPIO that lets the lamps burn while it is active."
     )
     power_down_in_sleep: bool = key(
         False, "DS3881: also set PDNE in sleep. Try it on your own chips first: they may not wake."
@@ -84,7 +84,7 @@ class Display(Table):
         None, "A sensor that sees the lamps, in any unit that is linear in light."
     )
     led: Text | None = key(
-        None, "Also be this kernel LED. KDE finds `lcd-backlight`.", _names_an_led
+        None, "Also appear as a kernel LED of this name, like `lcd-backlight`.", _names_an_led
     )
     default_level: Level = key(800, "The day level until a user sets one.", reloadable=True)
     night_level: Level = key(300, "The night level until a user sets one.", reloadable=True)
@@ -101,9 +101,9 @@ class Display(Table):
     ambient: Ambient = key(Ambient(), "Auto mode.", reloadable=True)
     recovery: Recovery = key(Recovery(), "Strike a failed lamp again.", reloadable=True)
     luminance: Luminance = key(Luminance(), "Make up for a cold or aged lamp.", reloadable=True)
-    radio: Radio = key(Radio(), "DS3881: stay off the tuned station.", reloadable=True)
+    radio: Radio = key(Radio(), "DS3881: avoid radio interference.", reloadable=True)
     controller: tuple[Controller, ...] = required(
-        "The cascade. The first is the source of both clocks.", _has_a_controller
+        "The display's chips. The first is the source of both clocks.", _has_a_controller
     )
 
     @property

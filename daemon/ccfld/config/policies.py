@@ -50,13 +50,13 @@ class Luminance(Table):
 class Overdrive(Table):
     start_below_c: Celsius = key(5, "Overdrive starts only below this temperature.")
     full_below_c: Celsius | None = key(
-        None, "Where it reaches `max_percent`; 20 °C below `start_below_c` if unset."
+        None, "The temperature for `max_percent`. If unset, 20 °C below `start_below_c`."
     )
     max_percent: Annotated[float, choice(112.5, 125, 137.5, 150, 162.5, 175, 187.5, 200)] = key(
         150, "The most lamp current, in percent of nominal."
     )
     max_seconds: Annotated[float, between(10, 1500)] = key(
-        300, "The time budget, which includes coming down."
+        300, "How long overdrive may last, including its taper."
     )
     min_level: Annotated[int, between(750, 950, integer=True)] = key(
         750, "No overdrive at or below this level."
@@ -107,5 +107,5 @@ class Recovery(Table):
 
 class Radio(Table):
     clear_hz: Annotated[float, between(0, 50_000)] = key(
-        10_000, "A harmonic this far from the station is left where it is."
+        10_000, "The frequency is stepped only if a harmonic is nearer the station than this."
     )

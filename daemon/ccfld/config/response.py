@@ -25,14 +25,14 @@ class Response(Table):
     burst: _Points = key(
         (),
         "[setting, light] points in percent, at full current. The setting is the place in the "
-        "range of BPWM or BRIGHT, or the duty on PSYNC. None below the first is used.",
+        "range of BPWM or BRIGHT, or the duty on PSYNC. Settings below the first are not used.",
         _rises_to_full,
     )
     current: _Points = key(
-        (), "DS3881: [lamp current, light] points in percent, likewise.", _rises_to_full
+        (), "DS3881: [lamp current, light] points, both in percent.", _rises_to_full
     )
     error_percent: Annotated[float, between(0, 20)] = key(
-        1.5, "How far the points may be off. Codes that might be out of order by it are not used."
+        1.5, "The points' uncertainty. Settings that might be out of order by it are not used."
     )
     full_cd_m2: Annotated[float, between(0.1, 100_000)] | None = key(
         None, "The screen's luminance at full light, for `status`."
