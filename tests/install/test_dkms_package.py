@@ -1,11 +1,11 @@
 """`make test-vm` installs the package, and builds the module from it."""
 
 import subprocess
-import tomllib
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-BUILD = ROOT / "packaging/dkms/build"
+import ccfld
+
+BUILD = Path(__file__).parents[2] / "packaging/dkms/build"
 
 
 def test_the_module_has_the_daemons_version(tmp_path):
@@ -13,6 +13,4 @@ def test_the_module_has_the_daemons_version(tmp_path):
 
     found = subprocess.check_output(["dpkg-deb", "--field", package, "Version"], text=True)
 
-    assert (
-        found.strip() == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    )
+    assert found.strip() == ccfld.__version__
