@@ -183,6 +183,16 @@ def test_a_chip_that_resets_in_sleep_does_not_heat_its_lamp_unseen(car, wiring):
     assert watch(cold, 5)[-1] == pytest.approx(wanted(450), rel=0.1)
 
 
+def test_a_sleep_that_falls_into_a_pass_counts_as_lit(car):
+    cold = car(level=1000)
+    cold.board.before_transfer = lambda *_: cold.clock.suspended() or cold.clock.suspend(3600)
+    cold.set_power(False)
+    cold.set_brightness(300)
+    cold.set_power(True)
+
+    assert max(watch(cold, 5)) < 1.1 * wanted(300)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)

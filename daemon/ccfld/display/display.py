@@ -193,7 +193,7 @@ class Display:
 
     def on_suspended(self, seconds: float) -> None:
         self.planner.overdrive.sleep_through(seconds)
-        self.planner.regulator.lamp_heat.sleep_through(seconds)
+        self.regulation.count_sleep()
         self._reservation.release()  # what is on the disk has aged, and must be reserved afresh
         self.resume()
 

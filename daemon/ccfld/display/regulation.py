@@ -5,7 +5,7 @@ from typing import Any
 
 from ccfld.display.fault_log import WORN_ID
 from ccfld.drivers.state import Lamp, Report
-from ccfld.hardware.ports import Clock
+from ccfld.hardware.ports import Clock, slept_since
 from ccfld.policy.correction import LEAST, MOST, Correction
 from ccfld.policy.lamp_heat import Heat, LampHeat
 from ccfld.policy.precedence import Cause, Outcome
@@ -30,6 +30,7 @@ class Regulation:
         self._saved_heat = LampHeat(Heat(), clock.now())  # as a new daemon would work it out
         self._saved_factor = 1.0
         self._warned = False
+        self._suspended_s = clock.suspended()
 
     def take_up(self, state: State, found_drive: float = 1.0) -> None:
         """Go on from what was saved, and from the drive on the lamps if that can be read."""
@@ -75,11 +76,21 @@ class Regulation:
         self._regulator.lamp_heat.start_from(Heat(), self._clock.now())
         self._regulator.observe_temperature(self._clock.now(), celsius, at_once=True)
 
+    def count_sleep(self, other_drive: float = 0.0) -> None:
+        """A pass that was in flight may have put `other_drive` on the lamps first."""
+        if slept_s := slept_since(self._clock, self._suspended_s):
+            self._suspended_s += slept_s
+            heat, settings = self._regulator.lamp_heat, self._regulator.settings
+            now = self._clock.now()
+            heat.observe_drive(settings, now, max(other_drive, heat.heat(settings, now).drive))
+            heat.sleep_through(slept_s)
+
     def on_report(self, now: float, outcome: Outcome, report: Report) -> None:
         readings, regulator = report.readings, self._regulator
         burning = sum([not reading.dark for reading in readings]) / len(readings)
         healthy = not report.failure and all(reading.lamp is Lamp.LIT for reading in readings)
         healthy &= outcome.cause is not Cause.CALIBRATION  # what we would judge by is in doubt
+        self.count_sleep(outcome.drive)
         regulator.observe_drive(now, outcome.drive, burning=burning, healthy=healthy)
         self.light = float(f"{regulator.light(now):.3g}")
         if self._saved_is_stale(now):
