@@ -28,6 +28,10 @@ def test_one_failed_try_early_in_a_slow_pass_is_not_reported_as_unreachable():
     assert run_seed(5796)["fault: slow bus"] > 0
 
 
+def test_a_saved_lock_out_that_a_reset_ends_within_the_first_pass_is_reported():
+    assert run_seed(3194)["fault: reset"] > 0
+
+
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
     displays = [display for _, config, *_ in boards for display in config.display.values()]
@@ -67,7 +71,7 @@ def mutate(monkeypatch, method, old, new):
 
 def first_failure():
     with pytest.raises(SeedError) as failure:
-        list(map(run_seed, SEEDS))
+        list(map(run_seed, range(200)))  # it stops at the first
     return str(failure.value)
 
 

@@ -32,6 +32,7 @@ class LampWatch:
         self._since = 0.0
         self._causes = [lock] if lock else []
         self._unreported: list[Fault] = []
+        self._restored = self._causes.copy()  # until the first report
         self.untried = True  # we have neither seen it burn nor ended a lock-out
         self._latches = 0  # read, and not yet judged
 
@@ -66,6 +67,7 @@ class LampWatch:
             self.untried = False
 
     def _observe_fault(self, latches: int, now: float) -> None:
+        self._unreported += self._restored  # the chip bears it out, even if a reset now ends it
         if self.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT:
             self._add(Fault.OVERCURRENT)
             self.lock = Fault.OVERCURRENT
@@ -121,6 +123,7 @@ class LampWatch:
 
     def take_faults(self) -> dict[Fault, str]:
         """The faults that last, and any that came and went since the last call."""
+        self._restored = []
         if not (self._causes or self._unreported):
             return {}
         faults, self._unreported = [*self._causes, *self._unreported], []
