@@ -99,7 +99,7 @@ def test_trap_7_nor_against_a_chip_that_has_not_answered(make):
 
 
 def test_an_unprovisioned_slope_is_reported_and_obeyed(make):
-    board = make(tv(DAC), change_spec=with_eeprom({0xFC: 0x01}))
+    board = make(tv(DAC, 'bright_slope = "positive"'), change_spec=with_eeprom({0xFC: 0x01}))
     board.set_brightness(1000)
 
     assert board["Faults"] == [("upper", "needs-provisioning")]
