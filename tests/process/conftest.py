@@ -1,6 +1,7 @@
 import pytest
 
 from ccfld.bus.private import PrivateBus
+from ccfld.cli.main import main
 from support.daemon import DaemonProcess
 
 
@@ -17,3 +18,19 @@ def daemon(bus, tmp_path):
         if daemon.process.poll() is None:
             assert daemon.simulator("Misuse") == []
         assert "Traceback" not in daemon.log
+
+
+@pytest.fixture
+def ctl(bus, capsys):
+    """Run ccflctl in this process, which is quicker, and return all that it printed."""
+
+    def ctl(line, code=0):
+        try:
+            result = main(["--bus", bus.address, *line.split()])
+        except SystemExit as exit_:
+            result = exit_.code
+        printed = "".join(capsys.readouterr())
+        assert result == code, printed
+        return printed
+
+    return ctl

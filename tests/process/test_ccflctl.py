@@ -2,26 +2,7 @@ import json
 import os
 import subprocess
 
-import pytest
-
-from ccfld.cli.main import main
 from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for
-
-
-@pytest.fixture
-def ctl(bus, capsys):
-    """Run ccflctl in this process, which is quicker, and return all that it printed."""
-
-    def ctl(line, code=0):
-        try:
-            result = main(["--bus", bus.address, *line.split()])
-        except SystemExit as exit_:
-            result = exit_.code
-        printed = "".join(capsys.readouterr())
-        assert result == code, printed
-        return printed
-
-    return ctl
 
 
 def test_it_finds_the_private_bus_of_a_plain_simulation(tmp_path_factory):

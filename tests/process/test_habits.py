@@ -7,22 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from ccfld import __version__
-from ccfld.cli.main import main
 from support.daemon import BIN, ROOT, DaemonProcess, run
-
-
-@pytest.fixture
-def ctl(bus, capsys):
-    def ctl(line, code=0):
-        try:
-            result = main(["--bus", bus.address, *line.split()])
-        except SystemExit as exit_:
-            result = exit_.code
-        printed = "".join(capsys.readouterr())
-        assert result == code, printed
-        return printed
-
-    return ctl
 
 
 def board(bus, folder, name, *options):
