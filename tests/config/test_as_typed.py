@@ -229,3 +229,8 @@ def test_no_value_gives_a_traceback(changes):
         outcome = {line.partition(": ")[0] for line in str(error).splitlines()}
 
     assert outcome in (["main"], {"ccfld.toml"})
+
+
+def test_an_empty_word_gets_the_choices_and_no_guess():
+    with pytest.raises(FileError, match="use one of DS3881, DS3988, DS3994"):
+        config_of(toml().replace('"DS3881"', '""'))

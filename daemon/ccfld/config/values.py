@@ -43,7 +43,7 @@ def _could_mean(word: str, option: str) -> bool:
     extra = "".join(part for part in typed if part not in meant)
     lacking = "".join(part for part in meant if part not in typed)
     if not extra:
-        return True
+        return any(typed)
     if not lacking:
         return len(meant) > 1
     return (
