@@ -57,7 +57,7 @@ def add_calibrate(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="how long lamp_light takes to follow a step (default: 2)",
     )
-    cold = parser.add_argument_group("the second mode")
+    cold = parser.add_argument_group("from a cold start")
     cold.add_argument(
         "--cold-start",
         action="store_true",
