@@ -2,7 +2,6 @@
 
 import argparse
 import csv
-import json
 import os
 import sys
 import tempfile
@@ -10,31 +9,23 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from ccfld import names
 from ccfld.calibration import measure, readings, report, response, warmup
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs, stderr
+from ccfld.cli.config_arguments import checked
 from ccfld.cli.daemon import Daemon, NotRunningError
 from ccfld.config import load as configs
 from ccfld.config.models import Display
 from ccfld.config.values import between
 from ccfld.errors import CcfldError
-from ccfld.record import from_data
 from ccfld.scenario import cells
 from ccfld.scenario.load import choose_display
 from ccfld.text import printable
 
 
 def _number(low: float, high: float) -> Callable[[str], float]:
-    def read(text: str) -> float:
-        try:
-            return float(between(low, high).read(text))
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
-    return read
+    return checked(between(low, high).read)
 
 
 def add_calibrate(parser: argparse.ArgumentParser) -> None:
@@ -90,17 +81,13 @@ class _Running:
     def __init__(self, daemon: Daemon, name: str | None) -> None:
         self._daemon = daemon
         self.name: str = daemon.display(name)["Name"]
-        self.config: Display = from_data(Display, json.loads(self._ask("GetConfiguration")))
+        self.config = daemon.configuration(self.name)
 
     def fix_codes(self, burst: int, current: int) -> None:
-        self._ask("FixCodes", "uu", burst, current)
+        self._daemon.ask_calibration(self.name, "FixCodes", "uu", burst, current)
 
     def sample(self) -> dict[str, float]:
-        return dict(self._ask("Sample"))
-
-    def _ask(self, *call: Any) -> Any:
-        path = f"{names.DISPLAY_PATH}/{self.name}"
-        return self._daemon.call(path, names.CALIBRATION_INTERFACE, *call)
+        return dict(self._daemon.ask_calibration(self.name, "Sample"))
 
 
 def _calibrate(arguments: argparse.Namespace) -> int:

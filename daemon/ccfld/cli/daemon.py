@@ -1,7 +1,8 @@
 """The running daemon, as ccflctl sees it."""
 
+import json
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from dbus_next import ErrorType
 
@@ -11,6 +12,9 @@ from ccfld.bus.connection import BROKER_OBJECT
 from ccfld.bus.errors import BusError, BusUnavailableError
 from ccfld.cli.client import Client
 from ccfld.errors import CcfldError
+
+if TYPE_CHECKING:
+    from ccfld.config.models import Display
 
 Properties = dict[str, Any]
 
@@ -49,8 +53,21 @@ class Daemon:
         return body[0] if body else None
 
     def ask(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
-        path = f"{names.DISPLAY_PATH}/{display}"
-        return self.call(path, names.DISPLAY_INTERFACE, member, signature, *args)
+        return self._ask_display(display, names.DISPLAY_INTERFACE, member, signature, *args)
+
+    def ask_calibration(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
+        return self._ask_display(display, names.CALIBRATION_INTERFACE, member, signature, *args)
+
+    def _ask_display(self, display: str, *call: Any) -> Any:
+        return self.call(f"{names.DISPLAY_PATH}/{display}", *call)
+
+    def configuration(self, display: str) -> "Display":
+        from ccfld.config.models import Display  # which the everyday commands do without
+        from ccfld.record import from_data
+
+        text = self.ask_calibration(display, "GetConfiguration")
+        config: Display = from_data(Display, json.loads(text))
+        return config
 
     def ask_broker(self, member: str) -> object:
         """About the daemon's name."""

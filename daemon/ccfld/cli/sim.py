@@ -1,7 +1,6 @@
 """ccflctl sim."""
 
 import argparse
-import json
 import re
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +11,6 @@ from ccfld.cli import stderr
 from ccfld.cli.daemon import Daemon
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
-from ccfld.record import from_data
 from ccfld.simulator.world import SUPPLY_HIGH_V
 
 _BREAKAGES = {
@@ -116,7 +114,8 @@ def _sim(arguments: argparse.Namespace) -> int:
                 act(f"Set{arguments.how.title()}", "ss", display["Name"], "\n".join(arguments.keys))
         elif arguments.call:
             act(*arguments.call(arguments))
-            if reason := _why_unseen(arguments, _configuration(daemon)):
+            configs = [daemon.configuration(display["Name"]) for display in daemon.displays()]
+            if reason := _why_unseen(arguments, configs):
                 stderr.warn(reason)
         else:
             shown = {
@@ -126,12 +125,6 @@ def _sim(arguments: argparse.Namespace) -> int:
                 if controller in shown:
                     print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
     return 0
-
-
-def _configuration(daemon: Daemon) -> list[Display]:
-    paths = (f"{names.DISPLAY_PATH}/{display['Name']}" for display in daemon.displays())
-    texts = (daemon.call(path, names.CALIBRATION_INTERFACE, "GetConfiguration") for path in paths)
-    return [from_data(Display, json.loads(text)) for text in texts]
 
 
 def _why_unseen(arguments: argparse.Namespace, displays: list[Display]) -> str | None:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from ccfld.chips import parts
 from ccfld.chips.formulas import BRIGHT_RANGES_V, current_code, lamp_current
-from ccfld.chips.parts import PARTS, Part
+from ccfld.chips.parts import PARTS, Part, parts_where
 from ccfld.chips.registers import Status
 from ccfld.config import values
 from ccfld.config.table import Check, Earlier, Rule, Table, key, required
@@ -35,7 +35,7 @@ def _needs(field: str) -> Rule:
 
     def rule(_: object, earlier: Earlier) -> None:
         if (part := PARTS.get(earlier.get("chip", ""))) and not part.has(field):
-            owners = " and the ".join(name for name, other in PARTS.items() if other.has(field))
+            owners = parts_where(lambda other: other.has(field), " and the ")
             raise ValueError(f"the {part.name} has no such setting, only the {owners}; remove it")
 
     return rule

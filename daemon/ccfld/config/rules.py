@@ -139,12 +139,12 @@ def _policies(display: Display) -> Iterator[Problem]:
             yield Problem((key,), "a light sensor is given by iio or by path")
     if display.lamp_light and display.lamp_light == display.ambient_light:
         yield Problem(("lamp_light",), "this is ambient_light; use a sensor that sees only lamps")
+    no_thermometer = 'it needs a sensor; add temperature = { hwmon = "its name" }'
     for key in "overdrive", "thermal":
         if key in display.stated and display.temperature is None:
-            yield Problem((key,), 'it needs a sensor; add temperature = { hwmon = "its name" }')
+            yield Problem((key,), no_thermometer)
     if display.luminance.efficiency and display.temperature is None:
-        text = 'it needs a sensor; add temperature = { hwmon = "its name" }'
-        yield Problem(("luminance", "efficiency"), text)
+        yield Problem(("luminance", "efficiency"), no_thermometer)
     if "ambient" in display.stated and display.ambient_light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
     if display.power_down_in_sleep and not display.controller[0].part.has("power_down"):

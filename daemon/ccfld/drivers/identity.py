@@ -14,7 +14,7 @@ from ccfld.hardware.ports import Device
 _EDID_HEADER = [0x00, 0xFF, 0xFF, 0xFF]
 _SPD_MEMORY_TYPES = range(0x04, 0x16)  # byte 2, from SDRAM to LPDDR5X
 _MOST_READS = 4  # enough for two true bytes in a row, wherever one wrong byte falls
-_IF_SURE = "(if you are sure of the part, set trust_identity = true)"
+IF_SURE = "(if you are sure of the part, set trust_identity = true)"
 
 
 class UnsteadyError(OSError):
@@ -31,7 +31,7 @@ class ReservedBitsError(WrongDeviceError):
     def __init__(self, register: int, codes: dict[int, int]) -> None:
         super().__init__(
             f"{register:02X}h reads {codes[register]:02X}h, which breaks its reserved bits "
-            f"{_IF_SURE}"
+            f"{IF_SURE}"
         )
         self.codes = codes
 
@@ -94,9 +94,9 @@ def _read_start(device: Device, codes: dict[int, int], sram: list[int]) -> list[
 
 def _judge_start(start: list[int]) -> None:
     if start and start[2] in _SPD_MEMORY_TYPES:
-        raise WrongDeviceError(f"it looks like a memory module's SPD {_IF_SURE}")
+        raise WrongDeviceError(f"it looks like a memory module's SPD {IF_SURE}")
     if set(start) not in (set(), {0x00}, {0xFF}):
-        raise WrongDeviceError(f"it holds data at 00h-03h, as an EEPROM does {_IF_SURE}")
+        raise WrongDeviceError(f"it holds data at 00h-03h, as an EEPROM does {IF_SURE}")
 
 
 def _judge_registers(part: Part, codes: dict[int, int], sram: list[int]) -> None:
@@ -104,12 +104,10 @@ def _judge_registers(part: Part, codes: dict[int, int], sram: list[int]) -> None
     mirrored = sram == [codes[r.SSP3], codes[r.SSP4]]
     if part.has_shadow and differ and mirrored and codes[r.SSP3]:
         raise WrongDeviceError(
-            f"E2h and E3h mirror F2h and F3h, so it may be a {_others(part)} {_IF_SURE}"
+            f"E2h and E3h mirror F2h and F3h, so it may be a {_others(part)} {IF_SURE}"
         )
     if not part.has_shadow and differ and not mirrored:
-        raise WrongDeviceError(
-            f"it has a BPWM and a BLC, so it may be a {_others(part)} {_IF_SURE}"
-        )
+        raise WrongDeviceError(f"it has a BPWM and a BLC, so it may be a {_others(part)} {IF_SURE}")
     # In registers that are clearly a DS3881's, a wrong bit may have come with a host's write.
     written = {r.BPWM: differ, r.BLC: differ and codes.get(r.BLC, 0) & r.SEEB}
     for register in part.reserved_bits:

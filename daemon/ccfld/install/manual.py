@@ -2,8 +2,8 @@
 
 import argparse
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 
+from ccfld import __version__
 from ccfld.names import BUS_NAME, CONFIG_FILE, EXAMPLES_DIR, STATE_DIR
 
 Sections = Mapping[str, Mapping[str, str]]
@@ -48,7 +48,7 @@ def _page(
     parser: argparse.ArgumentParser, section: int, summary: str, extra: Sections, see_also: str
 ) -> str:
     lines = [
-        f'.TH {parser.prog.upper()} {section} "" "ccfld {version("ccfld")}"',
+        f'.TH {parser.prog.upper()} {section} "" "ccfld {__version__}"',
         ".nh",
         ".ad l",
         ".SH NAME",

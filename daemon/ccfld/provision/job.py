@@ -82,11 +82,10 @@ class Job:
             for controller in display.controller
         }
         state = self._daemon_state
-        daemon_has_run = state.boot == self._platform.clock.boot()
         for name, display in displays.items():
             chips = []
             line = pdn.pdn_of(display) if self._may_strike else releasable_pdn(display, state)
-            after_pdn = daemon_has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
+            after_pdn = pdn.is_high_after_daemon(self._platform, display, state)
             for index, controller in enumerate(display.controller):
                 with _identifying(controller):
                     port = self._platform.open_device(controller.bus, controller.address)

@@ -7,6 +7,7 @@ from typing import TypeVar
 from ccfld.config.models import Display
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.hardware.ports import LineRef, Platform
+from ccfld.state.format import State
 
 T = TypeVar("T")
 
@@ -25,6 +26,11 @@ def is_high(platform: Platform, pdn: LineRef | None) -> bool:
         with suppress(OSError), closing(platform.open_output(pdn)) as enable:
             return not enable.is_active()
     return False
+
+
+def is_high_after_daemon(platform: Platform, display: Display, state: State) -> bool:
+    """Whether a daemon has run in this boot and PDN is high, which may have cleared SEEB."""
+    return state.boot == platform.clock.boot() and is_high(platform, pdn_of(display))
 
 
 def read_awake(platform: Platform, pdn: LineRef | None, read: Callable[[], T]) -> T:

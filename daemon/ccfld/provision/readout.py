@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ccfld.chips import registers as r
 from ccfld.chips.parts import parts_where
 from ccfld.config.controller import Controller
-from ccfld.drivers.identity import ReservedBitsError, WrongDeviceError, identify
+from ccfld.drivers.identity import IF_SURE, ReservedBitsError, WrongDeviceError, identify
 from ccfld.hardware.ports import Device
 from ccfld.provision.records import Unfinished
 
@@ -104,8 +104,7 @@ def read_out(
     if not (part.has_shadow or is_unused or controller.trust_identity):
         raise WrongDeviceError(
             "E3h reads unlike other unused addresses, so it may be a "
-            f"{parts_where(lambda other: other.has_shadow)} "
-            "(if you are sure of the part, set trust_identity = true)"
+            f"{parts_where(lambda other: other.has_shadow)} {IF_SURE}"
         )
     return Readout(found, codes.get(r.BLC), corrupted, earlier, e2 != e3)
 

@@ -131,8 +131,7 @@ class Doctor:
             yield Finding.of("identity", error, subject, "correct its bus, address or chip")
         else:
             yield _identified(controller, "")
-            has_run = self._state.boot == self._platform.clock.boot()
-            after_pdn = has_run and pdn.is_high(self._platform, pdn.pdn_of(display))
+            after_pdn = pdn.is_high_after_daemon(self._platform, display, self._state)
             yield from _settings(display, index, found._replace(after_pdn=after_pdn))
 
     def _owned_chip(self, display: Display, index: int, owned: Owned) -> Iterator[Finding]:
