@@ -44,7 +44,7 @@ def test_a_repeated_job_reports_its_first_result_alone(loop, worker):
     assert (results, answers) == (["news", "next"], ["more news"])
 
 
-def test_a_beat_that_passes_as_the_wait_begins_is_not_waited_for_for_ever(loop, worker):
+def test_a_turn_that_passes_as_the_wait_begins_is_not_waited_for_for_ever(loop, worker):
     results = []
     for n in range(1000):
         worker.submit(lambda n=n: n, results.append, every_s=1e-7)
@@ -52,7 +52,7 @@ def test_a_beat_that_passes_as_the_wait_begins_is_not_waited_for_for_ever(loop, 
     assert results == list(range(1000))
 
 
-def test_the_next_job_ends_a_repeated_one_without_waiting_for_its_beat(loop, worker):
+def test_the_next_job_ends_a_repeated_one_without_waiting_for_its_turn(loop, worker):
     results = []
     worker.submit(lambda: "late", results.append, every_s=1e6)
     worker.submit(lambda: "next", results.append)

@@ -1,6 +1,6 @@
 """Let an option take a value as a configuration does, and refuse it in the same words.
 
-These are apart from `arguments` because they bring in pydantic, which is slow to import.
+These are apart from `arguments` so that the everyday commands need not import `config`.
 """
 
 import argparse

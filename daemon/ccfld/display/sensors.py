@@ -1,4 +1,4 @@
-"""Feed a display's temperature, ambient light and night line to its planner."""
+"""Feed a display's temperature, ambient light, lamp light and night line to its planner."""
 
 import asyncio
 from collections.abc import Callable

@@ -110,7 +110,7 @@ class Dac(Port, Protocol):
 
 class Sensor(Port, Protocol):
     def read(self) -> float:
-        """A finite reading in degrees Celsius or lux."""
+        """A finite reading in degrees Celsius, lux or, for lamp light, any unit."""
 
 
 class Request(NamedTuple):

@@ -12,6 +12,7 @@ _DAEMON_SECTIONS: Sections = {
     "SIGNALS": {
         "SIGHUP": "Read the configuration again. A bad one is logged and changes nothing.",
         "SIGTERM": "End any overdrive, leave the lamps as they are, and exit.",
+        "SIGPWR": "The same, but switch off each display that has off_at_shutdown.",
     },
     "EXIT STATUS": {"0": "Stopped as asked.", "78": "The configuration is bad."},
     "FILES": {

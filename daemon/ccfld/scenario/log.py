@@ -65,9 +65,8 @@ def _read_window(sheet: Sheet, log: Log, duration_s: float | None) -> dict[str, 
     """The rows just outside the window give the values at its ends. No others need be sound."""
     before: dict[str, tuple[float, Row]] = {}
     tracks: dict[str, Track] = {key: [] for key in sheet.readings}
-    latest_s = dict.fromkeys(
-        tracks, -inf
-    )  # each apart, as a file may list one sensor after another
+    # For each apart, as a file may list one sensor after another.
+    latest_s = dict.fromkeys(tracks, -inf)
     open_keys = set(tracks)
 
     def take(key: str, at_s: float, row: Row) -> None:
