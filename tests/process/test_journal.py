@@ -8,7 +8,8 @@ import pytest
 from ccfld.display import fault_log
 from ccfld.faults import Fault
 from ccfld.service.daemon import WARNING_ID
-from support.daemon import BIN, ROOT, run
+from support.boards import OVERDRIVE, toml
+from support.daemon import BIN, ROOT, DaemonProcess, run
 
 CATALOG = ROOT / "systemd/ccfld.catalog"
 SESSION = """
@@ -47,6 +48,23 @@ def test_a_fault_is_read_back_from_a_real_journald(tmp_path):
     explained = (tmp_path / "explained").read_text()
     assert "The lamp of lower drew too much current" in explained
     assert "Check for a short" in explained
+
+
+@pytest.mark.parametrize(
+    ("display", "each", "words"),
+    [
+        (OVERDRIVE.replace("150", "200"), "overcurrent_detection = true", "187.5%"),
+        ("", "burst_dimming = false", "burst_dimming: without it"),
+    ],
+    ids=["overdrive", "burst_dimming"],
+)
+def test_a_mistaken_setting_is_logged_once(bus, tmp_path, display, each, words):
+    (path := tmp_path / "ccfld.toml").write_text(toml(display, each, ["DS3881"]))
+
+    with DaemonProcess(bus.address, tmp_path, "--simulate", "--config", path) as daemon:
+        daemon.stop()
+
+    assert sum(words in line for line in daemon.log.splitlines()) == 1
 
 
 def test_every_message_has_a_catalog_entry():

@@ -80,6 +80,8 @@ class _Daemon:
         cached = cache.read(self._options.state_dir) if self._options.state_dir else None
         config = describe(source, self._path, cached)
         for warning in warnings(config):
+            if warning.place[-1] == "overcurrent_detection":
+                continue  # the display logs its cap on overdrive, whether stated or stored
             fields = {"MESSAGE_ID": WARNING_ID, "CCFL_DISPLAY": warning.place[1]}
             log.warning("warning: %s: %s", self._path, warning, extra={"fields": fields})
         return config, source
