@@ -113,7 +113,7 @@ def test_a_failed_lamp_or_sensor_gives_no_reading(car):
 
 
 def test_one_client_calibrates_at_a_time_and_only_with_codes_that_exist(car):
-    with pytest.raises(BusError, match="call FixCodes first"):
+    with pytest.raises(BusError, match="has fixed no codes"):
         car.sample()
     for burst, current in (0, 0), (128, 0), (1, 32):
         with pytest.raises(BusError, match="must be from"):

@@ -12,7 +12,7 @@ from support.daemon import ROOT
 
 BUILD = ROOT / "packaging/deb/build"
 PATH = f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"
-DEBIAN_NAMES = {"gpiod": "libgpiod"}
+DEBIAN_NAMES = {"python-dateutil": "dateutil", "gpiod": "libgpiod"}
 
 
 def build(folder, release):

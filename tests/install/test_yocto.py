@@ -63,7 +63,7 @@ def test_the_recipe_fetches_all_that_the_wheel_is_built_from():
 
 
 def test_the_recipe_depends_on_every_library_that_the_daemon_needs():
-    libraries = {re.match(r"[\w-]+", line)[0] for line in PROJECT["dependencies"]}
+    libraries = {re.match(r"(?:python-)?([\w-]+)", line)[1] for line in PROJECT["dependencies"]}
 
     assert {f"python3-{name}" for name in libraries} <= set(value(DAEMON, "RDEPENDS:${PN}").split())
 

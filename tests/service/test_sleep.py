@@ -143,4 +143,6 @@ def test_a_tv_chip_behind_an_enable_line_is_still_found_foreign(make):
     car.board.transfers.clear()
     car.run_for(30)
 
-    assert (car["Faults"], car.writes()) == ([("upper", "wrong-device")], [])
+    assert car["Faults"] == [("upper", "wrong-device")]
+    # The test of SEEB is repeated after 1, 2, 4 and 8 s, in case it is a DS3881 held in reset.
+    assert (car.writes(), car.board.eeprom_writes) == ([("upper", 0xE3, 0x80)] * 4, 0)
