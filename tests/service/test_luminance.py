@@ -193,6 +193,19 @@ def test_a_sleep_that_falls_into_a_pass_counts_as_lit(car):
     assert max(watch(cold, 5)) < 1.1 * wanted(300)
 
 
+def test_a_lamp_that_was_out_of_reach_from_the_start_counts_as_lit(car):
+    cold = car(level=1000)
+    cold.stop()
+    cold.board.set_reachable("upper", False)
+    cold.start()
+    cold.run_for(600)
+    cold.board.set_reachable("upper", True)
+    cold.run_for(1)
+    cold.set_brightness(300)
+
+    assert cold.light < 1.1 * wanted(300)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)

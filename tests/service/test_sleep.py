@@ -1,7 +1,7 @@
 import pytest
 
 from ccfld.simulator.spec import Readings
-from support.boards import (
+from support.boards import PSYNC, (
     BLC,
     CR2,
     DAC,
@@ -146,3 +146,14 @@ def test_a_tv_chip_behind_an_enable_line_is_still_found_foreign(make):
     assert car["Faults"] == [("upper", "wrong-device")]
     # The test of SEEB is repeated after 1, 2, 4 and 8 s, in case it is a DS3881 held in reset.
     assert (car.writes(), car.board.eeprom_writes) == ([("upper", 0xE3, 0x80)] * 4, 0)
+
+
+def test_sleep_leaves_psync_alone_while_a_chip_is_held_in_reset(make):
+    readings = Readings(power_down_holds_reset=True)
+    car = make(toml(f"{PSYNC}\n{ENABLE}"), provisioned=False, readings=readings)
+    car.set_power(False)
+    car.board.brown_out()  # which makes them sources again, unseen
+
+    car.call(car.service.sleep)
+
+    assert car.board.misuse == []

@@ -79,7 +79,8 @@ class Display:
         self._loaded = state
         self.sensors = Sensors(platform, self.planner, self.loop.wake)
 
-        self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE)  # on the lamp
+        # What is on the lamps. Until a pass has succeeded, that may be any drive.
+        self.outcome = Outcome(True, self.planner.intent.level, Cause.RESTORE, drive=1.0)
         self.state = DisplayState.LIT
         self.overdrive_steps = 0
         self.on_change: list[Callable[[], None]] = []
@@ -208,7 +209,8 @@ class Display:
             sensor_fault = None  # it counts against the first controller alone
         if report.failure is None:
             self.outcome = outcome
-        drive = max(self.outcome.drive, 0.0 if self.driver.can_switch_off else self.config.min_duty)
+        least = 0.0 if self.driver.can_switch_off else self.config.min_duty
+        drive = max(self.outcome.drive, outcome.drive, least)  # a failed pass may have left either
         self.regulation.on_report(now, self.outcome._replace(drive=drive), report)
         self.overdrive_steps = report.overdrive_steps
         planner.overdrive.on_a_chip = report.overdrive_steps > 0

@@ -175,7 +175,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 chip.enable()
 
     def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
-        if wanted.power is Power.ASLEEP:  # a chip that resets lights its lamp, and nobody is there
+        # A chip that resets in sleep lights its lamp with nobody there, unless PDN holds it.
+        if wanted.power is Power.ASLEEP and not any(chip.held_in_reset for chip in self._chips):
             self._drive_input(chips, wanted._replace(burst=1))
         if wanted.power is Power.ASLEEP and self._config.power_down_in_sleep:
             _check(chips, thorough=True)
