@@ -1,7 +1,7 @@
 import pytest
 
 from ccfld.simulator.spec import Readings
-from support.boards import PSYNC, (
+from support.boards import (
     BLC,
     CR2,
     DAC,
@@ -149,8 +149,7 @@ def test_a_tv_chip_behind_an_enable_line_is_still_found_foreign(make):
 
 
 def test_sleep_leaves_psync_alone_while_a_chip_is_held_in_reset(make):
-    readings = Readings(power_down_holds_reset=True)
-    car = make(toml(f"{PSYNC}\n{ENABLE}"), provisioned=False, readings=readings)
+    car = make(toml(f"{PSYNC}\n{ENABLE}"), provisioned=False, readings=HOLDS_RESET)
     car.set_power(False)
     car.board.brown_out()  # which makes them sources again, unseen
 
