@@ -11,7 +11,8 @@ UNIT_FILE = "/usr/lib/systemd/system/ccfld.service"
 def test_on_a_bare_system_the_package_says_what_to_do_next(vm):
     assert "describe the board in /etc/ccfld/ccfld.toml" in vm.installation
     assert vm.service("UnitFileState") == "enabled"
-    assert vm.run("dpkg --verify ccfld | grep -v /usr/share/doc/ || true") == ""
+    # The guest's dpkg is told to leave those two folders out.
+    assert vm.run("dpkg --verify ccfld | grep -vE '/usr/share/(doc|man)/' || true") == ""
 
 
 def test_uninstall_leaves_the_packages_files_to_apt(vm):
