@@ -206,6 +206,19 @@ def test_a_lamp_that_was_out_of_reach_from_the_start_counts_as_lit(car):
     assert cold.light < 1.1 * wanted(300)
 
 
+def test_the_heat_of_an_unannounced_sleep_outlives_a_kill(car):
+    cold = car(level=0)
+    cold.set_brightness(1000)
+    cold.clock.suspend(3600)
+    cold.set_brightness(0)
+    cold.run_for(1.5)
+    cold.kill()
+    cold.start()
+    cold.set_brightness(300)
+
+    assert cold.light < 1.1 * wanted(300)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)

@@ -93,7 +93,10 @@ class Regulation:
         self.count_sleep(outcome.drive)
         regulator.observe_drive(now, outcome.drive, burning=burning, healthy=healthy)
         self.light = float(f"{regulator.light(now):.3g}")
-        if self._saved_is_stale(now):
+        if self._saved_heat_is_stale(now):
+            self._store.save_now()  # after a sleep it may be out by tens of degrees
+        elif abs(regulator.correction.factor / self._saved_factor - 1) > _SAVE_WITHIN:
+            self._saved_factor = regulator.correction.factor
             self._store.save_soon()
         if regulator.is_worn(now) and not self._warned:
             self._warned = True
@@ -102,11 +105,8 @@ class Regulation:
             lost = 100 * (1 - regulator.correction.ratio)
             log.warning(words, self._name, lost, extra={"fields": fields})
 
-    def _saved_is_stale(self, now: float) -> bool:
+    def _saved_heat_is_stale(self, now: float) -> bool:
         regulator, settings = self._regulator, self._regulator.settings
-        if abs(regulator.correction.factor / self._saved_factor - 1) > _SAVE_WITHIN:
-            self._saved_factor = regulator.correction.factor
-            return True
         if not regulator.in_the_cold:
             return False
         heat, saved = regulator.lamp_heat.heat(settings, now), self._saved_heat.heat(settings, now)
