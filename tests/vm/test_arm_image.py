@@ -8,6 +8,12 @@ from machine import eventually
 
 pytestmark = pytest.mark.xdist_group("first")
 
+KEY_BRIGHTNESSDOWN, KEY_BRIGHTNESSUP = 224, 225
+WESTON = (
+    "systemd-run --unit=weston --collect -p RuntimeDirectory=weston -E XDG_RUNTIME_DIR=/run/weston"
+    " -E LIBSEAT_BACKEND=noop weston --backend=drm --renderer=pixman --idle-time=0"
+)
+
 
 @pytest.fixture
 def panel(vm):
@@ -70,3 +76,32 @@ def test_a_drm_panel_switches_the_lamps_through_its_backlight_phandle(panel):
             assert panel.board.lamp("upper").drive == drive
         eventually(lambda: lamps_are(False))
         assert panel.get("Brightness") == 500
+
+
+def test_westons_brightness_keys_dim_the_lamps(panel):
+    def press(key):
+        panel.run(f"echo {key} > /run/keys")
+
+    def drive():
+        return panel.board.lamp("upper").drive
+
+    panel.call("SetBrightness", "u", 600)
+    panel.run("modprobe --all uinput evdev; systemd-run --unit=keys python3 /opt/test/keyboard.py")
+    eventually(lambda: panel.run("test -p /run/keys && udevadm settle"))
+    panel.run(WESTON)
+    try:
+        panel.wait_for_journal("Initialized backlight for head 'LVDS-1'", "--unit=weston")
+        panel.wait_for_journal("launching '/usr/libexec/weston-desktop-shell'", "--unit=weston")
+        panel.wait_for(State="lit", ActualBrightness=600)
+        before = drive()
+
+        press(KEY_BRIGHTNESSUP)
+        panel.wait_for(ActualBrightness=698)  # Weston moves by 25 of its own 255 steps
+        assert drive() > before
+
+        press(KEY_BRIGHTNESSDOWN)
+        panel.wait_for(ActualBrightness=600)
+        assert drive() == before
+    finally:
+        print(panel.journal("--unit=weston"))
+        panel.attempt("systemctl stop weston keys")

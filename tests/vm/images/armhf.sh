@@ -6,7 +6,7 @@ GUEST_PACKAGES+=(mawk passwd python3-dbus-next python3-libgpiod python3-pydantic
 GUEST_PACKAGES+=(python3-dateutil)
 # Only unpacked, since setting up all that these depend on would take longer than the rest.
 DISPLAY_CLIENTS=(weston libdrm-tests)
-GUEST_MODULES+=(panel-simple drm_kms_helper drm_shmem_helper bochs uinput evdev)
+GUEST_MODULES+=(panel-simple drm_kms_helper drm_shmem_helper uinput evdev)
 MODPOST=(scripts/mod scripts/include include/linux/{license,mod_devicetable,module_symbol}.h)
 # As in OpenEmbedded, CONFIG_DESKTOP is off.
 BUSYBOX_OPTIONS=(STATIC LFS SHOW_USAGE CHOWN CHGRP CHMOD TRUE ASH SH_IS_ASH ASH_INTERNAL_GLOB
@@ -111,9 +111,9 @@ umount /disk/dev /disk/proc /disk
 echo "The packages are set up."
 END
     (cd initramfs && find . | cpio --quiet -o -H newc -R 0:0) >initramfs.cpio
-    qemu-system-arm -accel tcg -machine virt,highmem=off -m 1024 -nodefaults -nic none \
+    qemu-system-arm -accel tcg -machine virt,highmem=off -m 704 -nodefaults -nic none \
         -display none -no-reboot -serial file:console -kernel out/vmlinuz -initrd initramfs.cpio \
-        -append "console=ttyAMA0 quiet panic=-1 cryptomgr.notests" \
+        -append "console=ttyAMA0 quiet panic=-1 cryptomgr.notests norandmaps init_on_alloc=0" \
         -drive file=out/root.img,format=raw,if=virtio,cache=unsafe </dev/null
     grep -q "The packages are set up" console || fail "the first boot failed: $(tail -n 40 console)"
 }
