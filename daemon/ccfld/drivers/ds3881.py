@@ -128,10 +128,13 @@ class Ds3881(Controller):
         """Set SEEB. It is false if power-down holds the chip in reset, so that it cannot be set."""
         blc, self._witnesses = self.codes[r.BLC], set()
         self._inspect_eeprom()
-        if claim_shadow(self, blc & ~r.LC if self.codes[r.LCOC] & r.LCOE else blc):
+        wanted = blc & ~r.LC if self.codes[r.LCOC] & r.LCOE else blc
+        if claim_shadow(self, wanted):
             return True
         if self.pdn_high is False and not self.powered_down:
             raise WriteTestError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
+        if claim_shadow(self, wanted):  # one write that arrived wrong is no proof of a reset
+            return True
         self.codes[r.BLC] = blc
         return False
 
