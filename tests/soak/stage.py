@@ -194,6 +194,8 @@ class Stage(Rig):
         if error:
             self.board.fail_transfers(0, 0, name)  # in case an outage came first
         if self.upsets.garbled:
+            for check in self._checks:
+                check.garbled(chip)
             return  # the daemon has learnt nothing from it
         if kind == "write":
             if register in (BLC, CR2):

@@ -7,6 +7,9 @@ class Check:
     def read(self, chip, register, code):
         """A read has succeeded."""
 
+    def garbled(self, chip):
+        """A byte has arrived wrong."""
+
     def wrote(self, chip, register, code):
         """A write is over, whether or not it landed."""
 

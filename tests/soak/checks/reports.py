@@ -40,6 +40,9 @@ class Reports(Check):
             self._saw(chip, {"overcurrent"})
         self.sensed(chip, code & FAULT_RT)
 
+    def garbled(self, chip):
+        self._last_sr1.pop(chip, None)  # the reads on either side of it do not confirm each other
+
     def wrote(self, chip, register, code):
         if register == CR2:
             self._seen_down[chip] = code & PDNE
