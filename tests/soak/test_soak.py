@@ -36,6 +36,10 @@ def test_a_seeb_write_that_arrives_wrong_is_not_taken_for_a_chip_held_in_reset()
     assert run_seed(8450)["fault: wrong byte"] > 0
 
 
+def test_the_second_try_of_seeb_enables_no_lamp():
+    assert run_seed(15980)["fault: wrong byte"] > 0
+
+
 def test_a_failed_second_try_of_seeb_is_not_taken_for_a_reset():
     assert run_seed(9279)["fault: bus error"] > 0
 
