@@ -40,6 +40,10 @@ def test_the_second_try_of_seeb_enables_no_lamp():
     assert run_seed(15980)["fault: wrong byte"] > 0
 
 
+def test_a_shadow_that_outlives_seeb_is_not_taken_for_the_eeprom():
+    assert run_seed(10631)["fault: wrong byte"] > 0
+
+
 def test_a_failed_second_try_of_seeb_is_not_taken_for_a_reset():
     assert run_seed(9279)["fault: bus error"] > 0
 

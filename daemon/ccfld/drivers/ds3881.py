@@ -153,7 +153,8 @@ class Ds3881(Controller):
             )
         elif not self._stale.powered_down:  # which can leave the shadow as it was
             cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
-            self._powers_up_a_receiver = bool(cr1 & r.DPSS)
+            # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
+            self._powers_up_a_receiver = bool(cr1 & r.DPSS) and not self.codes[r.BPWM]
             if cr2 & r.PDNE or lcoc & r.LCOE:
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 
