@@ -43,15 +43,17 @@ give_guest_headers() {
 }
 
 build() {
+    local series
     build_root &
     unpack_helpers
-    release=$(amd64_release)
-    fetch_kernel "${EXTRA_DRIVERS[@]}" "${CHECKPATCH[@]}"
+    release=$(amd64_release 6.12)
+    fetch_kernel "linux-image-$release-unsigned" "${EXTRA_DRIVERS[@]}" "${CHECKPATCH[@]}"
     mv extra/scripts out/checkpatch
     download_headers "linux-headers-$release"
     give_guest_headers
     # `make check-kernel` also builds against the release's default kernel.
-    download_headers "$(dependencies linux-headers-amd64)"
+    series=$(series_of "$(dependencies linux-headers-amd64)")
+    download_headers "linux-headers-$(amd64_release "$series")"
     unpack_headers
     gather_modules
     cp /bin/busybox out

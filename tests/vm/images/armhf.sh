@@ -119,13 +119,13 @@ END
 }
 
 build() {
-    kbuild=$(dependencies "linux-headers-$(amd64_release)" | grep ^linux-kbuild)
+    kbuild=$(dependencies "linux-headers-$(amd64_release 6.12)" | grep ^linux-kbuild)
     private_apt apt-get download -qq "$kbuild"
 
     switch_to_arm
     release=$(dependencies linux-image-armmp)
     release=${release#linux-image-}
-    fetch_kernel "${EXTRA_DRIVERS[@]}" "${MODPOST[@]}"
+    fetch_kernel "linux-image-$release" "${EXTRA_DRIVERS[@]}" "${MODPOST[@]}"
     prepare_cross_build
     build_modpost
     gather_modules
