@@ -245,6 +245,18 @@ def test_another_faults_flapping_does_not_repeat_that_a_lamp_is_given_up(make, c
     assert caplog.text.count("given up") == 1
 
 
+def test_a_strike_that_a_supply_dip_begins_uses_up_no_try(make):
+    car = make(toml("recovery = { tries = 1, first_wait_s = 2 }", FAULT))
+    car.board.break_lamp("upper", "open")
+    car.run_until(lambda: car.controller("upper")["State"] == "given-up", 30)
+    for volts in 6, 12:
+        car.board.set_supply(volts)
+        car.run_for(0.01)
+    car.run_for(40)
+
+    assert len(restrikes(car)) == 1
+
+
 @pytest.mark.parametrize("amends", ["a minute of burning", "ClearFaults"])
 def test_a_lamp_gets_its_tries_back_by(make, amends):
     car = make(toml("recovery.tries = 1", NO_RETRY))

@@ -129,7 +129,9 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 chip.read_status()
                 if chip.watch.state is Lamp.GIVEN_UP:
                     chip.disable()
-                self._to_restrike.remove(chip.name)
+                # A dip of its supply may have restarted it, which is not one of our tries.
+                if chip.watch.state is not Lamp.RETRYING:
+                    self._to_restrike.remove(chip.name)
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""
