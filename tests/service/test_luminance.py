@@ -219,6 +219,17 @@ def test_the_heat_of_an_unannounced_sleep_outlives_a_kill(car):
     assert cold.light < 1.1 * wanted(300)
 
 
+def test_a_cold_snap_just_before_a_kill_is_not_taken_to_have_lasted(car):
+    warm = car(celsius=25)
+    warm.run_for(400)
+    warm.board.set_temperature(-20)
+    warm.run_for(5)
+    warm.kill()
+    warm.start()
+
+    assert max(watch(warm, 5)) < 1.1 * wanted(300)
+
+
 @pytest.mark.parametrize("seconds", [120, 8 * 3600])
 def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
     cold = car(level=400)

@@ -84,6 +84,7 @@ class Regulation:
             now = self._clock.now()
             heat.observe_drive(settings, now, max(other_drive, heat.heat(settings, now).drive))
             heat.sleep_through(slept_s)
+            self._saved_heat.sleep_through(slept_s)
 
     def on_report(self, now: float, outcome: Outcome, report: Report) -> None:
         readings, regulator = report.readings, self._regulator
@@ -107,10 +108,12 @@ class Regulation:
 
     def _saved_heat_is_stale(self, now: float) -> bool:
         regulator, settings = self._regulator, self._regulator.settings
-        if not regulator.in_the_cold:
+        if (sensor_c := regulator.lamp_heat.sensor_c) is None or not regulator.in_the_cold:
             return False
         heat, saved = regulator.lamp_heat.heat(settings, now), self._saved_heat.heat(settings, now)
-        warmed_c = (heat.surroundings_c or 0) - (saved.surroundings_c or 0)
+        # A new daemon takes its first reading for that of all the time since the save.
+        assumed_c = self._saved_heat.followed_c(settings, now, sensor_c)
+        warmed_c = (heat.surroundings_c or 0) - min(saved.surroundings_c or 0, assumed_c)
         if max(warmed_c, abs(heat.rise_c - saved.rise_c)) < _SAVE_WITHIN_C:
             return False
         self._saved_heat = LampHeat(heat, now)

@@ -81,9 +81,13 @@ class LampHeat:
         # It trails a fall, so that noise in the last digit does not flicker the light.
         last_c = celsius if self.sensor_c is None else self.sensor_c
         self.sensor_c = min(max(last_c, celsius), celsius + _SENSOR_NOISE_C)
-        before_c = celsius if self._heat.surroundings_c is None else self._heat.surroundings_c
-        followed_c = _approach(settings, before_c, celsius, now - self._measured_at)
+        followed_c = self.followed_c(settings, now, celsius)
         self._heat, self._measured_at = self._heat._replace(surroundings_c=followed_c), now
+
+    def followed_c(self, settings: Luminance, now: float, celsius: float) -> float:
+        """Its `surroundings_c`, had the sensor read `celsius` ever since the last measurement."""
+        before_c = celsius if self._heat.surroundings_c is None else self._heat.surroundings_c
+        return _approach(settings, before_c, celsius, now - self._measured_at)
 
     def sleep_through(self, seconds: float) -> None:
         """That much time has passed which the clock did not count."""
