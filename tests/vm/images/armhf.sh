@@ -63,7 +63,7 @@ build_minimal_busybox() {
         sed -i "s/^# CONFIG_$option is not set/CONFIG_$option=y/" busybox/.config
     done
     make -s -C busybox CROSS_COMPILE=arm-linux-gnueabihf- oldconfig busybox \
-        < <(yes '') &>busybox.log || fail "BusyBox does not build: $(tail busybox.log)"
+        < <(yes '' || true) &>busybox.log || fail "BusyBox does not build: $(tail busybox.log)"
     install -D -t overlay/usr/local/libexec busybox/busybox
 }
 
