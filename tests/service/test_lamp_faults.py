@@ -245,10 +245,12 @@ def test_another_faults_flapping_does_not_repeat_that_a_lamp_is_given_up(make, c
     assert caplog.text.count("given up") == 1
 
 
-def test_a_strike_that_a_supply_dip_begins_uses_up_no_try(make):
+@pytest.mark.parametrize("after_s", [1, 1.8, 2.0, 2.1])
+def test_a_strike_that_a_supply_dip_begins_uses_up_no_try(make, after_s):
     car = make(toml("recovery = { tries = 1, first_wait_s = 2 }", FAULT))
     car.board.break_lamp("upper", "open")
-    car.run_until(lambda: car.controller("upper")["State"] == "given-up", 30)
+    car.run_until(lambda: car.controller("upper")["State"] == "given-up", 30, step_s=0.01)
+    car.run_for(after_s)
     for volts in 6, 12:
         car.board.set_supply(volts)
         car.run_for(0.01)

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
 from ccfld.drivers.controller import Adopted, Controller, ResyncError
-from ccfld.drivers.state import Orders, Report, Saved, Wanted
+from ccfld.drivers.state import Lamp, Orders, Report, Saved, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform, Port
@@ -48,6 +48,7 @@ class Cascade(ABC, Generic[C]):
         self._enable: EnableLine | None = None
         self._input: BurstInput | None = None
         self._refresh_input_at = -inf
+        self._to_restrike: set[str] = set()
         self._outputs: list[Output[Any]] = []
         if ref := config.enable_ref:
             self._enable = EnableLine(f"the enable line {ref}", partial(platform.open_output, ref))
@@ -120,6 +121,7 @@ class Cascade(ABC, Generic[C]):
         return self._report(wanted)
 
     def _begin(self, orders: Orders) -> None:
+        self._to_restrike = set() if orders.clear_faults else self._to_restrike | orders.restrike
         if orders.resumed:
             for output in self._outputs:
                 output.forget()
@@ -138,6 +140,14 @@ class Cascade(ABC, Generic[C]):
 
     @abstractmethod
     def _report(self, wanted: Wanted) -> Report: ...
+
+    def _owes_strike(self, chip: C) -> bool:
+        """An order waits out a strike that a supply dip has begun, and ends if the lamp burns."""
+        if chip.name not in self._to_restrike:
+            return False
+        if chip.watch.state is Lamp.LIT:
+            self._to_restrike.remove(chip.name)
+        return chip.watch.state is Lamp.GIVEN_UP
 
     def _locked(self) -> bool:
         return any(chip.watch.lock for chip in self._chips)

@@ -26,7 +26,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
         self._source = self._chips[0]
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
-        self._to_restrike: set[str] = set()
         self._last_wanted: Wanted | None = None
 
     @property
@@ -53,7 +52,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
 
     def _begin(self, orders: Orders) -> None:
         super()._begin(orders)
-        self._to_restrike |= orders.restrike
         clocks_in_doubt = self._source.outage or self._psync_blocker()
         for chip in self._chips:
             chip.checked = False
@@ -125,13 +123,9 @@ class Ds3881Cascade(Cascade[Ds3881]):
                     chip.disable()
                 chip.watch.clear()
                 self._to_clear.remove(chip.name)
-            if chip.name in self._to_restrike:
-                chip.read_status()
-                if chip.watch.state is Lamp.GIVEN_UP:
-                    chip.disable()
-                # A dip of its supply may have restarted it, which is not one of our tries.
-                if chip.watch.state is not Lamp.RETRYING:
-                    self._to_restrike.remove(chip.name)
+            if self._owes_strike(chip):
+                chip.disable()
+                self._to_restrike.remove(chip.name)
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""

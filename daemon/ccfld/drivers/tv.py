@@ -99,7 +99,7 @@ class TvCascade(Cascade[TvChip]):
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
         clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
-        if clear or orders.restrike:
+        if clear or any([self._owes_strike(chip) for chip in self._chips]):
             self._restrike(by_request=clear)
         # Dropping the line would undo a lock-out, so where PSYNC can darken the lamps, it does.
         keep_latched = self._locked() and self._psync_is_ours() and not self._gate_hazard()
@@ -124,7 +124,8 @@ class TvCascade(Cascade[TvChip]):
             unwatched = any(watch.state is Lamp.UNKNOWN for watch in watches)
             needed = unwatched or any(watch.failing for watch in watches)
         else:
-            needed = not self._locked() and any(w.state is Lamp.GIVEN_UP for w in watches)
+            needed = not self._locked()
+        self._to_restrike.clear()
         if needed and self._enable and self._enable.set(False):
             self._clock.sleep(_SVM_PULSE_S)
             self._read_fault_lines(driven=False)
