@@ -36,8 +36,9 @@ def test_a_seeb_write_that_arrives_wrong_is_not_taken_for_a_chip_held_in_reset()
     assert run_seed(8450)["fault: wrong byte"] > 0
 
 
-def test_the_second_try_of_seeb_enables_no_lamp():
-    assert run_seed(15980)["fault: wrong byte"] > 0
+@pytest.mark.parametrize("seed", [13986, 15980])
+def test_the_second_try_of_seeb_enables_no_lamp(seed):
+    assert run_seed(seed)["fault: wrong byte"] > 0
 
 
 def test_a_shadow_that_outlives_seeb_is_not_taken_for_the_eeprom():

@@ -135,7 +135,7 @@ class Ds3881(Controller):
             raise WriteTestError("SEEB does not stay set, so it may be a DS3988 or a DS3994")
         self.codes[r.BLC] = blc  # or a failure of the next write would pass for a reset
         # One write that arrived wrong is no proof of a reset, and may have disabled the lamp.
-        if claim_shadow(self, wanted | self.read(r.BLC) & r.CH1D):
+        if claim_shadow(self, wanted | self.read_confirmed(r.BLC) & r.CH1D):
             return True
         self.codes[r.BLC] = blc
         return False

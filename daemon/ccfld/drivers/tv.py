@@ -99,7 +99,8 @@ class TvCascade(Cascade[TvChip]):
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
         clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
-        if clear or any([self._owes_strike(chip) for chip in self._chips]):
+        owed = [chip for chip in self._chips if self._owes_strike(chip)]
+        if clear or owed:
             self._restrike(by_request=clear)
         # Dropping the line would undo a lock-out, so where PSYNC can darken the lamps, it does.
         keep_latched = self._locked() and self._psync_is_ours() and not self._gate_hazard()
