@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from ccfld.calibration.fitting import XY
 from ccfld.calibration.report import lights_after, lights_before, range_and_steps
 from ccfld.calibration.response import Calibration
-from ccfld.calibration.warmup import WarmUp, efficiency_at
+from ccfld.calibration.warmup import WarmUp
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.lines import interpolate
+from ccfld.policy.regulator import efficiency_at
 from ccfld.scenario.figure import BLUE, GREEN, GREY, ORANGE, legend, log_scale, panels
 
 

@@ -6,7 +6,7 @@ lamp also cools to show the time constant, and logs from two temperatures to sho
 What the logs leave open is assumed, and the result says so.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import accumulate, groupby
 from math import ceil, exp, inf, log
 from statistics import fmean, median
@@ -18,6 +18,7 @@ from ccfld.config.policies import Luminance
 from ccfld.errors import CcfldError
 from ccfld.policy.lamp_heat import Heat, LampHeat
 from ccfld.policy.lines import interpolate
+from ccfld.policy.regulator import efficiency_at
 
 _SLICES = 200
 _FEWEST_SLICES = 10
@@ -99,10 +100,6 @@ def derive(logs: list[list[Sample]], full: float | None, warm_c: float) -> WarmU
     error = fmean((share / efficiency_at(table, c) - 1) ** 2 for c, share in pooled) ** 0.5
     luminance = Luminance(efficiency=table, self_heating_c=heating, time_constant_s=seconds)
     return WarmUp(luminance, readings, error, assumptions)
-
-
-def efficiency_at(table: Sequence[XY], celsius: float) -> float:
-    return exp(interpolate([(c, log(share)) for c, share in table], celsius))
 
 
 def _slices(samples: list[Sample], full: float) -> Iterator[_Slice]:

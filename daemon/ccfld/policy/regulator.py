@@ -5,6 +5,7 @@
 Drive is measured by the light that it would get from a warm, new lamp.
 """
 
+from collections.abc import Sequence
 from math import exp, inf, log
 
 from ccfld.config.models import Display
@@ -20,6 +21,13 @@ _WARM_C = 20  # for a lamp with no table
 _WARM_UP_S = 600  # before its own heat is counted on
 _WORN_BELOW = 0.7
 _WORN_FOR_S = 30
+
+
+def efficiency_at(table: Sequence[tuple[float, float]], celsius: float) -> float:
+    if celsius >= table[-1][0]:
+        return table[-1][1]
+    # Mercury's vapour pressure, and so a cold lamp's light, is exponential in temperature.
+    return exp(interpolate([(at_c, log(share)) for at_c, share in table], celsius))
 
 
 class Regulator:
@@ -59,12 +67,8 @@ class Regulator:
 
     def _efficiency_at(self, celsius: float | None) -> float:
         """Without a temperature the lamp counts as warm: too dim is better than dazzling."""
-        if celsius is None or not (table := self.settings.efficiency):
-            return 1.0
-        if celsius >= table[-1][0]:
-            return table[-1][1]
-        # Mercury's vapour pressure, and so a cold lamp's light, is exponential in temperature.
-        return exp(interpolate([(at_c, log(share)) for at_c, share in table], celsius))
+        table = self.settings.efficiency
+        return efficiency_at(table, celsius) if table and celsius is not None else 1.0
 
     def light(self, now: float) -> float:
         """What the lamps give, as far as it is known."""
