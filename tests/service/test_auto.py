@@ -223,7 +223,19 @@ def test_the_first_reading_after_resume_is_dropped(auto):
     levels = car.trace(lambda: car["Brightness"])
     drive(car, [(30_000, 1)])
 
-    assert {level for _, level in levels} == {1000}
+    assert {level for _, level in levels} == {300, 1000}  # and never the 100 of darkness
+
+
+def test_waking_in_the_dark_does_not_flash_the_level_of_the_day(auto):
+    car = auto(30_000)
+    car.call(car.service.sleep)
+    car.board.set_lux(0)
+    lights = car.trace(lambda: car.light)
+    car.call(car.service.resume)
+    car.run_for(1)
+
+    assert max(light for _, light in lights) < 1.1 * cie(300)
+    assert car["ActualBrightness"] == 100
 
 
 def test_leaving_auto_mode_fades(auto):

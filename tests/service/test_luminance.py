@@ -172,6 +172,21 @@ def test_a_drive_that_a_killed_daemon_had_not_saved_still_counts(car, wiring):
     assert cold.light == pytest.approx(wanted(300), rel=0.1)
 
 
+def test_first_light_does_not_hide_the_drive_that_a_chip_had_before_its_reset(car):
+    cold = car(level=0)
+    cold.run_for(5)
+    cold.set_brightness(1000)
+    cold.kill()
+    cold.run_for(400)
+    cold.board.brown_out()
+    cold.run_for(0.1)
+    cold.first_light()
+    cold.start()
+    cold.set_brightness(300)
+
+    assert cold.light == pytest.approx(wanted(300), rel=0.1)
+
+
 @pytest.mark.parametrize("wiring", [PSYNC, DAC])
 def test_a_chip_that_resets_in_sleep_does_not_heat_its_lamp_unseen(car, wiring):
     cold = car(f"{REGULATED}\n{wiring}", celsius=0, level=450)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from enum import StrEnum
+from math import isclose
 
 from ccfld.chips.formulas import OVERDRIVE_STEP
 from ccfld.config import models
@@ -119,7 +120,9 @@ class Display:
         codes = await self.loop.on_worker(self.driver.found_codes) if needed else None
         curve, regulator = self.planner.curve, self.planner.regulator
         if drive := curve.light_of(*codes) if codes else None:
-            self.regulation.take_up(self._loaded, drive)
+            # First light may have just written it, over whatever the lamps had until then.
+            if not isclose(drive, curve.point(intent.start_level).light, rel_tol=0.05):
+                self.regulation.take_up(self._loaded, drive)
             if self._first_run and not intent.auto:
                 intent.adopt(curve.level_of(drive))
         await self.sensors.start()
@@ -169,6 +172,8 @@ class Display:
         self.loop.wake()
 
     def resume(self) -> None:
+        if self.planner.asleep:  # otherwise the lamps are lit, and a change would be a blink
+            self.planner.intent.wake()
         self.planner.asleep = False
         self.sensors.distrust()
         self.planner.regulator.jump()

@@ -106,6 +106,11 @@ class Intent:
         if self.auto and not self.ambient.has_lux:
             self.fade = Fade.steady(self.start_level if found is None else found)
 
+    def wake(self) -> None:
+        """Night may have fallen during a sleep, so auto mode begins as it does at a start."""
+        if self.auto and not self._sensor_dead and self.start_level < self.level:
+            self.fade, self.cause = Fade.steady(self.start_level), Cause.AMBIENT
+
     def take_up(self, saved: Choices, now: float) -> None:
         """Saved choices have come late. They yield to those made since the start."""
         before = self.auto, self.manual_level
