@@ -2,6 +2,7 @@
 
 import ast
 import re
+import sys
 from xml.etree import ElementTree
 
 import pytest
@@ -105,3 +106,13 @@ def test_no_message_advises_a_d_bus_method():
 
     assert named.search("call ClearFaults")
     assert [text for text in texts if " " in text and named.search(text)] == []
+
+
+def test_a_daemon_that_an_upgrade_has_left_running_is_named_as_the_cause(bus, ctl, tmp_path):
+    older = "from ccfld.service.api import DisplayInterface as d; del d.Light"
+    launcher = sys.executable, "-c", f"{older}; from ccfld.__main__ import main; main()"
+    with DaemonProcess(bus.address, tmp_path, launcher=launcher):
+        ctl("set 400")
+
+        assert ctl("get") == "400\n"
+        assert "restart ccfld.service" in ctl("status", code=1)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from dbus_next import ErrorType
 
@@ -23,6 +23,13 @@ _START_IT = "start ccfld.service, or try `ccfld --simulate`"
 
 class NotRunningError(CcfldError):
     """No daemon answers on the bus."""
+
+
+class _Published(Properties):
+    """An upgrade by pip leaves the old daemon running, which lacks the newer properties."""
+
+    def __missing__(self, name: str) -> NoReturn:
+        raise CcfldError("the running ccfld is older than this ccflctl; restart ccfld.service")
 
 
 class Daemon:
@@ -82,7 +89,10 @@ class Daemon:
         found: dict[str, dict[str, Properties]] = self.call(
             names.ROOT_PATH, "org.freedesktop.DBus.ObjectManager", "GetManagedObjects"
         )
-        return found
+        return {
+            path: {name: _Published(properties) for name, properties in interfaces.items()}
+            for path, interfaces in found.items()
+        }
 
     def displays(self, only: Sequence[str] = ()) -> list[Properties]:
         """Each display's properties, with its controllers' in place of their paths."""
