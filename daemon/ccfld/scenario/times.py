@@ -96,10 +96,13 @@ class Stamps:
             raise ValueError(f"{show(cell)} can be read in two ways; {self._set_order}")
         if moment := _parsed(text, order):
             return moment
-        # A date in another language does no harm while it stays the same.
+        # A date in another language does no harm while it stays the same or goes on by a day.
         day, _, clock = text.rpartition(" ")
-        same_day = re.search(r"[^\W\d]{3}", day) and self._unread_date in (None, day)
-        if same_day and ":" in clock and (moment := _parsed(clock, order)):
+        before = self._unread_date or day
+        known = re.search(r"[^\W\d]{3}", day) and (day == before or _follows(day, before))
+        if known and ":" in clock and (moment := _parsed(clock, order)):
+            if day != before:
+                self._days, self._last_s = self._days + 1, 0
             self._unread_date = day
             return moment
         raise ValueError(f"{show(cell)} is not a time; write seconds, or like 2025-03-01 14:05:30")
@@ -121,6 +124,13 @@ class Stamps:
             self.doubt = f"its dates can be read in two ways; {self._set_order}"
             return fitting[0] if daily else None
         return fitting[0]
+
+
+def _follows(date_text: str, before: str) -> bool:
+    """As far as the day of the month shows."""
+    found = [re.search(r"(?<!\d)\d\d?(?!\d)", text) for text in (date_text, before)]
+    day, last = (int(match[0]) if match else 0 for match in found)
+    return day == last + 1 or (day == 1 and last >= 28)
 
 
 def _date(written: tuple[str, ...], order: str) -> date | None:
