@@ -1,4 +1,5 @@
 import os
+import tomllib
 
 import pytest
 
@@ -15,7 +16,7 @@ def test_a_shipped_scenario_meets_its_expectations_by_its_bare_name(ccflctl, nam
     done = ccflctl("simulate", name)
 
     assert (done.code, done.err) == (0, ""), done.out
-    assert done.out.count("\nmet ") == shipped()[name].read_text().count("[[expect]]") > 0
+    assert done.out.count("\nmet ") == len(tomllib.loads(shipped()[name].read_text())["expect"]) > 0
 
 
 def test_the_manual_s_example_meets_its_expectations(simulate):
@@ -240,3 +241,10 @@ def test_a_bad_output_is_refused_before_the_run(simulate, options, words):
 
     assert (done.code, done.out) == (1, "")
     assert words in done.err
+
+
+def test_a_log_given_as_the_scenario_is_told_where_it_goes(ccflctl):
+    done = ccflctl("simulate", str(CONFIG / "scenarios/tunnel.csv"))
+
+    assert done.code == 1
+    assert "[log] table" in done.err

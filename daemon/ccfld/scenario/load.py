@@ -56,6 +56,8 @@ def shipped() -> dict[str, Path]:
 
 def find(name: str) -> Path:
     """A file, or else the shipped scenario of that name."""
+    if name.lower().endswith(".csv"):
+        raise FileError(f"{name}: to play a log, name it as `file` in a scenario's [log] table")
     if os.sep in name or (os.path.exists(name) and not os.path.isdir(name)):
         return Path(name)
     known, stem = shipped(), name.removesuffix(".toml")
