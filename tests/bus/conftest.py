@@ -119,6 +119,21 @@ class Lamp:
         self.loop.time = lambda: time() + seconds
         self.run(asyncio.sleep, 0.01)
 
+    @contextmanager
+    def stopped_clock(self):
+        """The service's clock moves only by the function that this gives."""
+        time, moments = self.loop.time, [self.loop.time()]
+
+        def advance(seconds):
+            moments.append(moments[-1] + seconds)
+            self.run(asyncio.sleep, 0)
+
+        self.loop.time = lambda: moments[-1]
+        try:
+            yield advance
+        finally:
+            self.loop.time = time
+
     @property
     def connected(self):
         return bool(self.connections) and self.connections[-1].connected

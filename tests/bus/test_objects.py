@@ -214,6 +214,21 @@ def test_only_what_changed_is_announced(lamp, client):
     assert client.receive(30).body == [lamp.INTERFACE, {"Faults": [("upper", "sensor")]}, []]
 
 
+def test_a_call_that_takes_a_slow_board_20_ms_is_answered_before_its_one_signal(lamp, client):
+    client.add_match("member='PropertiesChanged'")
+    with lamp.stopped_clock() as advance:
+        client.send(*lamp.method("SetSlowly"), "u", 5)
+        client.call(*lamp.method("Echo"), "s", "")
+        advance(0.02)
+        lamp.faults.append(("upper", "sensor"))
+        lamp.run(lamp.hardware.set_result, 5)
+        assert client.collect() == [[5]]
+        assert client.receive(0) is None
+
+        advance(0.006)
+        assert client.receive(30).body[1] == {"Level": 5, "Faults": [("upper", "sensor")]}
+
+
 def test_a_passing_value_that_was_read_is_corrected(lamp, client):
     client.add_match("member='PropertiesChanged'")
 

@@ -18,7 +18,7 @@ Properties = Mapping[str, tuple[str, Callable[[T], object]]]
 """The signature of each property, and how to read it from the interface's subject."""
 
 INTERVAL_S = 0.05
-_LEAD_S = 0.002  # lets the call that caused a change be answered first
+_LEAD_S = 0.025  # even a slow board first carries out and answers the call that caused a change
 _STANDARD = "org.freedesktop.DBus"
 
 caller: ContextVar[str] = ContextVar("caller")
