@@ -116,3 +116,17 @@ def test_a_daemon_that_an_upgrade_has_left_running_is_named_as_the_cause(bus, ct
 
         assert ctl("get") == "400\n"
         assert "restart ccfld.service" in ctl("status", code=1)
+
+
+@pytest.mark.parametrize("line", ["monitor", "off --fade 1s", "calibrate"])
+def test_it_is_named_whether_a_property_a_method_or_an_interface_is_missing(bus, tmp_path, line):
+    older = (
+        "from ccfld import names; names.CALIBRATION_INTERFACE += 'Gone'; "
+        "from ccfld.service.api import DisplayInterface as d; del d.Light, d.FadePower"
+    )
+    launcher = sys.executable, "-c", f"{older}; from ccfld.__main__ import main; main()"
+    with DaemonProcess(bus.address, tmp_path, launcher=launcher) as daemon:
+        result = daemon.ccflctl(*line.split(), check=False)
+
+    assert result.returncode == 1
+    assert "restart ccfld.service" in result.stderr

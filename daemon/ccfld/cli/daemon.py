@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 Properties = dict[str, Any]
 
 _START_IT = "start ccfld.service, or try `ccfld --simulate`"
+_OLDER = "the running ccfld is older than this ccflctl; restart ccfld.service"
+_NO_SUCH_MEMBER = ErrorType.UNKNOWN_METHOD.value, ErrorType.UNKNOWN_INTERFACE.value
 
 
 class NotRunningError(CcfldError):
@@ -29,7 +31,7 @@ class _Published(Properties):
     """An upgrade by pip leaves the old daemon running, which lacks the newer properties."""
 
     def __missing__(self, name: str) -> NoReturn:
-        raise CcfldError("the running ccfld is older than this ccflctl; restart ccfld.service")
+        raise CcfldError(_OLDER)
 
 
 class Daemon:
@@ -56,6 +58,8 @@ class Daemon:
             if error.name == ErrorType.ACCESS_DENIED.value:
                 who = "root and group video" if interface == names.DISPLAY_INTERFACE else "root"
                 raise CcfldError(f"permission denied; this command is for {who}") from None
+            if error.name in _NO_SUCH_MEMBER and interface.startswith(names.BUS_NAME):
+                raise CcfldError(_OLDER) from None
             raise
         return body[0] if body else None
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import copy
 from typing import NamedTuple
 
 from dbus_next import Message
@@ -88,7 +89,7 @@ class _Mirror(Daemon):
 
     def objects(self) -> dict[str, dict[str, Properties]]:
         return {
-            path: {interface: dict(properties) for interface, properties in interfaces.items()}
+            path: {interface: copy(properties) for interface, properties in interfaces.items()}
             for path, interfaces in self._objects.items()
         }
 
