@@ -60,6 +60,11 @@ def current_code(current: float) -> int:
     return round((1 - current) * 31 / 0.65)
 
 
+def overdrive_current(steps: int) -> float:
+    """The DS3881's lamp current at this many steps of overdrive, relative to nominal."""
+    return 1 + steps * OVERDRIVE_STEP
+
+
 def burst_duty(code: int, codes: int, min_duty: float) -> float:
     """Duty is linear from the minimum at code 1 to 100% at the last code."""
     return min_duty + (1 - min_duty) * (code - 1) / (codes - 1)

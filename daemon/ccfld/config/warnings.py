@@ -52,7 +52,7 @@ def chip_warnings(display: Display, index: int, held: Mapping[str, Any]) -> Iter
             f"a step over {part.soft_start_step_percent}% can raise a false overcurrent, which "
             f'leaves the lamp dark; rise gently, and reach {_TOP_STEP_PERCENT} before "last"',
         )
-    limit = 100 * (1 + formulas.OVERDRIVE_STEPS_BELOW_TRIP * formulas.OVERDRIVE_STEP)
+    limit = 100 * formulas.overdrive_current(formulas.OVERDRIVE_STEPS_BELOW_TRIP)
     if display.overdrive and display.overdrive.max_percent > limit:
         yield Problem(
             ("overcurrent_detection",),

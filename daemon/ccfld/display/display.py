@@ -6,7 +6,7 @@ from collections.abc import Callable
 from enum import StrEnum
 from math import isclose
 
-from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.chips.formulas import overdrive_current
 from ccfld.config import models
 from ccfld.config.settings import chip_settings
 from ccfld.display.health import FaultListener, Health
@@ -235,7 +235,7 @@ class Display:
         if steps != self.planner.overdrive.allowed_steps:
             self.planner.overdrive.allow(steps)
             self.loop.wake()
-        percent = 100 * (1 + steps * OVERDRIVE_STEP)
+        percent = 100 * overdrive_current(steps)
         if steps and percent < settings.max_percent != self._capped_percent:
             self._capped_percent = settings.max_percent
             words = "%s: overdrive is capped at %g%%, since %g%% may trip overcurrent detection"

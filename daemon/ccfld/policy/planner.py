@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.chips.formulas import overdrive_current
 from ccfld.config.models import Display
 from ccfld.names import MAX_LEVEL
 from ccfld.policy.curve import Point, cie_light, curve_of
@@ -92,7 +92,7 @@ class Planner:
         light, burst, current = self.curve.nearest(drive)
         if steps := overdrive.steps:
             # How LC combines with overdrive is unknown, so the burst does all the dimming.
-            burst = self.curve.burst_for(light * overdrive.boost / (1 + steps * OVERDRIVE_STEP))
+            burst = self.curve.burst_for(light * overdrive.boost / overdrive_current(steps))
             current = 0
         soonest_s = min(
             fade.next_change_s(now),

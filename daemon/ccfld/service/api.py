@@ -7,7 +7,7 @@ from dbus_next.service import method, signal
 
 from ccfld import __version__, names
 from ccfld.bus.objects import Interface, Properties, caller
-from ccfld.chips.formulas import OVERDRIVE_STEP
+from ccfld.chips.formulas import overdrive_current
 from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.display.health import Health
@@ -42,7 +42,7 @@ _DISPLAY: Properties[Display] = {
     "LearnedShift": ("i", lambda d: d.planner.intent.learned_shift),
     "Night": ("b", lambda d: d.planner.intent.choices.night),
     "State": ("s", lambda d: d.state.value),
-    "OverdrivePercent": ("u", lambda d: int(100.5 + 100 * OVERDRIVE_STEP * d.overdrive_steps)),
+    "OverdrivePercent": ("u", lambda d: int(100 * overdrive_current(d.overdrive_steps) + 0.5)),
     "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.faults]),
     "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.planner.holds]),
     "ThermalCap": ("u", lambda d: d.planner.thermal.ramp.level(d.clock.now())),
