@@ -57,7 +57,7 @@ class Doctor:
         self._find_line = find_line
         self._platform = platform
         self._state = read_state(system.path(STATE_DIR))
-        self._owned = {(c.chip, c.bus, c.address): c for c in owned or () if not c.simulated}
+        self._owned = {c.location: c for c in owned or () if not c.simulated}
 
     def examine(self, config: Config) -> Iterator[Finding]:
         for warning in warnings(config):

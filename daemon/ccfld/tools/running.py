@@ -13,3 +13,7 @@ class Owned(NamedTuple):
     registers: dict[int, int]  # empty while the chip is away
     simulated: bool = False
     unprovisioned_receiver: bool = False  # it powered up as a clock source
+
+    @property
+    def location(self) -> tuple[str, str, int]:
+        return self.chip, self.bus, self.address

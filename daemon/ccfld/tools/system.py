@@ -119,7 +119,7 @@ def examine_daemon(
         yield Finding.fail("service", "the daemon that answers only simulates a board", fix)
         return
     yield Finding.ok("service", "the daemon answers")
-    locations = {(owned.chip, owned.bus, owned.address) for owned in answer}
+    locations = {owned.location for owned in answer}
     for display in config.display.values() if config else ():
         for controller in display.controller:
             if location_of(controller) not in locations:
