@@ -113,13 +113,17 @@ class Service:
 
     def set_bus_id(self, bus_id: str) -> None:
         """Say which broker we have reached, if any. On another, an owner's name means nothing."""
-        is_same, self._holds_file.bus_id = bus_id == self._holds_file.bus_id, bus_id
+        same_bus = bool(bus_id) and bus_id == self._holds_file.bus_id
+        self._holds_file.bus_id = bus_id
         for name, controls in self.controls.items():
             holds = list(controls.display.planner.holds)
             for owner in dict.fromkeys(hold.owner for hold in holds):
-                (controls.on_hold if bus_id and is_same else controls.release_all)(owner)
+                if same_bus:
+                    controls.on_hold(owner)
+                else:
+                    controls.release_all(owner)
             if holds:
-                fate = "taken up again" if bus_id and is_same else "ended with their bus"
+                fate = "taken up again" if same_bus else "ended with their bus"
                 reasons = ", ".join(f'"{hold.reason}"' for hold in holds[:8])
                 log.info("%s: the last daemon's holds are %s: %s", name, fate, reasons)
 
