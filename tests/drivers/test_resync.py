@@ -85,12 +85,17 @@ def test_glitches_on_bpwm_and_blc_do_not_make_a_late_chip_foreign(make):
     assert (car.raised("wrong-device"), car["State"]) == ([], "lit")
 
 
-def test_overdrive_that_was_read_just_before_a_reset_is_not_blamed_on_the_eeprom(make):
+def killed_in_overdrive(make):
     car = make(toml(OVERDRIVE, chips=["DS3881"]))
     car.board.set_temperature(-30)
     car.start()
     car.run_until(lambda: car.lamp().current > 1, 5)
     car.kill()
+    return car
+
+
+def test_overdrive_that_was_read_just_before_a_reset_is_not_blamed_on_the_eeprom(make):
+    car = killed_in_overdrive(make)
     once_before(car, "read", BPWM, car.board.brown_out)
     car.start()
 
@@ -149,11 +154,7 @@ def test_one_write_that_takes_a_second_to_time_out_is_retried(make):
 
 
 def test_exec_stop_post_owns_up_to_a_write_to_the_eeprom(make):
-    car = make(toml(OVERDRIVE, chips=["DS3881"]))
-    car.board.set_temperature(-30)
-    car.start()
-    car.run_until(lambda: car.lamp().current > 1, 5)
-    car.kill()
+    car = killed_in_overdrive(make)
     once_before(car, "write", LCOC, car.board.brown_out)
     [line] = end_overdrive_on(car.make_host(), [car.config], car.state_dir)
 
