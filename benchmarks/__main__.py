@@ -12,7 +12,7 @@ from pathlib import Path
 from benchmarks import footprint, latency, scale, startup
 from benchmarks.results import Line
 from benchmarks.rig import BUILD, Rig, compile_programs, install
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.private import PrivateBus
 
 ROWS = {
     "start": startup.start,

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from dbus_next import service
 
-from ccfld.bus.errors import BusError
-from ccfld.bus.objects import Interface, caller
-from ccfld.bus.private import PrivateBus
-from ccfld.bus.server import Server
+from ccfld.dbus.errors import BusError
+from ccfld.dbus.objects import Interface, caller
+from ccfld.dbus.private import PrivateBus
+from ccfld.dbus.server import Server
 from ccfld.service.api import I32, SS, S, U
 from support.client import Client
 

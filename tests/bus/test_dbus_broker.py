@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ccfld.bus.logind import LogindWatcher
-from ccfld.bus.private import OPEN_POLICY
+from ccfld.dbus.logind import LogindWatcher
+from ccfld.dbus.private import OPEN_POLICY
 from support.client import Client
 from support.daemon import wait_for
 from support.logind import MockLogind

@@ -5,8 +5,8 @@ from contextlib import ExitStack
 
 from dbus_next import Message, MessageFlag
 
-from ccfld.bus import errors, mended
-from ccfld.bus.objects import INTERVAL_S
+from ccfld.dbus import errors, mended
+from ccfld.dbus.objects import INTERVAL_S
 from support.daemon import wait_for
 
 

@@ -7,8 +7,8 @@ import signal
 import pytest
 from dbus_next import ErrorType, Message, MessageType
 
-from ccfld.bus.connection import Connection
-from ccfld.bus.logind import PATIENCE_S, LogindWatcher
+from ccfld.dbus.connection import Connection
+from ccfld.dbus.logind import PATIENCE_S, LogindWatcher
 from support.daemon import wait_for
 from support.logind import MANAGER, NAME, PATH, MockLogind
 

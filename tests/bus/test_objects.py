@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from dbus_next import ErrorType, Message, MessageFlag, Variant
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 
 FAILED = ErrorType.FAILED.value
 

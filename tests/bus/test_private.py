@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from ccfld.bus.address import is_alive, resolve
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.address import is_alive, resolve
+from ccfld.dbus.private import PrivateBus
 from ccfld.errors import CcfldError
 from support.client import Client
 from support.daemon import wait_for
@@ -88,7 +88,7 @@ def test_a_missing_broker_says_what_to_install(folder, monkeypatch):
 def test_the_bus_outlives_ctrl_c_but_not_its_parent(folder):
     script = """
 import signal, sys
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.private import PrivateBus
 signal.signal(signal.SIGINT, lambda *_: print("interrupted", flush=True))
 with PrivateBus():
     print("up", flush=True)

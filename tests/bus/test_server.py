@@ -6,9 +6,9 @@ import socket
 
 import pytest
 
-from ccfld.bus import connection, errors
-from ccfld.bus.errors import BusUnavailableError, NameTakenError
-from ccfld.bus.private import OPEN_POLICY, PrivateBus
+from ccfld.dbus import connection, errors
+from ccfld.dbus.errors import BusUnavailableError, NameTakenError
+from ccfld.dbus.private import OPEN_POLICY, PrivateBus
 from support.client import Client
 from support.daemon import wait_for
 

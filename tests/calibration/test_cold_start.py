@@ -3,10 +3,10 @@ from math import exp
 
 import pytest
 
-from ccfld.calibration import measure
 from ccfld.cli.main import main
 from ccfld.errors import CcfldError
 from ccfld.simulator.spec import LampSpec, PhotodiodeSpec
+from ccfld.tools.calibration import measure
 from support.boards import LAMP_LIGHT, TEMPERATURE, cie, toml
 
 BOARD = toml(f"{TEMPERATURE}\n{LAMP_LIGHT}\npoll_ms = 2000", chips=["DS3881"])

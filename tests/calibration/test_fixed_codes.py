@@ -2,7 +2,7 @@
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.simulator.spec import PhotodiodeSpec
 from support.boards import BLC, BPWM, LAMP_LIGHT, OVERDRIVE, TEMPERATURE, cie, toml
 

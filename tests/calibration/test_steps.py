@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from ccfld.calibration import measure
 from ccfld.simulator.spec import LampSpec, PhotodiodeSpec
+from ccfld.tools.calibration import measure
 from support.boards import DAC, LAMP_LIGHT, PSYNC, cie, sweep, toml
 
 SOFT_START_PERCENT = 100 * 16 * 160 / 50_000

@@ -7,9 +7,9 @@ import pytest
 
 import ccfld
 from ccfld.chips.parts import DS3988, PARTS, Field
-from ccfld.tools import decode
-from ccfld.tools.design import Design, Requirements
-from ccfld.tools.snapshot import Snapshot
+from ccfld.tools.diagnose import decode
+from ccfld.tools.diagnose.design import Design, Requirements
+from ccfld.tools.diagnose.snapshot import Snapshot
 
 MADE_UP = DS3988._replace(
     name="XY1234",

@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.spec import Readings
 from support.boards import (

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from ccfld import names
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.private import PrivateBus
 from support.client import Client
 from support.daemon import BIN, DEADLINE_S, ROOT, DaemonProcess, run, wait_for
 

@@ -1,7 +1,7 @@
 import pytest
 
-from ccfld.bus.private import PrivateBus
 from ccfld.cli.main import main
+from ccfld.dbus.private import PrivateBus
 from support.daemon import DaemonProcess
 
 

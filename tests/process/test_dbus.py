@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import pytest
 
 from ccfld import names
-from ccfld.bus.errors import INVALID_ARGS, BusError
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.errors import INVALID_ARGS, BusError
+from ccfld.dbus.private import PrivateBus
 from support.boards import cie
 from support.client import Client
 from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for

@@ -11,7 +11,7 @@ from contextlib import suppress
 import pytest
 
 from ccfld import names
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from support.boards import TEMPERATURE, toml
 from support.client import Client
 from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for

@@ -6,8 +6,8 @@ import pytest
 
 import ccfld
 from ccfld import names
-from ccfld.bus.errors import BusError
-from ccfld.bus.private import PrivateBus
+from ccfld.dbus.errors import BusError
+from ccfld.dbus.private import PrivateBus
 from support.boards import toml
 from support.client import Client
 from support.daemon import BIN, DaemonProcess, wait_for

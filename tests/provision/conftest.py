@@ -6,14 +6,14 @@ from pathlib import Path
 import pytest
 
 from ccfld.config.load import parse
-from ccfld.provision.job import Job
-from ccfld.provision.records import read_backup
-from ccfld.provision.request import Request
 from ccfld.resources import resource
 from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board
 from ccfld.simulator.host import Host
 from ccfld.simulator.virtual import InlineWorker, VirtualClock
+from ccfld.tools.provision.job import Job
+from ccfld.tools.provision.records import read_backup
+from ccfld.tools.provision.request import Request
 
 
 class Bench:

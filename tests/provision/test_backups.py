@@ -3,9 +3,9 @@ import json
 import pytest
 
 from ccfld.config.files import FileError
-from ccfld.provision import report
-from ccfld.provision.errors import RefusedError
-from ccfld.provision.records import read_backup
+from ccfld.tools.provision import report
+from ccfld.tools.provision.errors import RefusedError
+from ccfld.tools.provision.records import read_backup
 
 # Written by ccfld 0.1.0. Every later version must read it.
 VERSION_1 = """{

@@ -7,10 +7,10 @@ from itertools import count
 
 import pytest
 
-from ccfld.provision import report
-from ccfld.provision.errors import NoChipError, WriteError
 from ccfld.simulator.host import Killed
 from ccfld.simulator.spec import Readings
+from ccfld.tools.provision import report
+from ccfld.tools.provision.errors import NoChipError, WriteError
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@ import errno
 import pytest
 
 from ccfld.errors import CcfldError
-from ccfld.provision.errors import NoChipError, RefusedError
 from ccfld.simulator.spec import Readings
+from ccfld.tools.provision.errors import NoChipError, RefusedError
 
 INVERTED = {"auto_retry = true": "gate_inversion = true"}
 EDID = bytes([0, 255, 255, 255, 255, 255, 255, 0]).ljust(256, b"\x01")

@@ -7,10 +7,10 @@ from itertools import count
 
 import pytest
 
-from ccfld.provision import report
-from ccfld.provision.errors import NoChipError, RefusedError
-from ccfld.scenario.rig import Rig
 from ccfld.simulator.spec import Readings
+from ccfld.tools.provision import report
+from ccfld.tools.provision.errors import NoChipError, RefusedError
+from ccfld.tools.scenario.rig import Rig
 
 BLANK = " 00" * 8
 MAKERS = dict(enumerate(bytes.fromhex("90 32 54 76 01 0C 42 23"), 0xF0))

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from ccfld.provision import report
-from ccfld.provision.errors import WriteError
 from ccfld.simulator.spec import Readings
+from ccfld.tools.provision import report
+from ccfld.tools.provision.errors import WriteError
 
 EXAMPLES = ("one-lamp", "car", "cluster-and-centre", "tv-16-lamp", "tv-scanning")
 BLANK = " 00" * 8

@@ -12,7 +12,7 @@ import tomllib
 import pytest
 
 from ccfld.config.load import load
-from ccfld.scenario import load as scenarios
+from ccfld.tools.scenario import load as scenarios
 from release import surface
 from release.surface import BOARDS, RELEASE, ccflctl, provision, shape
 

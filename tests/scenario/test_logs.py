@@ -4,7 +4,7 @@ import tracemalloc
 
 import pytest
 
-from ccfld.scenario.load import load
+from ccfld.tools.scenario.load import load
 
 SCENARIO = '[log]\nfile = "log.csv"\n'
 

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 from ccfld.resources import resource
-from ccfld.scenario.load import shipped
+from ccfld.tools.scenario.load import shipped
 from support.boards import cie, toml
 from support.daemon import BIN, ROOT, run
 

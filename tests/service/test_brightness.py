@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from ccfld.bus.errors import INVALID_ARGS, BusError
+from ccfld.dbus.errors import INVALID_ARGS, BusError
 from ccfld.simulator.host import Host
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import BLC, BPWM, DAC, FILTER, PSYNC, cie, sweep, toml

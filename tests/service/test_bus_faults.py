@@ -5,7 +5,7 @@ import itertools
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.errors import HARDWARE
 from support.boards import BLC, CR1, EMIC, toml
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from ccfld.bus.errors import INVALID_ARGS, BusError
 from ccfld.config.files import FileError
+from ccfld.dbus.errors import INVALID_ARGS, BusError
 from support.boards import DAC, ENABLE, PSYNC, cie, config_of, toml
 
 CAMERA, MANAGER = ":1.7", ":1.8"

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ccfld.bus.errors import LIMITS_EXCEEDED, BusError
+from ccfld.dbus.errors import LIMITS_EXCEEDED, BusError
 from ccfld.display.errors import UNKNOWN_HOLD
 from support.boards import TEMPERATURE, Bench, cie, toml
 

@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import OVERDRIVE, PSYNC, TEMPERATURE, config_of, toml
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from support.boards import EMIC, toml
 from support.daemon import ROOT
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import ENABLE, PSYNC, toml
 

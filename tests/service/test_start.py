@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from ccfld import first_light
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.errors import CcfldError
 from ccfld.service.core import Service
 from ccfld.simulator.host import Host

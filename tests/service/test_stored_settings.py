@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.fault_log import UNPROVISIONED_RECEIVER_ID
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.spec import Readings

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.errors import NOT_SUPPORTED
 from ccfld.resources import resource
 from support.boards import CR1, DAC, ENABLE, FAULT, FILTER, PSYNC, cie, toml

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import suppress
 from itertools import count
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from soak.facts import BLANK
 
 _CALLS = {

@@ -4,9 +4,9 @@ from contextlib import suppress
 from math import inf
 
 from ccfld import first_light
-from ccfld.scenario.rig import Rig
 from ccfld.service.end_overdrive import end_overdrive_on
 from ccfld.simulator.host import Killed
+from ccfld.tools.scenario.rig import Rig
 from soak.boards import random_board
 from soak.checks.dazzle import Dazzle
 from soak.checks.light import Light

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from ccfld import first_light
 from ccfld.config.load import parse
-from ccfld.scenario.rig import Rig
 from ccfld.service.api import ControllerInterface, DisplayInterface
 from ccfld.service.simulated import board_spec
+from ccfld.tools.scenario.rig import Rig
 
 SR1, BPWM, BLC, CR1, CR2, EMIC, LCOC = 0xE0, 0xE2, 0xE3, 0xF4, 0xF5, 0xF6, 0xF7
 NAMES = ("upper", "lower", "third", "fourth")

@@ -2,8 +2,8 @@
 
 import asyncio
 
-from ccfld.bus.errors import BusError
 from ccfld.cli import client
+from ccfld.dbus.errors import BusError
 
 
 class Client(client.Client):

@@ -5,7 +5,7 @@ import subprocess
 
 from dbus_next import Variant
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from support.client import Client
 from support.daemon import wait_for
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from ccfld.tools.design import nearest_e96
+from ccfld.tools.diagnose.design import nearest_e96
 
 # IEC 60063
 E96 = """100 102 105 107 110 113 115 118 121 124 127 130 133 137 140 143 147 150 154 158 162 165 169

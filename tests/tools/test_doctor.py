@@ -14,9 +14,9 @@ from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board
 from ccfld.simulator.host import Host
 from ccfld.simulator.virtual import InlineWorker, VirtualClock
-from ccfld.tools.doctor import Doctor
-from ccfld.tools.running import Owned
-from ccfld.tools.system import Account, System, examine_daemon
+from ccfld.tools.diagnose.doctor import Doctor
+from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.system import Account, System, examine_daemon
 from support.boards import config_of
 
 POLICY = "usr/share/dbus-1/system.d/org.ccfld.Backlight1.conf"

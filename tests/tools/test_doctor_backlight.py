@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from ccfld.tools.kernel_devices import examine_kernel_devices
-from ccfld.tools.system import Account, System
+from ccfld.tools.diagnose.kernel_devices import examine_kernel_devices
+from ccfld.tools.diagnose.system import Account, System
 from support.boards import config_of, toml
 
 WANTS = "E:SYSTEMD_WANTS=systemd-backlight@backlight:ccfl.service\n"

@@ -17,9 +17,9 @@ from ccfld.simulator.board import Board
 from ccfld.simulator.host import Host
 from ccfld.simulator.spec import Readings
 from ccfld.simulator.virtual import InlineWorker, VirtualClock
-from ccfld.tools import decode
-from ccfld.tools.as_config import as_config
-from ccfld.tools.snapshot import Snapshot, Target, from_chip
+from ccfld.tools.diagnose import decode
+from ccfld.tools.diagnose.as_config import as_config
+from ccfld.tools.diagnose.snapshot import Snapshot, Target, from_chip
 
 EXAMPLES = sorted(path.name for path in resource("config").glob("*.toml"))
 seeded = settings(derandomize=True, max_examples=60, database=None, deadline=None)

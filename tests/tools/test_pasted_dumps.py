@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from ccfld.chips.parts import DS3881
 from ccfld.config.files import FileError
-from ccfld.tools.i2cdump import parse
+from ccfld.tools.diagnose.i2cdump import parse
 
 FULL = (Path(__file__).parent / "ds3881.i2cdump").read_text()
 HEAD = "     0  1  2  3  4  5  6  7  8  9  a  b  c  d  e  f    0123456789abcdef\n"

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from ccfld.bus.connection import BROKER_OBJECT
-from ccfld.bus.private import OPEN_POLICY, PrivateBus
 from ccfld.cli.owned import ask_daemon
+from ccfld.dbus.connection import BROKER_OBJECT
+from ccfld.dbus.private import OPEN_POLICY, PrivateBus
 from ccfld.names import BUS_NAME
 from ccfld.resources import resource
 from support.client import Client

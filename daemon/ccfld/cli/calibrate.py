@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ccfld.calibration import measure, readings, report, response, warmup
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs, stderr
 from ccfld.cli.config_arguments import checked
@@ -19,9 +18,10 @@ from ccfld.config import load as configs
 from ccfld.config.models import Display
 from ccfld.config.values import between
 from ccfld.errors import CcfldError
-from ccfld.scenario import cells
-from ccfld.scenario.load import choose_display
 from ccfld.text import printable
+from ccfld.tools.calibration import measure, readings, report, response, warmup
+from ccfld.tools.logs import cells
+from ccfld.tools.scenario.load import choose_display
 
 
 def _number(low: float, high: float) -> Callable[[str], float]:
@@ -216,7 +216,7 @@ def _conclude_steps(
         stderr.warn(warning)
     print("\n".join(report.response_toml(name, found)))
     if arguments.plot:
-        from ccfld.calibration.plot import plot_response
+        from ccfld.tools.calibration.plot import plot_response
 
         with outputs.writing(arguments.plot):
             plot_response(arguments.plot, name, found)
@@ -238,7 +238,7 @@ def _conclude_cold_start(
     found = warmup.derive([samples for _, samples in logs], full, arguments.warm_c)
     print("\n".join(report.warm_up_toml(name, found)))
     if arguments.plot:
-        from ccfld.calibration.plot import plot_warm_up
+        from ccfld.tools.calibration.plot import plot_warm_up
 
         with outputs.writing(arguments.plot):
             plot_warm_up(arguments.plot, name, found)

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from dbus_next import Message, MessageFlag, SignatureType
 
-from ccfld.bus.connection import BROKER_OBJECT, Connection
-from ccfld.bus.errors import INVALID_ARGS, BusError
-from ccfld.bus.mended import sendable
+from ccfld.dbus.connection import BROKER_OBJECT, Connection
+from ccfld.dbus.errors import INVALID_ARGS, BusError
+from ccfld.dbus.mended import sendable
 
 
 class Client:

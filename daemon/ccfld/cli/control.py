@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from ccfld.bus.errors import BusError
 from ccfld.cli import arguments as kinds
 from ccfld.cli import words
 from ccfld.cli.daemon import Daemon, Properties
+from ccfld.dbus.errors import BusError
 from ccfld.errors import CcfldError
 from ccfld.names import MAX_LEVEL
 

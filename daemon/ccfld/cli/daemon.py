@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 from dbus_next import ErrorType
 
 from ccfld import names
-from ccfld.bus.address import resolve
-from ccfld.bus.connection import BROKER_OBJECT
-from ccfld.bus.errors import BusError, BusUnavailableError
 from ccfld.cli.client import Client
+from ccfld.dbus.address import resolve
+from ccfld.dbus.connection import BROKER_OBJECT
+from ccfld.dbus.errors import BusError, BusUnavailableError
 from ccfld.errors import CcfldError
 
 if TYPE_CHECKING:

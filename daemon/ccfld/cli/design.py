@@ -8,7 +8,7 @@ from ccfld.cli import stderr
 from ccfld.cli.config_arguments import checked, quantity
 from ccfld.config import values
 from ccfld.errors import CcfldError
-from ccfld.tools.design import Design, Requirements
+from ccfld.tools.diagnose.design import Design, Requirements
 
 
 def add_design(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.names import CONFIG_FILE, EXAMPLES_DIR
 from ccfld.text import printable
-from ccfld.tools.doctor import Doctor
-from ccfld.tools.findings import Finding, Verdict
-from ccfld.tools.running import Owned
-from ccfld.tools.system import System, examine_daemon, service_account
+from ccfld.tools.diagnose.doctor import Doctor
+from ccfld.tools.diagnose.findings import Finding, Verdict
+from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.system import System, examine_daemon, service_account
 
 
 def add_doctor(parser: argparse.ArgumentParser) -> None:

@@ -17,13 +17,13 @@ from ccfld.config.load import load
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.names import CONFIG_FILE, STATE_DIR
-from ccfld.provision.lockout import releasable_pdn
 from ccfld.state.folder import read_state
 from ccfld.text import printable
-from ccfld.tools import decode, i2cdump
-from ccfld.tools.as_config import as_config
-from ccfld.tools.running import Owned
-from ccfld.tools.snapshot import Snapshot, Target, from_chip, from_daemon
+from ccfld.tools.diagnose import decode, i2cdump
+from ccfld.tools.diagnose.as_config import as_config
+from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.snapshot import Snapshot, Target, from_chip, from_daemon
+from ccfld.tools.provision.lockout import releasable_pdn
 
 
 def add_dump(parser: argparse.ArgumentParser) -> None:

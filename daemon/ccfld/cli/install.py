@@ -10,9 +10,9 @@ from ccfld import options
 from ccfld.cli import stderr
 from ccfld.cli.main import build_parser
 from ccfld.errors import CcfldError
-from ccfld.install import completion, layout, live
 from ccfld.names import CONFIG_FILE, EXAMPLES_DIR, STATE_DIR
 from ccfld.text import printable
+from ccfld.tools.install import completion, layout, live
 
 _SYSTEM = Path("/")
 

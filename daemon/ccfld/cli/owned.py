@@ -1,7 +1,7 @@
 """Ask a daemon what it knows of its controllers, if one is running. That causes no transfer."""
 
 from ccfld.cli.daemon import Daemon
-from ccfld.tools.running import Owned
+from ccfld.tools.diagnose.running import Owned
 
 
 def ask_daemon(bus: str | None) -> list[Owned] | None:

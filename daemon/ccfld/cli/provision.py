@@ -18,13 +18,13 @@ from ccfld.config.models import Config
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import Platform
 from ccfld.names import CONFIG_FILE, STATE_DIR
-from ccfld.provision import report
-from ccfld.provision.errors import ProvisionError, RefusedError
-from ccfld.provision.job import Job
-from ccfld.provision.records import read_backup
-from ccfld.provision.request import Request
 from ccfld.state.files import StateDirBusyError, lock_state_dir
 from ccfld.text import printable
+from ccfld.tools.provision import report
+from ccfld.tools.provision.errors import ProvisionError, RefusedError
+from ccfld.tools.provision.job import Job
+from ccfld.tools.provision.records import read_backup
+from ccfld.tools.provision.request import Request
 
 _DIFFERS = 3
 
@@ -148,7 +148,7 @@ def _platform(
     arguments: argparse.Namespace, config: Config, state_dir: Path, stack: ExitStack
 ) -> Platform:
     if arguments.simulate:
-        from ccfld.provision.simulated import simulated_platform
+        from ccfld.tools.provision.simulated import simulated_platform
 
         return stack.enter_context(simulated_platform(config, state_dir, arguments.inverter_off))
     from ccfld.hardware.linux import LinuxPlatform

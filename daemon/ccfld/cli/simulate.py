@@ -9,11 +9,11 @@ from pathlib import Path
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs
 from ccfld.config import load as configs
-from ccfld.scenario import load as scenarios
-from ccfld.scenario.judge import judge
-from ccfld.scenario.run import run
-from ccfld.scenario.trace import Trace
 from ccfld.text import printable
+from ccfld.tools.scenario import load as scenarios
+from ccfld.tools.scenario.judge import judge
+from ccfld.tools.scenario.run import run
+from ccfld.tools.scenario.trace import Trace
 
 UNMET = 3  # the exit code; a bad file gives 1, and a bad command line 2
 
@@ -65,7 +65,7 @@ def _simulate(arguments: argparse.Namespace) -> int:
         ):
             trace.write_csv(file)
     if arguments.plot:
-        from ccfld.scenario.plot_trace import plot_trace
+        from ccfld.tools.scenario.plot_trace import plot_trace
 
         rival_trace = _run(rival) if rival else None
         with outputs.writing(arguments.plot):
@@ -77,7 +77,7 @@ def _plot(arguments: argparse.Namespace) -> int:
     config = configs.load(arguments.config) if arguments.config else configs.load_embedded()
     name = scenarios.choose_display(config, arguments.display)
     outputs.check_plot(arguments.file)
-    from ccfld.scenario.plot_board import plot_curve, plot_stagger
+    from ccfld.tools.scenario.plot_board import plot_curve, plot_stagger
 
     with outputs.writing(arguments.file):
         if arguments.what == "curve":

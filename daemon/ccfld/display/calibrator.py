@@ -1,13 +1,13 @@
 """Let one client fix a display's codes and read its sensors, to measure what the lamps give."""
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.controls import Controls
 from ccfld.display.display import DisplayState
 from ccfld.display.errors import BUSY, HARDWARE, require_range
 from ccfld.display.loop import Done
-from ccfld.policy.curve import Point
-from ccfld.policy.planner import FixedCodes
-from ccfld.policy.precedence import Cause
+from ccfld.model.curve import Point
+from ccfld.model.planner import FixedCodes
+from ccfld.model.precedence import Cause
 
 
 class Calibrator:

@@ -4,14 +4,14 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from ccfld.bus.errors import BusError
 from ccfld.chips.formulas import MAX_STEP_PERCENT
+from ccfld.dbus.errors import BusError
 from ccfld.display.display import Display
 from ccfld.display.errors import UNKNOWN_HOLD, require_limit, require_range, require_support
 from ccfld.display.loop import Done, Need
+from ccfld.model import radio
+from ccfld.model.holds import MAX_HOLDS, Hold
 from ccfld.names import MAX_LEVEL
-from ccfld.policy import radio
-from ccfld.policy.holds import MAX_HOLDS, Hold
 from ccfld.state.holds import HoldsFile
 from ccfld.text import printable
 

@@ -15,13 +15,13 @@ from ccfld.display.regulation import Regulation
 from ccfld.display.reservation import Reservation
 from ccfld.display.sensors import Sensors
 from ccfld.drivers.factory import make_cascade
-from ccfld.drivers.state import Lamp, Report, Saved
+from ccfld.drivers.messages import Lamp, Remembered, Report
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
-from ccfld.policy.intent import Choices, Screen
-from ccfld.policy.overdrive import Budget
-from ccfld.policy.planner import Planner
-from ccfld.policy.precedence import Cause, Outcome
+from ccfld.model.intent import Choices, Screen
+from ccfld.model.overdrive import Budget
+from ccfld.model.planner import Planner
+from ccfld.model.precedence import Cause, Outcome
 from ccfld.state import cache
 from ccfld.state.format import SavedController, SavedDisplay, State
 from ccfld.state.store import Store
@@ -71,7 +71,8 @@ class Display:
             for c in config.controller
         ]
         known = {
-            h.name: Saved(h.reading.lock, not after_boot, h.reading.lcoc) for h in self.controllers
+            h.name: Remembered(h.reading.lock, not after_boot, h.reading.lcoc)
+            for h in self.controllers
         }
         self.driver = make_cascade(platform, config, known, lambda: self.loop.wake(Need.POLL))
         self.loop: DisplayLoop = DisplayLoop(platform, name, self.planner, self.driver, self)
@@ -315,7 +316,9 @@ class Display:
             if health.name in state.controllers:
                 health.take_up(state.controllers[health.name])
         this_boot = state.boot == self.clock.boot()
-        known = {name: Saved(c.lock, this_boot, c.lcoc) for name, c in state.controllers.items()}
+        known = {
+            name: Remembered(c.lock, this_boot, c.lcoc) for name, c in state.controllers.items()
+        }
         self.loop.on_worker(lambda: self.driver.take_up(known))
         self.sensors.pace()
         self.loop.wake(Need.POLL)

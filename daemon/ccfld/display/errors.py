@@ -1,6 +1,6 @@
 """The errors that a caller can get, by their D-Bus names."""
 
-from ccfld.bus.errors import INVALID_ARGS, LIMITS_EXCEEDED, BusError
+from ccfld.dbus.errors import INVALID_ARGS, LIMITS_EXCEEDED, BusError
 from ccfld.names import ERROR_PREFIX
 
 BUSY = f"{ERROR_PREFIX}.Busy"

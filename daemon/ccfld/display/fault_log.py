@@ -4,7 +4,7 @@ import asyncio
 import logging
 from dataclasses import dataclass
 
-from ccfld.drivers.state import Lamp
+from ccfld.drivers.messages import Lamp
 from ccfld.faults import Fault
 
 log = logging.getLogger(__name__)

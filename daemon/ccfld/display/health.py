@@ -8,10 +8,10 @@ from ccfld.chips.registers import SR1
 from ccfld.config.controller import Controller
 from ccfld.config.policies import Recovery
 from ccfld.display.fault_log import LAMP_WORDS, FaultLog
-from ccfld.drivers.state import Lamp, Reading
+from ccfld.drivers.messages import ChipReport, Lamp
 from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.hardware.ports import Clock
-from ccfld.policy.recovery import Restrikes
+from ccfld.model.recovery import Restrikes
 from ccfld.state.format import SavedController
 
 HISTORY_LENGTH = 32
@@ -80,7 +80,7 @@ class Health:
         self.display = display
         self.config = config
         self.name = config.name
-        self.reading = Reading(Lamp.UNKNOWN, {}, False, {}, saved.lock, saved.lcoc)
+        self.reading = ChipReport(Lamp.UNKNOWN, {}, False, {}, saved.lock, saved.lcoc)
         self.faults: Mapping[Fault, str] = {}
         self.life = Life(saved, clock.now(), after_boot)
         self.history = deque(saved.history, HISTORY_LENGTH)
@@ -92,7 +92,7 @@ class Health:
         self.kinds_seen: set[Fault] = set()  # by this daemon
 
     def update(
-        self, reading: Reading, sensor_fault: str | None, listeners: list[FaultListener]
+        self, reading: ChipReport, sensor_fault: str | None, listeners: list[FaultListener]
     ) -> None:
         if reading.unprovisioned_receiver and not self.reading.unprovisioned_receiver:
             self._log.unprovisioned_receiver()

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from ccfld.drivers.state import Report
+from ccfld.drivers.messages import Report
 from ccfld.hardware.ports import Clock, Worker, slept_since
 
 

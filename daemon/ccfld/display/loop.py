@@ -16,14 +16,14 @@ from functools import partial
 from math import ceil, inf
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.errors import HARDWARE
 from ccfld.display.idle import poll_until_news
 from ccfld.drivers.cascade import Cascade
-from ccfld.drivers.state import Orders, Power, Report, Wanted
+from ccfld.drivers.messages import Orders, Power, Report, Wanted
 from ccfld.hardware.ports import Platform, slept_since
-from ccfld.policy.planner import Planner
-from ccfld.policy.precedence import Outcome
+from ccfld.model.planner import Planner
+from ccfld.model.precedence import Outcome
 from ccfld.timers import call_aligned
 
 T = TypeVar("T")

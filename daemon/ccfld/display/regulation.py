@@ -4,12 +4,12 @@ import logging
 from typing import Any
 
 from ccfld.display.fault_log import WORN_ID
-from ccfld.drivers.state import Lamp, Report
+from ccfld.drivers.messages import Lamp, Report
 from ccfld.hardware.ports import Clock, slept_since
-from ccfld.policy.correction import LEAST, MOST, Correction
-from ccfld.policy.lamp_heat import Heat, LampHeat
-from ccfld.policy.precedence import Cause, Outcome
-from ccfld.policy.regulator import Regulator
+from ccfld.model.correction import LEAST, MOST, Correction
+from ccfld.model.lamp_heat import Heat, LampHeat
+from ccfld.model.precedence import Cause, Outcome
+from ccfld.model.regulator import Regulator
 from ccfld.state.format import SavedDisplay, SavedHeat, State
 from ccfld.state.store import COUNTERS_S, Store
 

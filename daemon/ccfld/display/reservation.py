@@ -2,7 +2,7 @@
 
 from math import inf
 
-from ccfld.policy.overdrive import Budget, OverdrivePlan
+from ccfld.model.overdrive import Budget, OverdrivePlan
 
 _RELEASE_AFTER_S = 10  # so that a slider near overdrive's level does not write at each crossing
 

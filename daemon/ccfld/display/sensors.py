@@ -9,8 +9,8 @@ from typing import Any
 from ccfld.display.debounce import Debouncer
 from ccfld.display.sensor_loop import SensorLoop
 from ccfld.hardware.ports import Platform, SensorRef
-from ccfld.policy.lux import Reading
-from ccfld.policy.planner import Planner
+from ccfld.model.lux import LuxReading
+from ccfld.model.planner import Planner
 
 _FIRST_READINGS_S = 1.2
 _AUTO_INTERVAL_S = 0.1
@@ -142,7 +142,7 @@ class Sensors:
         if lux is None:
             intent.lose_lux(self._now(), sensor_dead=loop.fault is not None)
         else:
-            reading = Reading(lux, loop.read_began_at, self._now())
+            reading = LuxReading(lux, loop.read_began_at, self._now())
             intent.observe_lux(reading, at_once=self._is_first("lux", lux))
         self._wake_on_news()
 

@@ -8,13 +8,13 @@ from typing import Any, Generic, TypeVar
 
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
-from ccfld.drivers.controller import Adopted, Controller, ResyncError
-from ccfld.drivers.state import Lamp, Orders, Report, Saved, Wanted
+from ccfld.drivers.chip import Adopted, ChipDriver, ResyncError
+from ccfld.drivers.messages import Lamp, Orders, Remembered, Report, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform, Port
 
-C = TypeVar("C", bound=Controller)
+C = TypeVar("C", bound=ChipDriver)
 
 # The waits before a chip's second and third try. The last outlasts an EEPROM write.
 _RETRY_WAITS_S = (0.002, EEPROM_WRITE_S + 0.005)
@@ -25,13 +25,13 @@ _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 class Cascade(ABC, Generic[C]):
     """A display's hardware. Every method blocks, and belongs on the display's worker."""
 
-    _chip_type: Callable[[Platform, Display, int, Saved], C]
+    _chip_type: Callable[[Platform, Display, int, Remembered], C]
 
     def __init__(
         self,
         platform: Platform,
         config: Display,
-        saved: Mapping[str, Saved],
+        saved: Mapping[str, Remembered],
         on_edge: Callable[[], None],
     ) -> None:
         self._clock = platform.clock
@@ -85,7 +85,7 @@ class Cascade(ABC, Generic[C]):
         burst = self._input.found_burst() if self._input else None
         return (burst, 0) if burst else None
 
-    def take_up(self, saved: Mapping[str, Saved]) -> None:
+    def take_up(self, saved: Mapping[str, Remembered]) -> None:
         for chip in self._chips:
             if chip.name in saved:
                 chip.take_up(saved[chip.name])
@@ -99,7 +99,7 @@ class Cascade(ABC, Generic[C]):
         """Make the hardware match `wanted`, writing only what differs."""
         self._begin(orders)
         chips = [chip for chip in self._chips if chip.may_try()]
-        failures: dict[Controller, int] = {}
+        failures: dict[ChipDriver, int] = {}
         first_failure_at = inf
         while True:
             try:

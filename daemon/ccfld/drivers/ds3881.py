@@ -17,10 +17,10 @@ from ccfld.chips import registers as r
 from ccfld.chips.encoding import decode, encode
 from ccfld.chips.parts import DS3881
 from ccfld.config.models import Display
-from ccfld.drivers.controller import Controller, ResyncError, WriteTestError
+from ccfld.drivers.chip import ChipDriver, ResyncError, WriteTestError
 from ccfld.drivers.ds3881_status import StatusRegister
 from ccfld.drivers.identity import ReservedBitsError, claim_shadow
-from ccfld.drivers.state import Saved
+from ccfld.drivers.messages import Remembered
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
@@ -44,8 +44,8 @@ class _Stale(NamedTuple):
     overdrive_ends_at: float = -inf
 
 
-class Ds3881(Controller):
-    def __init__(self, platform: Platform, display: Display, index: int, saved: Saved) -> None:
+class Ds3881(ChipDriver):
+    def __init__(self, platform: Platform, display: Display, index: int, saved: Remembered) -> None:
         super().__init__(platform, display, index, saved.lock)
         self._display = display
         # On a trusted part, reserved bits may read as anything.
@@ -199,7 +199,7 @@ class Ds3881(Controller):
         self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
         self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
 
-    def take_up(self, saved: Saved) -> None:
+    def take_up(self, saved: Remembered) -> None:
         super().take_up(saved)
         self._rebooted = not saved.this_boot
         found = self.idle_lcoc

@@ -8,7 +8,7 @@ from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.ds3881 import Ds3881
 from ccfld.drivers.identity import WrongDeviceError, identify
-from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Saved, Wanted
+from ccfld.drivers.messages import ChipReport, Lamp, Orders, Power, Remembered, Report, Wanted
 from ccfld.hardware.ports import Platform
 
 
@@ -19,7 +19,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
         self,
         platform: Platform,
         config: Display,
-        saved: Mapping[str, Saved],
+        saved: Mapping[str, Remembered],
         on_edge: Callable[[], None],
     ) -> None:
         super().__init__(platform, config, saved, on_edge)
@@ -194,7 +194,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
             lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
-            readings.append(Reading(lamp, faults, chip.dark, chip.registers(), *lasting))
+            readings.append(ChipReport(lamp, faults, chip.dark, chip.registers(), *lasting))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:

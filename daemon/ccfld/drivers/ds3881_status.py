@@ -1,7 +1,7 @@
 """A DS3881's SR1, read so that no single wrong byte decides anything."""
 
 from ccfld.chips.registers import SR1, Status
-from ccfld.drivers.controller import Controller, ResyncError
+from ccfld.drivers.chip import ChipDriver, ResyncError
 from ccfld.faults import Fault
 
 _SUPPLY = int(Status.SVML_RT | Status.SVMH_RT)
@@ -15,7 +15,7 @@ _SUPPLY_WORDS = {
 
 
 class StatusRegister:
-    def __init__(self, chip: Controller) -> None:
+    def __init__(self, chip: ChipDriver) -> None:
         self._chip = chip
         self._inverted = chip.config.inverted_supply_bits
         self.code = self._inverted  # as last read

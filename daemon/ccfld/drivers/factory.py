@@ -6,7 +6,7 @@ from typing import Any
 from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.ds3881_cascade import Ds3881Cascade
-from ccfld.drivers.state import Saved
+from ccfld.drivers.messages import Remembered
 from ccfld.drivers.tv import TvCascade
 from ccfld.hardware.ports import Platform
 
@@ -14,7 +14,7 @@ from ccfld.hardware.ports import Platform
 def make_cascade(
     platform: Platform,
     config: Display,
-    saved: Mapping[str, Saved],
+    saved: Mapping[str, Remembered],
     on_edge: Callable[[], None],
 ) -> Cascade[Any]:
     """`saved` is by controller. `on_edge` is called when FAULT changes."""

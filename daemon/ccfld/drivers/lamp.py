@@ -1,7 +1,7 @@
 """Follow a chip's strike, retry and give-up machine from the glimpses that SR1 or FAULT gives."""
 
 from ccfld.chips.registers import Status
-from ccfld.drivers.state import Lamp
+from ccfld.drivers.messages import Lamp
 from ccfld.faults import Fault
 
 _RETRIED = {

@@ -7,8 +7,8 @@ from ccfld.chips.encoding import decode, differences
 from ccfld.chips.registers import Status
 from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
-from ccfld.drivers.controller import Controller, ResyncError
-from ccfld.drivers.state import Lamp, Orders, Power, Reading, Report, Saved, Wanted
+from ccfld.drivers.chip import ChipDriver, ResyncError
+from ccfld.drivers.messages import ChipReport, Lamp, Orders, Power, Remembered, Report, Wanted
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
@@ -16,8 +16,8 @@ _SVM_PULSE_S = 0.05  # long enough for a filter capacitor on SVM
 _MOST_ATTEMPTS = 16
 
 
-class TvChip(Controller):
-    def __init__(self, platform: Platform, display: Display, index: int, saved: Saved) -> None:
+class TvChip(ChipDriver):
+    def __init__(self, platform: Platform, display: Display, index: int, saved: Remembered) -> None:
         # It gives no sign of a power-up, so a lock-out ends with the host's boot instead.
         super().__init__(platform, display, index, saved.lock if saved.this_boot else None)
         self.lock_has_lapsed = bool(saved.lock) and not saved.this_boot
@@ -26,7 +26,7 @@ class TvChip(Controller):
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
 
-    def take_up(self, saved: Saved) -> None:
+    def take_up(self, saved: Remembered) -> None:
         if saved.lock and saved.this_boot:
             self.watch.take_up(saved.lock)
         elif saved.lock and self.watch.untried:
@@ -172,7 +172,7 @@ class TvCascade(Cascade[TvChip]):
             failure = failure or self._gate_hazard() or self._unread_gates()
         return Report(tuple(self._reading(chip, lit) for chip in self._chips), failure)
 
-    def _reading(self, chip: TvChip, lit: bool) -> Reading:
+    def _reading(self, chip: TvChip, lit: bool) -> ChipReport:
         faults, lamp, ref = self._take_faults(chip), chip.watch.state, chip.config.fault_ref
         if ref is None:
             lamp = Lamp.LIT if lit else Lamp.OFF  # as far as anyone can tell
@@ -182,4 +182,4 @@ class TvCascade(Cascade[TvChip]):
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
         dark |= bool(self._gate_hazard()) and (self.can_restrike or self._psync_is_ours())
         receiver = chip.unprovisioned_receiver
-        return Reading(lamp, faults, dark, dict(chip.codes), chip.watch.lock, None, receiver)
+        return ChipReport(lamp, faults, dark, dict(chip.codes), chip.watch.lock, None, receiver)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from dbus_next.service import method, signal
 
 from ccfld import __version__, names
-from ccfld.bus.objects import Interface, Properties, caller
 from ccfld.chips.formulas import overdrive_current
+from ccfld.dbus.objects import Interface, Properties, caller
 from ccfld.display.controls import Controls
 from ccfld.display.display import Display
 from ccfld.display.health import Health

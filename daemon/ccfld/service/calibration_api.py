@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from dbus_next.service import method
 
 from ccfld import names
-from ccfld.bus.objects import Interface, caller
+from ccfld.dbus.objects import Interface, caller
 from ccfld.display.calibrator import Calibrator
 from ccfld.display.controls import Controls
 from ccfld.record import to_data

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ccfld import names
-from ccfld.bus.address import resolve
-from ccfld.bus.errors import BusUnavailableError
-from ccfld.bus.logind import LogindWatcher
-from ccfld.bus.server import Server
 from ccfld.config.files import FileError, read_bytes
 from ccfld.config.models import Config
 from ccfld.config.warnings import warnings
+from ccfld.dbus.address import resolve
+from ccfld.dbus.errors import BusUnavailableError
+from ccfld.dbus.logind import LogindWatcher
+from ccfld.dbus.server import Server
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
@@ -96,7 +96,7 @@ class _Daemon:
     def _find_bus(self) -> str:
         if self._options.bus != "private":
             return resolve(self._options.bus)
-        from ccfld.bus.private import PrivateBus
+        from ccfld.dbus.private import PrivateBus
 
         address = self._cleanup.enter_context(PrivateBus()).address
         log.info("started a private bus, which ccflctl finds by itself: %s", address)

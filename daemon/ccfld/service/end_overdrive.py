@@ -8,9 +8,9 @@ from pathlib import Path
 from ccfld.chips.registers import EEPROM_WRITE_S, LCOC
 from ccfld.config.files import read_bytes
 from ccfld.config.models import Config
-from ccfld.drivers.controller import ResyncError
+from ccfld.drivers.chip import ResyncError
 from ccfld.drivers.ds3881 import Ds3881
-from ccfld.drivers.state import Saved
+from ccfld.drivers.messages import Remembered
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
@@ -48,7 +48,7 @@ def end_overdrive_on(platform: Platform, configs: list[Config], state_dir: str |
     for display in (d for config in configs for d in config.display.values() if d.is_ds3881):
         for index, controller in enumerate(display.controller):
             lcoc = saved[controller.name].lcoc if controller.name in saved else None
-            with closing(Ds3881(platform, display, index, Saved(lcoc=lcoc))) as chip:
+            with closing(Ds3881(platform, display, index, Remembered(lcoc=lcoc))) as chip:
                 if outcome := _end(chip, platform):
                     outcomes.append(f"{chip.name}: {outcome}")
     return outcomes

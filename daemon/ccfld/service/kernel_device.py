@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable
 from functools import partial
 
-from ccfld.bus.errors import BusError
+from ccfld.dbus.errors import BusError
 from ccfld.display.controls import Controls
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import KernelDevice, Platform, Request

@@ -8,9 +8,9 @@ from typing import Any
 from dbus_next.service import method
 
 from ccfld import names
-from ccfld.bus.errors import INVALID_ARGS, BusError
-from ccfld.bus.objects import Interface
 from ccfld.config.files import FileError, parse_toml
+from ccfld.dbus.errors import INVALID_ARGS, BusError
+from ccfld.dbus.objects import Interface
 from ccfld.display.display import Display
 from ccfld.display.errors import require_range
 from ccfld.service.api import B, D, S, U

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Annotated, cast
 
 from ccfld.hardware.ports import Platform, Worker
+from ccfld.model.holds import Hold, Holds
 from ccfld.names import HOLDS_FILE
-from ccfld.policy.holds import Hold, Holds
 from ccfld.record import Record, Where, from_data, to_data
 from ccfld.state.format import Level
 from ccfld.text import printable

@@ -1,1 +1,1 @@
-"""Tools for the person designing or repairing a board: dump, design and doctor."""
+"""What ccflctl does. The daemon imports none of it."""

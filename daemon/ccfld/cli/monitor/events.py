@@ -5,7 +5,7 @@ from typing import Any
 
 from ccfld.cli import words
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor.feed import AWAY, View
+from ccfld.cli.monitor.feed import AWAY, Picture
 from ccfld.cli.status import display_json
 
 Event = dict[str, Any]  # "event" is its kind, and "text" says it all in words
@@ -14,7 +14,7 @@ _LEVEL = ("state", "power", "brightness", "actual_brightness", "cause", "why")
 _CONDITIONS = ("sensors", "auto", "night", "overdrive_percent", "thermal_cap", "frequency_step")
 
 
-def events(views: Iterable[View]) -> Iterator[Event]:
+def events(views: Iterable[Picture]) -> Iterator[Event]:
     """All that there is to say of a daemon when it appears, and after that its changes."""
     known: dict[object, Event] = {}
     for view in views:
@@ -47,7 +47,7 @@ def _fault(display: str, controller: str, kind: str, raised: bool) -> Event:
     return _event(f"fault-{what}", display, controller, f"fault {kind} {what}", kind=kind)
 
 
-def _facts(display: Properties, view: View) -> Iterator[Event]:
+def _facts(display: Properties, view: Picture) -> Iterator[Event]:
     name, plain = display["Name"], display_json(display)
     text = words.headline(display)
     if display["State"] in ("off", "fault"):

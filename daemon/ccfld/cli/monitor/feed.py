@@ -9,10 +9,10 @@ from typing import NamedTuple
 from dbus_next import Message
 
 from ccfld import names
-from ccfld.bus.address import resolve
-from ccfld.bus.connection import BROKER, OWNER_RULE
-from ccfld.bus.errors import BusError, BusUnavailableError
 from ccfld.cli.daemon import Daemon, NotRunningError, Properties
+from ccfld.dbus.address import resolve
+from ccfld.dbus.connection import BROKER, OWNER_RULE
+from ccfld.dbus.errors import BusError, BusUnavailableError
 
 AWAY = "ccfld has gone; waiting for it"
 
@@ -29,7 +29,7 @@ class FaultNews(NamedTuple):
     raised: bool
 
 
-class View(NamedTuple):
+class Picture(NamedTuple):
     """With no displays, the daemon is away."""
 
     displays: list[Properties]
@@ -37,7 +37,7 @@ class View(NamedTuple):
     fault: FaultNews | None = None  # what brought this view about, if it was a fault
 
 
-def follow(bus: str | None, only: list[str], *, gather: bool = False) -> Iterator[View]:
+def follow(bus: str | None, only: list[str], *, gather: bool = False) -> Iterator[Picture]:
     """A view at once, and another at each signal, for ever. The daemon must be there at first.
 
     With `gather`, signals that wait together give one view, so a slow reader never falls behind.
@@ -49,7 +49,7 @@ def follow(bus: str | None, only: list[str], *, gather: bool = False) -> Iterato
         mirror.load()
         yield from mirror.views(only, gather)
     while True:
-        yield View([], {})
+        yield Picture([], {})
         with _reconnect(address) as mirror:
             yield from mirror.views(only, gather)
 
@@ -93,7 +93,7 @@ class _Mirror(Daemon):
             for path, interfaces in self._objects.items()
         }
 
-    def views(self, only: list[str], gather: bool) -> Iterator[View]:
+    def views(self, only: list[str], gather: bool) -> Iterator[Picture]:
         """Until this daemon or its bus goes away."""
         yield self._view(only)
         with suppress(BusUnavailableError):
@@ -120,10 +120,10 @@ class _Mirror(Daemon):
             return FaultNews(display, controller, kind, signal.member == "FaultRaised")
         return None
 
-    def _view(self, only: list[str], fault: FaultNews | None = None) -> View:
+    def _view(self, only: list[str], fault: FaultNews | None = None) -> Picture:
         simulator = self._objects[names.ROOT_PATH][names.SIMULATOR_INTERFACE]
         lamps: dict[str, list[Lamp]] = {}
         for controller, channel, light, celsius in simulator["Lamps"]:
             lamps.setdefault(controller, []).append((channel, light, celsius))
         shown = fault if fault and (not only or fault.display in only) else None
-        return View(self.displays(only), lamps, shown)
+        return Picture(self.displays(only), lamps, shown)

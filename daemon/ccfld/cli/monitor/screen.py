@@ -12,7 +12,7 @@ from rich.text import Text
 
 from ccfld.cli import words
 from ccfld.cli.daemon import Properties
-from ccfld.cli.monitor.feed import AWAY, Lamp, View
+from ccfld.cli.monitor.feed import AWAY, Lamp, Picture
 from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 
@@ -24,7 +24,7 @@ _HOLDS_SHOWN = 3
 _COLOURS = {"lit": "green", "off": "dim", "degraded": "yellow", "striking": "yellow"}
 
 
-def show(views: Iterator[View]) -> None:
+def show(views: Iterator[Picture]) -> None:
     screen = _Screen(next(views))  # before the screen is taken, in case it fails
     with Live(screen, screen=True, auto_refresh=False) as live:
         signal.signal(signal.SIGWINCH, lambda *_: live.refresh())
@@ -40,7 +40,7 @@ def show(views: Iterator[View]) -> None:
 class _Screen:
     """What is too tall first loses its detail, and then its end, but never the recent faults."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: Picture) -> None:
         self.view = view
 
     def __rich_console__(
@@ -75,10 +75,10 @@ class _Canvas(NamedTuple):
         return _line(f"  {name:<7}", (bar, colour), f" {figure:>6}{note}")
 
 
-_Form = Callable[[Properties, View, _Canvas], Iterator[RenderableType]]
+_Form = Callable[[Properties, Picture, _Canvas], Iterator[RenderableType]]
 
 
-def _body(view: View, canvas: _Canvas, form: _Form) -> Iterator[RenderableType]:
+def _body(view: Picture, canvas: _Canvas, form: _Form) -> Iterator[RenderableType]:
     yield _line(
         ("ccfld", "bold"), " on a simulated board" if view.lamps else "", ("   q quits", "dim")
     )
@@ -116,7 +116,7 @@ def _summary(display: Properties, canvas: _Canvas) -> Iterator[RenderableType]:
     yield canvas.gauge("light", display["Light"], "yellow", f"{display['Light']:.1%}")
 
 
-def _in_brief(display: Properties, _: View, canvas: _Canvas) -> Iterator[RenderableType]:
+def _in_brief(display: Properties, _: Picture, canvas: _Canvas) -> Iterator[RenderableType]:
     yield from _summary(display, canvas)
     if conditions := words.conditions(display):
         yield _line("  ", ", ".join(conditions))
@@ -125,7 +125,7 @@ def _in_brief(display: Properties, _: View, canvas: _Canvas) -> Iterator[Rendera
         yield _line(f"  {controller['Name']}: ", _state(controller["State"]), (kinds, "red"))
 
 
-def _in_full(display: Properties, view: View, canvas: _Canvas) -> Iterator[RenderableType]:
+def _in_full(display: Properties, view: Picture, canvas: _Canvas) -> Iterator[RenderableType]:
     yield Text()
     yield from _summary(display, canvas)
     if conditions := words.conditions(display):
@@ -153,7 +153,7 @@ def _lamps(lamps: list[Lamp], canvas: _Canvas) -> RenderableType:
     return Padding(Text(" ").join(lights), (0, 0, 0, 4))
 
 
-def _recent_faults(view: View, canvas: _Canvas) -> Iterator[Text]:
+def _recent_faults(view: Picture, canvas: _Canvas) -> Iterator[Text]:
     history = sorted(
         (at, order, controller["Display"], controller["Name"], kind)
         for display in view.displays

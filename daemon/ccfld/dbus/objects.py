@@ -1,0 +1,148 @@
+"""The interfaces that a service exports, and the calls that reach them."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from typing import Any, ClassVar, TypeVar
+
+from dbus_next import ErrorType, Message, MessageType, PropertyAccess
+from dbus_next.introspection import Node
+from dbus_next.service import ServiceInterface, dbus_property
+
+from ccfld.dbus.connection import Connection
+from ccfld.dbus.errors import BusError
+from ccfld.dbus.mended import sendable
+
+T = TypeVar("T")
+Properties = Mapping[str, tuple[str, Callable[[T], object]]]
+"""The signature of each property, and how to read it from the interface's subject."""
+
+INTERVAL_S = 0.05
+_LEAD_S = 0.025  # even a slow board first carries out and answers the call that caused a change
+_STANDARD = "org.freedesktop.DBus"
+
+caller: ContextVar[str] = ContextVar("caller")
+"""The unique name of the client whose method call is running."""
+
+
+class Interface(ServiceInterface):
+    """Its properties are read-only, and any number of changes give few PropertiesChanged."""
+
+    properties: ClassVar[Properties[Any]] = {}
+    result_names: ClassVar[Mapping[str, str]] = {}  # by member; an annotation cannot give them
+
+    def __init_subclass__(cls) -> None:
+        for name, (signature, _) in cls.properties.items():
+            setattr(cls, name, _read_only(name, signature))
+
+    def __init__(self, path: str, name: str, subject: object) -> None:
+        super().__init__(name)
+        self.path, self._subject = path, subject
+        self._bus: Connection | None = None
+        self._announced: dict[str, object] = {}
+        self._timer: asyncio.TimerHandle | None = None
+        self._quiet_until = 0.0
+        described: Any = self.introspect()
+        results = {method.name: method.out_args for method in described.methods}
+        for member, args in (results | {s.name: s.args for s in described.signals}).items():
+            for arg, arg_name in zip(args, self.result_names.get(member, "").split(), strict=True):
+                arg.name, arg.direction = arg_name, arg.direction if member in results else None
+
+    def export(self, bus: Connection) -> None:
+        self._bus, self._announced = bus, self._read_all()
+        bus.export(self.path, self)
+
+    def changed(self) -> None:
+        """Note that properties may have changed. Those that did are announced."""
+        if self._timer is None and self._bus:
+            loop = asyncio.get_running_loop()
+            self._timer = loop.call_at(max(loop.time() + _LEAD_S, self._quiet_until), self.announce)
+
+    def announce(self) -> None:
+        """Send the noted changes now."""
+        timer, self._timer = self._timer, None
+        if timer is None or not (self._bus and self._bus.connected):
+            return None
+        timer.cancel()
+        self._quiet_until = asyncio.get_running_loop().time() + INTERVAL_S
+        if self._bus.congested:
+            return self.changed()
+        try:
+            before, self._announced = self._announced, self._read_all()
+            if news := {k: v for k, v in self._announced.items() if v != before.get(k)}:
+                self.emit_properties_changed(news)
+        except Exception as error:
+            self._bus.report_bug(f"the properties of {self.name}: {error!r}")
+
+    def read(self, name: str) -> object:
+        value = sendable(self.properties[name][1](self._subject))
+        if value != self._announced.get(name):
+            self._announced.pop(name, None)  # whoever saw a passing value must hear of its end
+        return value
+
+    def _read_all(self) -> dict[str, object]:
+        return {name: sendable(read(self._subject)) for name, (_, read) in self.properties.items()}
+
+
+def _read_only(name: str, signature: str) -> object:
+    def getter(self: Interface) -> object:
+        return self.read(name)
+
+    getter.__name__, getter.__annotations__ = name, {"return": signature}
+    return dbus_property(PropertyAccess.READ)(getter)
+
+
+class CallFilter:
+    """Sees each call before the library, which answers every mistake with UnknownMethod, routes
+    no call that names no interface, and does not tell a method who called."""
+
+    def __init__(self, root: str, interfaces: list[Interface]) -> None:
+        self._root, self._interfaces = root, interfaces
+        self._nodes: dict[str, Node] = {}
+
+    def __call__(self, call: Message) -> Message | None:
+        if call.message_type is not MessageType.METHOD_CALL:
+            return None
+        caller.set(call.sender)
+        # Peer is about the connection, so any path will do.
+        node = self._node("/" if call.interface == f"{_STANDARD}.Peer" else call.path)
+        _complete(call, node)
+        if call.member == "Introspect":  # the library takes main2 for a child of main
+            return Message.new_method_return(call, "s", [node.tostring()])
+        return None
+
+    def _node(self, path: str) -> Node:
+        if path not in self._nodes:
+            prefix = path.rstrip("/") + "/"
+            below = [i.path[len(prefix) :] for i in self._interfaces if i.path.startswith(prefix)]
+            own = [i.introspect() for i in self._interfaces if i.path == path]
+            if not (own or below):
+                raise BusError(ErrorType.UNKNOWN_OBJECT, f"there is no object {path}")
+            node = self._nodes[path] = Node.default()
+            standard = [i for i in node.interfaces if path == self._root or "Manager" not in i.name]
+            node.interfaces = own + standard
+            node.nodes = [Node(name) for name in sorted({rest.split("/")[0] for rest in below})]
+        return self._nodes[path]
+
+
+def _complete(call: Message, node: Node) -> None:
+    """Fill in the interfaces that the call leaves out, or raise what is wrong with it."""
+    named = _named(call.interface, call.path, node)
+    found = [(i.name, m.in_signature) for i in named for m in i.methods if m.name == call.member]
+    if not found:
+        where = call.interface or call.path
+        raise BusError(ErrorType.UNKNOWN_METHOD, f"{where} has no method {call.member}")
+    call.interface, takes = found[0]
+    if call.signature != takes:
+        text = f"{call.member} takes '{takes}', not '{call.signature}'"
+        raise BusError(ErrorType.INVALID_ARGS, text)
+    if call.interface == f"{_STANDARD}.Properties":
+        named = _named(call.body[0], call.path, node)
+        having = [i for i in named for p in i.properties if [p.name] == call.body[1:2]]
+        call.body[0] = (having or named)[0].name
+
+
+def _named(name: str | None, path: str, node: Node) -> list[Any]:
+    if interfaces := [each for each in node.interfaces if not name or each.name == name]:
+        return interfaces
+    raise BusError(ErrorType.UNKNOWN_INTERFACE, f"{path} has no interface {name}")

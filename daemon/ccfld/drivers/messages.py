@@ -1,0 +1,69 @@
+"""What goes into a driver, and what comes out."""
+
+from collections.abc import Mapping
+from enum import Enum, StrEnum, auto
+from typing import NamedTuple
+
+from ccfld.faults import Fault
+
+
+class Power(Enum):
+    LIT = auto()
+    OFF = auto()
+    ASLEEP = auto()  # off, and drawing as little as the wiring allows
+
+
+class Wanted(NamedTuple):
+    power: Power
+    burst: int  # from 1 to the display's `burst_codes`
+    current: int = 0  # LC
+    overdrive_steps: int = 0
+    frequency_step: int = 0
+
+
+class Orders(NamedTuple):
+    """What to do in one pass, besides matching the wanted state."""
+
+    poll: bool = False
+    restrike: frozenset[str] = frozenset()  # controllers, unless they are locked out
+    clear_faults: bool = False
+    resumed: bool = False  # the chips may have lost everything, and that is no fault
+    overdrive_s: float = 0.0  # what the chip's timer must cover, should overdrive start now
+
+
+class Remembered(NamedTuple):
+    """What an earlier daemon knew of one controller."""
+
+    lock: Fault | None = None
+    this_boot: bool = True
+    lcoc: int | None = None  # a DS3881's, outside our overdrive
+
+
+class Lamp(StrEnum):
+    UNKNOWN = "unknown"
+    OFF = "off"
+    STRIKING = "striking"  # after a fault, and not yet known to burn
+    LIT = "lit"
+    RETRYING = "retrying"
+    GIVEN_UP = "given-up"
+    LOCKED_OUT = "locked-out"  # given up, until ClearFaults or the chip powers up
+
+
+class ChipReport(NamedTuple):
+    """One controller after a pass."""
+
+    lamp: Lamp
+    faults: Mapping[Fault, str]  # with words for each
+    dark: bool  # none of its lamps is known to give light
+    registers: Mapping[int, int]
+    lock: Fault | None = None
+    lcoc: int | None = None  # as in `Remembered`
+    unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
+
+
+class Report(NamedTuple):
+    readings: tuple[ChipReport, ...]
+    failure: str | None  # why the wanted light is not on the lamps
+    overdrive_steps: int = 0
+    warning: str | None = None  # something is amiss that costs no light
+    overdrive_limit: int = 0  # the most steps that the lamps can take now

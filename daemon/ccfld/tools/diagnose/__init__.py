@@ -1,0 +1,1 @@
+"""Tools for the person designing or repairing a board: dump, design and doctor."""
