@@ -4,7 +4,7 @@ It runs before the daemon's slow imports, and is only a head start. Whatever it 
 do, the daemon does a moment later.
 """
 
-import json
+import os
 from collections.abc import Callable
 from contextlib import closing, suppress
 
@@ -13,7 +13,7 @@ from ccfld.chips.encoding import differences
 from ccfld.chips.parts import DS3881
 from ccfld.drivers.identity import WrongDeviceError, claim_shadow, identify
 from ccfld.hardware.ports import BusRef, Device, LineRef, OutputLine
-from ccfld.names import HOLDS_FILE
+from ccfld.names import HOLDS_NAME
 from ccfld.state import cache
 from ccfld.state.cache import Entry
 
@@ -61,15 +61,16 @@ def restore(
 
 def _is_kept_dark(folder: str, boot: str) -> bool:
     """Whether a daemon of this boot left a display switched off or blanked, to stay so."""
+    if not os.path.exists(os.path.join(folder, HOLDS_NAME)):
+        return False  # as at every boot, which is spared the import
+    from ccfld.state.format import HOLDS_FILE, join, read_holds
+
     try:
-        with open(f"{folder}/{HOLDS_FILE}", "rb") as file:
-            kept = json.load(file)
-        return bool(kept["boot"] == boot) and any(
-            not display["power"] or any(hold["blank"] for hold in display["holds"])
-            for display in kept["displays"].values()
-        )
-    except (OSError, ValueError, RecursionError, KeyError, TypeError, AttributeError):
+        document = read_holds(folder, boot)
+    except (OSError, ValueError):
         return False
+    displays = join({HOLDS_FILE: document}).displays.values() if document else ()
+    return any(not each.power or any(hold.blank for hold in each.holds) for each in displays)
 
 
 def _restore(entry: Entry, open_device: OpenDevice) -> bool:

@@ -14,7 +14,7 @@ ERROR_PREFIX = f"{BUS_NAME}.Error"
 
 CONFIG_FILE = "/etc/ccfld/ccfld.toml"
 STATE_DIR = "/var/lib/ccfld"
-HOLDS_FILE = "holds.json"  # in the runtime folder
+HOLDS_NAME = "holds.json"  # in the runtime folder
 EXAMPLES_DIR = "/usr/share/ccfld/examples"
 EMBEDDED_BOARD = "config/car.toml"  # a resource, simulated when no configuration is given
 UNIT = "ccfld.service"

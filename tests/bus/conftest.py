@@ -22,7 +22,7 @@ from support.client import Client
 class LampInterface(Interface):
     properties = {
         "Level": ("u", lambda lamp: lamp.level),
-        "Faults": ("a(ss)", lambda lamp: lamp.faults),
+        "Faults": ("a(ss)", lambda lamp: list(lamp.faults)),
     }
     result_names = dict.fromkeys(["SetSlowly", "Echo", "Divide", "Hold"], "result")
     result_names["Fault"] = "controller kind"

@@ -125,13 +125,13 @@ def test_bad_calls_get_named_errors_and_leave_no_log(lamp, client, caplog):
     assert not caplog.records
 
 
-def test_a_bug_is_logged_once_and_hidden_from_the_caller(lamp, client, caplog):
-    failures = [error_of(client, *lamp.method("Divide"), "ii", 1, 0) for _ in range(3)]
+def test_a_bug_reaches_the_event_loop_and_is_hidden_from_the_caller(lamp, client):
+    bugs = []
+    lamp.loop.set_exception_handler(lambda _, context: bugs.append(context["exception"]))
+    failure = error_of(client, *lamp.method("Divide"), "ii", 1, 0)
 
-    assert {failure.name for failure in failures} == {FAILED}
-    assert "zero" not in failures[0].text
-    [record] = caplog.records
-    assert "by zero" in record.message
+    assert (failure.name, "zero" in failure.text) == (FAILED, False)
+    assert [type(bug) for bug in bugs] == [ZeroDivisionError]
 
 
 def test_a_bug_in_a_property_is_hidden_from_the_caller_too(lamp, client, caplog):

@@ -4,7 +4,6 @@ from dataclasses import replace
 import pytest
 
 from ccfld.cli.main import main
-from ccfld.display.calibrator import Calibrator
 from ccfld.simulator.spec import LampSpec, PhotodiodeSpec
 from support.boards import Bench
 
@@ -13,10 +12,10 @@ class CalibratedBench(Bench):
     """A `Fixture` in virtual time."""
 
     def fix_codes(self, burst, current, owner=":1.7"):
-        self.call(Calibrator(self.controls()).fix_codes, owner, burst, current)
+        self.call(self.controls().fix_codes, owner, burst, current)
 
     def sample(self):
-        return self.call(Calibrator(self.controls()).sample, ":1.7")
+        return self.call(self.controls().sample, ":1.7")
 
     def now(self):
         return self.clock.now()

@@ -24,40 +24,14 @@ def test_jobs_run_in_order_off_the_loop_and_finish_on_it(loop, worker):
     assert results == [(n, "under-test", threading.current_thread()) for n in range(50)]
 
 
-@pytest.mark.parametrize("every_s", [0, 0.001])
-def test_an_escaped_error_reaches_the_loop_and_the_worker_lives_on(loop, worker, every_s):
+def test_an_escaped_error_reaches_the_loop_and_the_worker_lives_on(loop, worker):
     results = []
-    worker.submit(lambda: 1 / 0, results.append, every_s)
+    worker.submit(lambda: 1 / 0, results.append)
     loop.run_until(lambda: loop.errors)
     worker.submit(lambda: "next", results.append)
     loop.run_until(lambda: results)
     assert results == ["next"]
     assert isinstance(loop.errors.pop()["exception"], ZeroDivisionError)
-
-
-def test_a_repeated_job_reports_its_first_result_alone(loop, worker):
-    answers, results = [None, None, "news", "more news"], []
-    worker.submit(lambda: answers.pop(0), results.append, every_s=0.001)
-    loop.run_until(lambda: results)
-    worker.submit(lambda: "next", results.append)
-    loop.run_until(lambda: len(results) == 2)
-    assert (results, answers) == (["news", "next"], ["more news"])
-
-
-def test_a_turn_that_passes_as_the_wait_begins_is_not_waited_for_for_ever(loop, worker):
-    results = []
-    for n in range(1000):
-        worker.submit(lambda n=n: n, results.append, every_s=1e-7)
-        loop.run_until(lambda n=n: len(results) > n)
-    assert results == list(range(1000))
-
-
-def test_the_next_job_ends_a_repeated_one_without_waiting_for_its_turn(loop, worker):
-    results = []
-    worker.submit(lambda: "late", results.append, every_s=1e6)
-    worker.submit(lambda: "next", results.append)
-    loop.run_until(lambda: results)
-    assert results == ["next"]
 
 
 def test_a_hung_worker_outlives_the_loop_then_finishes_what_it_had(loop, worker):

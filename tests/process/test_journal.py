@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ccfld.display import fault_log
 from ccfld.faults import Fault
+from ccfld.service import fault_log
 from ccfld.service.daemon import WARNING_ID
 from support.boards import OVERDRIVE, toml
 from support.daemon import BIN, ROOT, DaemonProcess, run

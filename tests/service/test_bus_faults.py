@@ -6,7 +6,7 @@ import itertools
 import pytest
 
 from ccfld.dbus.errors import BusError
-from ccfld.display.errors import HARDWARE
+from ccfld.service.errors import HARDWARE
 from support.boards import BLC, CR1, EMIC, toml
 
 ERRNOS = "ENXIO EREMOTEIO EIO EAGAIN ETIMEDOUT EBUSY ESHUTDOWN EOPNOTSUPP EBADMSG EPROTO ENODEV"

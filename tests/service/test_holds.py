@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ccfld.dbus.errors import LIMITS_EXCEEDED, BusError
-from ccfld.display.errors import UNKNOWN_HOLD
+from ccfld.service.errors import UNKNOWN_HOLD
 from support.boards import TEMPERATURE, Bench, cie, toml
 
 CAMERA, IDLE = ":1.1", ":1.2"

@@ -434,6 +434,18 @@ def test_a_failed_lamp_does_not_make_the_others_burn_harder(car, wiring, chips, 
     assert max(watch(lit, 60, 0.5, lambda _: neighbour.drive)) <= drive
 
 
+@pytest.mark.parametrize("seconds", range(30, 34))
+def test_an_unreported_lamp_failure_is_no_ageing_wherever_it_falls_in_a_batch(car, seconds):
+    diode = replace(POOR_DIODE, noise=0.01)
+    lit = car(f"{SENSED}\n{PSYNC}", 25, 500, diode=diode, chips=["DS3988"], each="")
+    lit.run_for(seconds)
+    neighbour = lit.board.lamps()[-1]
+    drive = neighbour.drive
+    lit.board.break_lamp("upper", "open")
+
+    assert max(watch(lit, 30, 0.5, lambda _: neighbour.drive)) <= drive
+
+
 def test_the_correction_is_remembered(car):
     lit = car(SENSED, 25, 500, aged(0.75))
     lit.run_for(20)

@@ -321,8 +321,12 @@ def test_it_does_not_start_while_a_release_of_the_budget_is_on_its_way_to_the_di
     held = []
 
     class SlowDisk(InlineWorker):
-        def submit(self, job, done, every_s=0):
-            held.append(job) if held and not every_s else super().submit(job, done, every_s)
+        def submit(self, job, done):
+            def finish(result):
+                is_save = not isinstance(result, bool)  # a look at the folder says yes or no
+                held.append(job) if held and is_save else done(result)
+
+            super().submit(job, finish)
 
     car = make(toml(OVERDRIVE), start=False)
     car.make_worker = lambda name: SlowDisk() if name == "state" else InlineWorker()

@@ -121,7 +121,7 @@ def test_a_file_that_cannot_be_trusted_leaves_the_screen_lit(car, damage, caplog
 
 def test_a_write_that_fails_leaves_no_old_darkness_behind(car, caplog):
     car.set_power(False)
-    (car.state_dir / "holds.json.new").mkdir()
+    (car.state_dir / ".holds.json.new").mkdir()
     car.set_power(True)
     car.hold(CAMERA, "camera", 900, 1000)
     assert car["ActualBrightness"] == 900

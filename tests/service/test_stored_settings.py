@@ -5,8 +5,8 @@ import logging
 import pytest
 
 from ccfld.dbus.errors import BusError
-from ccfld.display.fault_log import UNPROVISIONED_RECEIVER_ID
 from ccfld.service.end_overdrive import end_overdrive_on
+from ccfld.service.fault_log import UNPROVISIONED_RECEIVER_ID
 from ccfld.simulator.spec import Readings
 from support.boards import CR1, DAC, EMIC, ENABLE, FAULT, LCOC, TEMPERATURE, each_chip, toml
 

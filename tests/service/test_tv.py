@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from ccfld.dbus.errors import BusError
-from ccfld.display.errors import NOT_SUPPORTED
 from ccfld.resources import resource
+from ccfld.service.errors import NOT_SUPPORTED
 from support.boards import CR1, DAC, ENABLE, FAULT, FILTER, PSYNC, cie, toml
 
 
@@ -27,12 +27,12 @@ def test_every_example_gives_light_and_reports_a_fault(make, path):
     for name, display in board.config.display.items():
         board.call(board.controls(name).set_brightness, 1000)
         assert board.board.light(name) == pytest.approx(1, abs=0.002)
-        assert board.controls(name).display.faults == []
+        assert board.controls(name).display.view.faults == []
 
         last = display.controller[-1].name
         board.board.break_lamp(last, "open")
         board.run_for(15)
-        assert last in dict(board.controls(name).display.faults)
+        assert last in dict(board.controls(name).display.view.faults)
         assert board.board.light(name) < 0.99
 
 

@@ -41,7 +41,7 @@ class Stage(Rig):
         self.transfers = 0
 
     def _actual_level(self, display):
-        return self.service.displays[display.name].outcome.level if self.running else None
+        return self.service.displays[display.name].view.outcome.level if self.running else None
 
     def _was_reset(self, chip):
         for check in self._checks:

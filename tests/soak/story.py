@@ -137,8 +137,10 @@ class _Story:
         stays_cold = self._winter and self._rng.random() < 0.7
         celsius = self._rng.choice(_CELSIUS[:3] if stays_cold else _CELSIUS)
         # A step before the first reading would pass for how it had been all through a sleep.
-        planners = [display.planner for display in self.stage.service.displays.values()]
-        if not any(p.config.luminance.efficiency and p.celsius is None for p in planners):
+        regulated = [
+            d for d in self.stage.service.displays.values() if d.config.luminance.efficiency
+        ]
+        if all("temperature" in dict(display.view.sensors) for display in regulated):
             self._set_temperature(celsius)
         self.stage.board.set_lux(self._rng.choice((0, 30, 500, 20_000)))
         self.stage.board.set_night(self._rng.random() < 0.3)
@@ -240,7 +242,7 @@ class _Story:
             stage.wait(_SETTLED_S)
 
     def _complaint(self, display):
-        brightness = self.stage.service.displays[display.name].planner.intent.level
+        brightness = self.stage.service.displays[display.name].view.level
         return self.stage.light.complaint(display, brightness)
 
     def _stale_fault(self):

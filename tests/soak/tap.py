@@ -55,19 +55,16 @@ class _Tap:
 class _Worker(_Tap):
     """A job is one pass over a display's hardware. A killed one never ends."""
 
-    def submit(self, job, done, every_s=0):
+    def submit(self, job, done):
         def begin():
             self._watcher.job_began(self._name)
-            result = job()
-            if every_s and result is None:
-                self._watcher.job_ended(self._name)
-            return result
+            return job()
 
         def end(result):
             done(result)
             self._watcher.job_ended(self._name)
 
-        self._port.submit(begin, end, every_s)
+        self._port.submit(begin, end)
 
 
 class _Device(_Tap):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ccfld import first_light
 from ccfld.config.load import parse
-from ccfld.service.api import ControllerInterface, DisplayInterface
+from ccfld.service.api import ControllerInterface, DisplayInterface, RunningController
 from ccfld.service.simulated import board_spec
 from ccfld.tools.scenario.rig import Rig
 
@@ -107,9 +107,12 @@ class Bench(Rig):
         return read(self.controls().display)
 
     def controller(self, name):
-        displays = self.service.displays.values()
-        [health] = [h for d in displays for h in d.controllers if h.name == name]
-        return {name: read(health) for name, (_, read) in ControllerInterface.properties.items()}
+        [subject] = [
+            RunningController(display, display.controller_names.index(name))
+            for display in self.service.displays.values()
+            if name in display.controller_names
+        ]
+        return {name: read(subject) for name, (_, read) in ControllerInterface.properties.items()}
 
     @property
     def light(self):

@@ -25,7 +25,7 @@ def settled_levels(car):
 class SlowSensor(InlineWorker):
     """A read takes a second, and mixes the light at its start with that at its end."""
 
-    def submit(self, job, done, every_s=0):
+    def submit(self, job, done):
         early = job()
 
         def finish():

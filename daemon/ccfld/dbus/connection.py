@@ -9,6 +9,7 @@ from dbus_next import AuthError, ErrorType, Message, MessageType
 
 from ccfld.dbus.errors import BusError, BusUnavailableError
 from ccfld.dbus.mended import MendedBus
+from ccfld.tasks import report_bug
 from ccfld.text import printable
 
 BROKER = "org.freedesktop.DBus"
@@ -61,8 +62,15 @@ class Connection(MendedBus):
 
     def on_signal(self, listener: Callable[[Message], None]) -> None:
         """Anyone can address a signal to us, so the listener checks its sender."""
-        kind = MessageType.SIGNAL
-        self.add_message_handler(lambda m: listener(m) if m.message_type is kind else None)
+
+        def handle(message: Message) -> None:
+            try:
+                if message.message_type is MessageType.SIGNAL:
+                    listener(message)
+            except Exception as error:  # the library would log it and carry on
+                report_bug(f"the handler of {message.member}", error)
+
+        self.add_message_handler(handle)
 
     def lost(self) -> BusUnavailableError:
         return BusUnavailableError(

@@ -3,14 +3,14 @@
 import asyncio
 import logging
 import os
-from collections.abc import Awaitable, Callable, Coroutine
-from typing import Any
+from collections.abc import Awaitable, Callable
 
 from dbus_next import ErrorType, Message
 
 from ccfld.dbus.connection import BROKER, Connection
 from ccfld.dbus.errors import BusError
 from ccfld.errors import CcfldError
+from ccfld.tasks import spawn
 
 log = logging.getLogger(__name__)
 
@@ -41,20 +41,14 @@ class LogindWatcher:
         self._owner: str | None = None  # empty while logind is away, and None until that is known
         self._lock: int | None = None
         self._was_refused = False
-        self._sleep: asyncio.Task[None] | None = None  # its preparation; kept until the wake-up
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._sleep: asyncio.Future[None] | None = None  # its preparation; kept until the wake-up
 
     def attach(self, bus: Connection) -> None:
         """Follow logind for as long as this connection lasts. It must match `OWNER_RULE`."""
         self._bus, self._owner = bus, None
         bus.on_signal(self._on_signal)
         bus.ended.add_done_callback(lambda _: self._set_owner(""))
-        self._spawn(self._find_logind())
-
-    def _spawn(self, job: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        self._tasks.add(task := asyncio.create_task(job))
-        task.add_done_callback(self._tasks.discard)
-        return task
+        spawn(self._find_logind())
 
     async def _find_logind(self) -> None:
         try:
@@ -75,7 +69,7 @@ class LogindWatcher:
             if not signal.body[0]:
                 self._wake()
             elif self._sleep is None:
-                self._sleep = self._spawn(self._prepare())
+                self._sleep = spawn(self._prepare())
 
     def _set_owner(self, owner: str) -> None:
         self._owner, self._was_refused = owner, False
@@ -83,11 +77,11 @@ class LogindWatcher:
         if self._sleep:  # whoever announced the sleep will never announce its end
             self._wake()
         elif owner:
-            self._spawn(self._take_lock(owner))
+            spawn(self._take_lock(owner))
 
     async def _prepare(self) -> None:
         this = asyncio.current_task()
-        _, late = await asyncio.wait([self._spawn(self._power_down(this))], timeout=PATIENCE_S)
+        _, late = await asyncio.wait([spawn(self._power_down(this))], timeout=PATIENCE_S)
         if self._sleep is this:
             if late:
                 log.warning("not ready for sleep after %g s; letting it go ahead", PATIENCE_S)
@@ -95,17 +89,14 @@ class LogindWatcher:
 
     async def _power_down(self, sleep: object) -> None:
         if self._sleep is sleep:  # or it was over before this task could start
-            try:
-                await self._before_sleep()
-            except Exception:
-                log.exception("could not prepare for sleep")
+            await self._before_sleep()
             if self._sleep is None:
                 self._after_sleep()
 
     def _wake(self) -> None:
         self._sleep = None
         if self._owner:
-            self._spawn(self._take_lock(self._owner))
+            spawn(self._take_lock(self._owner))
         self._after_sleep()
 
     async def _take_lock(self, owner: str) -> None:
@@ -118,7 +109,7 @@ class LogindWatcher:
                 return
             if error.name == ErrorType.NO_REPLY.value:
                 await asyncio.sleep(1)  # it was the broker's patience that ran out
-                self._spawn(self._take_lock(owner))
+                spawn(self._take_lock(owner))
             elif not self._was_refused:
                 self._was_refused = True
                 log.warning(

@@ -15,12 +15,14 @@ from dbus_next import DBusError, ErrorType, Message, MessageFlag, MessageType, S
 from dbus_next.aio import MessageBus
 
 from ccfld.dbus.errors import LIMITS_EXCEEDED, BusError
+from ccfld.tasks import report_bug
 
 log = logging.getLogger(__name__)
 
 MAX_CALL_BYTES = 129 * 1024  # 128 KiB of arguments, and a header
 MAX_WAITING_CALLS = 32_768
 MAX_QUEUED_SIGNALS = 10_000
+_INTERNAL = "internal error; see the log"
 
 
 def sendable(value: Any) -> Any:
@@ -30,6 +32,19 @@ def sendable(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: sendable(item) for key, item in value.items()}
     return [sendable(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def as_reply(what: str, error: BaseException) -> DBusError:
+    """The error for a caller. Any that our code did not mean for one is reported as a bug."""
+    if isinstance(error, DBusError):
+        return error
+    report_bug(what, error)
+    return BusError(ErrorType.FAILED, _INTERNAL)
+
+
+def _drop_reply(future: asyncio.Future[Any]) -> None:
+    if not future.cancelled() and (error := future.exception()):
+        as_reply("a call that wants no reply", error)
 
 
 class _Socket(socket.socket):
@@ -85,8 +100,8 @@ class MendedBus(MessageBus):
     def send(self, msg: Message) -> None:
         """The library's queue has no limit, and its errors show tracebacks to callers."""
         if msg.error_name in (ErrorType.SERVICE_ERROR.value, ErrorType.INTERNAL_ERROR.value):
-            self.report_bug(msg.body[0])
-            msg.error_name, msg.body = ErrorType.FAILED.value, ["internal error; see the log"]
+            self._log_failure(msg.body[0])
+            msg.error_name, msg.body = ErrorType.FAILED.value, [_INTERNAL]
         elif msg.error_name:
             msg.body = sendable(msg.body)
         full = self._writer.messages.qsize() >= MAX_QUEUED_SIGNALS
@@ -99,11 +114,11 @@ class MendedBus(MessageBus):
             if not self.congested:
                 self._write()
 
-    def report_bug(self, words: str) -> None:
-        """Once a minute at most, since a caller can repeat it at will."""
+    def _log_failure(self, words: str) -> None:
+        """A message has tripped the library up. Callers can repeat that, so log it seldom."""
         if monotonic() >= self._quiet_until:
             self._quiet_until = monotonic() + 60
-            log.error("bug while serving D-Bus: %s", words)
+            log.error("dbus-next failed on a message: %s", words)
 
     def _write(self) -> None:
         self._writer.write_callback()
@@ -159,7 +174,7 @@ class MendedBus(MessageBus):
             self._process_message(msg)
         except Exception as error:
             if not isinstance(error, DBusError):
-                self.report_bug(repr(error))
+                self._log_failure(repr(error))
 
     def _make_method_handler(self, interface: Any, method: Any) -> Callable[[Message, Any], None]:
         """A task for each call would let a later Get overtake it, and there would be no limit."""
@@ -171,22 +186,26 @@ class MendedBus(MessageBus):
         def on_done(call: Message, future: asyncio.Future[Any]) -> None:
             self._waiting_calls -= 1
             try:
-                if error := future.exception():  # raising it would lengthen its shared traceback
-                    self._send_reply(call).send_error(error)
-                else:
+                # Raising the future's error would lengthen the traceback that its callers share.
+                if not (error := future.exception()):
                     self.send(answer(call, future.result()))
-            except (Exception, asyncio.CancelledError) as error:
-                self._send_reply(call).send_error(RuntimeError(repr(error)))
+            except (Exception, asyncio.CancelledError) as failure:
+                error = failure
+            if error:
+                self._send_reply(call).send_error(as_reply(method.name, error))
 
         def handle(call: Message, send_reply: Any) -> None:
             if self._waiting_calls >= MAX_WAITING_CALLS and method in self._slow_methods:
                 raise BusError(LIMITS_EXCEEDED, "too many calls are waiting; try again later")
-            result = method.fn(interface, *call.body)
+            try:
+                result = method.fn(interface, *call.body)
+            except Exception as error:
+                raise as_reply(method.name, error) from None
             if not isinstance(result, asyncio.Future):
                 send_reply(answer(call, result))
             elif call.flags & MessageFlag.NO_REPLY_EXPECTED:
-                result.remove_done_callback(asyncio.Future.exception)  # once is enough
-                result.add_done_callback(asyncio.Future.exception)  # or asyncio would log it
+                result.remove_done_callback(_drop_reply)  # once is enough
+                result.add_done_callback(_drop_reply)
             else:
                 self._waiting_calls += 1
                 self._slow_methods.add(method)

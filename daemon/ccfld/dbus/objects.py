@@ -11,11 +11,11 @@ from dbus_next.service import ServiceInterface, dbus_property
 
 from ccfld.dbus.connection import Connection
 from ccfld.dbus.errors import BusError
-from ccfld.dbus.mended import sendable
+from ccfld.dbus.mended import as_reply, sendable
 
 T = TypeVar("T")
 Properties = Mapping[str, tuple[str, Callable[[T], object]]]
-"""The signature of each property, and how to read it from the interface's subject."""
+"""The signature of each property, and how to read a value that never changes in place."""
 
 INTERVAL_S = 0.05
 _LEAD_S = 0.025  # even a slow board first carries out and answers the call that caused a change
@@ -62,26 +62,29 @@ class Interface(ServiceInterface):
         """Send the noted changes now."""
         timer, self._timer = self._timer, None
         if timer is None or not (self._bus and self._bus.connected):
-            return None
+            return
         timer.cancel()
         self._quiet_until = asyncio.get_running_loop().time() + INTERVAL_S
         if self._bus.congested:
-            return self.changed()
-        try:
-            before, self._announced = self._announced, self._read_all()
-            if news := {k: v for k, v in self._announced.items() if v != before.get(k)}:
-                self.emit_properties_changed(news)
-        except Exception as error:
-            self._bus.report_bug(f"the properties of {self.name}: {error!r}")
+            self.changed()
+            return
+        before, self._announced = self._announced, self._read_all()
+        if news := {k: sendable(v) for k, v in self._announced.items() if v != before.get(k)}:
+            self.emit_properties_changed(news)
 
     def read(self, name: str) -> object:
-        value = sendable(self.properties[name][1](self._subject))
+        try:
+            value = self.properties[name][1](self._subject)
+        except Exception as error:
+            raise as_reply(f"the property {name}", error) from None
         if value != self._announced.get(name):
             self._announced.pop(name, None)  # whoever saw a passing value must hear of its end
-        return value
+            self.changed()
+        return sendable(value)
 
     def _read_all(self) -> dict[str, object]:
-        return {name: sendable(read(self._subject)) for name, (_, read) in self.properties.items()}
+        subject = self._subject
+        return {name: read(subject) for name, (_, read) in self.properties.items()}
 
 
 def _read_only(name: str, signature: str) -> object:

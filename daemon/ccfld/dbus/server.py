@@ -11,6 +11,7 @@ from ccfld.dbus.connection import BROKER, OWNER_RULE, Connection
 from ccfld.dbus.errors import BusError, BusUnavailableError, NameTakenError
 from ccfld.dbus.objects import CallFilter, Interface
 from ccfld.errors import CcfldError
+from ccfld.tasks import spawn
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +26,8 @@ class Server:
         self.on_connection: Callable[[Connection], None] = lambda bus: None
         self._address, self._name, self._root = address, name, root
         self._bus: Connection | None = None
-        self._keeper: asyncio.Task[None] | None = None
-        self._clients: dict[str, asyncio.Task[None]] = {}
+        self._keeper: asyncio.Future[None] | None = None
+        self._clients: dict[str, asyncio.Future[None]] = {}
 
     async def start(self) -> None:
         """Connect and take the name, or raise NameTakenError or BusUnavailableError."""
@@ -44,7 +45,7 @@ class Server:
 
     def keep_connected(self) -> None:
         """From now on, connect in the background whenever the connection is missing."""
-        self._keeper = asyncio.create_task(self._keep_connected())
+        self._keeper = spawn(self._keep_connected())
 
     def close(self) -> None:
         """Announce the last changes and leave the bus. Watched clients are not reported."""
@@ -59,7 +60,7 @@ class Server:
     def watch_client(self, client: str) -> None:
         """Have `on_client_gone` called, later and once, when this unique name is off the bus."""
         if self._bus and client not in self._clients:
-            self._clients[client] = asyncio.create_task(self._check(self._bus, client))
+            self._clients[client] = spawn(self._check(self._bus, client))
 
     async def _take_name(self, bus: Connection) -> None:
         try:
@@ -97,7 +98,7 @@ class Server:
             log.info("connected to D-Bus as %s", self._name)
 
     async def _check(self, bus: Connection, client: str) -> None:
-        """It may have left before we joined."""
+        """The client may have left before we began to watch it."""
         with suppress(CcfldError):
             if not await bus.ask_broker("NameHasOwner", "s", client):
                 self._report_gone(client)

@@ -1,7 +1,7 @@
 """What the drivers of all cascades share: one pass, which starts again whenever a chip is lost."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from math import inf
 from typing import Any, Generic, TypeVar
@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
 from ccfld.drivers.chip import Adopted, ChipDriver, ResyncError
-from ccfld.drivers.messages import Lamp, Orders, Remembered, Report, Wanted
+from ccfld.drivers.messages import Abilities, Lamp, Orders, Report, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform, Port
@@ -25,21 +25,12 @@ _RETRYING_S = 1.0  # on a hung bus, more tries would only delay the bad news
 class Cascade(ABC, Generic[C]):
     """A display's hardware. Every method blocks, and belongs on the display's worker."""
 
-    _chip_type: Callable[[Platform, Display, int, Remembered], C]
+    _chip_type: Callable[[Platform, Display, int], C]
 
-    def __init__(
-        self,
-        platform: Platform,
-        config: Display,
-        saved: Mapping[str, Remembered],
-        on_edge: Callable[[], None],
-    ) -> None:
+    def __init__(self, platform: Platform, config: Display, on_edge: Callable[[], None]) -> None:
         self._clock = platform.clock
         self._config = config
-        self._chips = [
-            self._chip_type(platform, config, n, saved[c.name])
-            for n, c in enumerate(config.controller)
-        ]
+        self._chips = [self._chip_type(platform, config, n) for n in range(len(config.controller))]
         self._fault_lines = {
             ref: Wire(f"the FAULT line {ref}", partial(platform.open_input, ref, on_edge))
             for ref in (controller.fault_ref for controller in config.controller)
@@ -63,17 +54,10 @@ class Cascade(ABC, Generic[C]):
         return max(chip.transferred_at for chip in self._chips)
 
     @property
-    def can_restrike(self) -> bool:
-        """Whether it can clear a chip's fault, so that the lamp is struck again."""
-        return self._enable is not None
-
-    @property
-    def can_switch_off(self) -> bool:
-        return self.can_restrike or bool(self._input and self._input.on_psync)
-
-    def frequency_step_obstacle(self) -> str | None:
-        """Why it cannot step its lamp frequency."""
-        return "only the DS3881 can step its lamp frequency"
+    def abilities(self) -> Abilities:
+        has_line = self._enable is not None
+        can_switch_off = has_line or bool(self._input and self._input.on_psync)
+        return Abilities(has_line, can_switch_off, "only the DS3881 can step its lamp frequency")
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns a chip. It makes no transfer."""
@@ -84,11 +68,6 @@ class Cascade(ABC, Generic[C]):
         """The burst and LC that a bootloader or an earlier daemon left, if they can be read."""
         burst = self._input.found_burst() if self._input else None
         return (burst, 0) if burst else None
-
-    def take_up(self, saved: Mapping[str, Remembered]) -> None:
-        for chip in self._chips:
-            if chip.name in saved:
-                chip.take_up(saved[chip.name])
 
     def close(self) -> None:
         ports: list[Port] = [*self._chips, *self._fault_lines.values(), *self._outputs]
@@ -121,6 +100,9 @@ class Cascade(ABC, Generic[C]):
         return self._report(wanted)
 
     def _begin(self, orders: Orders) -> None:
+        for chip in self._chips if orders.remembered else ():
+            if chip.name in orders.remembered:
+                chip.recall(orders.remembered[chip.name])
         self._to_restrike = set() if orders.clear_faults else self._to_restrike | orders.restrike
         if orders.resumed:
             for output in self._outputs:

@@ -55,12 +55,10 @@ class Foreign(NamedTuple):
 
 
 class ChipDriver(ABC):
-    def __init__(
-        self, platform: Platform, display: Display, index: int, lock: Fault | None
-    ) -> None:
+    def __init__(self, platform: Platform, display: Display, index: int) -> None:
         self.config = display.controller[index]
         self.name = self.config.name
-        self.watch = LampWatch(lock)
+        self.watch = LampWatch()
         self.found: Settings = full_settings(display, index)  # assumed, until it has been read
         self.unprovisioned_receiver = False
         self.mode: Adopted | Absent | Foreign | None = None  # None until the first pass ends
@@ -74,10 +72,10 @@ class ChipDriver(ABC):
         self._device: Device | None = None
         self._failed_probes: Counter[type[WrongDeviceError]] = Counter()
 
-    def take_up(self, saved: Remembered) -> None:
-        """Saved state has come late. A power-up that we have seen since has ended its lock-out."""
+    def recall(self, saved: Remembered) -> None:
+        """Take in saved state. A power-up that we have seen since has ended its lock-out."""
         if saved.lock and (saved.this_boot or not self.identified):
-            self.watch.take_up(saved.lock)
+            self.watch.recall(saved.lock)
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns the chip. Other failures can wait."""

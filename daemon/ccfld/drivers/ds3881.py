@@ -45,8 +45,8 @@ class _Stale(NamedTuple):
 
 
 class Ds3881(ChipDriver):
-    def __init__(self, platform: Platform, display: Display, index: int, saved: Remembered) -> None:
-        super().__init__(platform, display, index, saved.lock)
+    def __init__(self, platform: Platform, display: Display, index: int) -> None:
+        super().__init__(platform, display, index)
         self._display = display
         # On a trusted part, reserved bits may read as anything.
         trusted = DS3881.reserved_bits if self.config.trust_identity else {}
@@ -55,7 +55,7 @@ class Ds3881(ChipDriver):
         self.misconfigured = False
         self.pdn_high = None if display.enable_line else False  # None until we drive the line
         self.checked = False  # for a reset, in this pass
-        self.idle_lcoc = saved.lcoc  # the board's own, which is to stand outside our overdrive
+        self.idle_lcoc: int | None = None  # the board's own, to stand outside our overdrive
         self.eeprom_damage: str | None = None
         self._image: dict[int, int] = {}  # what F0-F6 are to hold, awake and with no frequency step
         self._timer = 0  # TO, as our overdrive began
@@ -64,7 +64,7 @@ class Ds3881(ChipDriver):
         self._stale = _Stale()
         self._powers_up_a_receiver = False
         self._was_reset = False
-        self._rebooted = not saved.this_boot
+        self._rebooted = False  # since its lock-out was saved
 
     # Adoption
 
@@ -199,8 +199,8 @@ class Ds3881(ChipDriver):
         self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
         self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
 
-    def take_up(self, saved: Remembered) -> None:
-        super().take_up(saved)
+    def recall(self, saved: Remembered) -> None:
+        super().recall(saved)
         self._rebooted = not saved.this_boot
         found = self.idle_lcoc
         if found is None or 0 < found & r.TO < (saved.lcoc or 0) & r.TO:

@@ -1,6 +1,6 @@
 """Drive a cascade of DS3881s."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
@@ -8,34 +8,29 @@ from ccfld.config.models import Display
 from ccfld.drivers.cascade import Cascade
 from ccfld.drivers.ds3881 import Ds3881
 from ccfld.drivers.identity import WrongDeviceError, identify
-from ccfld.drivers.messages import ChipReport, Lamp, Orders, Power, Remembered, Report, Wanted
+from ccfld.drivers.messages import Abilities, ChipReport, Lamp, Orders, Power, Report, Wanted
 from ccfld.hardware.ports import Platform
+
+_ABLE = Abilities(can_restrike=True, can_switch_off=True, step_obstacle=None)
+_SPREADING = _ABLE._replace(
+    step_obstacle="spread spectrum is on, and rules out a frequency step: set spread_percent = 0"
+)
 
 
 class Ds3881Cascade(Cascade[Ds3881]):
     _chip_type = Ds3881
 
-    def __init__(
-        self,
-        platform: Platform,
-        config: Display,
-        saved: Mapping[str, Remembered],
-        on_edge: Callable[[], None],
-    ) -> None:
-        super().__init__(platform, config, saved, on_edge)
+    def __init__(self, platform: Platform, config: Display, on_edge: Callable[[], None]) -> None:
+        super().__init__(platform, config, on_edge)
         self._source = self._chips[0]
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
         self._last_wanted: Wanted | None = None
 
     @property
-    def can_restrike(self) -> bool:
-        return True
-
-    def frequency_step_obstacle(self) -> str | None:
-        if any(chip.found["spread_percent"] for chip in self._chips):
-            return "spread spectrum is on, and rules out a frequency step: set spread_percent = 0"
-        return None
+    def abilities(self) -> Abilities:
+        spreads = any(chip.found["spread_percent"] for chip in self._chips)
+        return _SPREADING if spreads else _ABLE
 
     def found_codes(self) -> tuple[int, int] | None:
         if self._input:
@@ -199,9 +194,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
         for line in self._fault_lines.values():
             if line.failure and not warning:
                 warning = f"{line.failure}; faults are found by polling alone"
-        return Report(
-            tuple(readings), self._failure(wanted), steps, warning, self._overdrive_limit()
-        )
+        failure, limit = self._failure(wanted), self._overdrive_limit()
+        return Report(tuple(readings), failure, self.abilities, steps, warning, limit)
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT

@@ -22,17 +22,17 @@ _WORDS = {
 
 
 class LampWatch:
-    def __init__(self, lock: Fault | None) -> None:
+    def __init__(self) -> None:
         # These two follow the chip's settings.
         self.silence_s = 0.0  # the longest that a failing lamp can go without the chip showing it
         self.detects_overcurrent = False
-        self.lock = lock
-        self.in_doubt = lock is not None  # it has failed, and has not burnt for `silence_s` since
-        self._state = Lamp.GIVEN_UP if lock else Lamp.UNKNOWN
+        self.lock: Fault | None = None
+        self.in_doubt = False  # the lamp has failed, and has not burnt for `silence_s` since
+        self._state = Lamp.UNKNOWN
         self._since = 0.0
-        self._causes = [lock] if lock else []
+        self._causes: list[Fault] = []
         self._unreported: list[Fault] = []
-        self._restored = self._causes.copy()  # until the first report
+        self._restored: list[Fault] = []  # a saved lock-out, until the next report
         self.untried = True  # we have neither seen it burn nor ended a lock-out
         self._latches = 0  # read, and not yet judged
 
@@ -67,7 +67,8 @@ class LampWatch:
             self.untried = False
 
     def _observe_fault(self, latches: int, now: float) -> None:
-        self._unreported += self._restored  # the chip bears it out, even if a reset now ends it
+        # The chip confirms the saved fault, so report it even if a reset clears it in this pass.
+        self._unreported += self._restored
         if self.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT:
             self._add(Fault.OVERCURRENT)
             self.lock = Fault.OVERCURRENT
@@ -98,10 +99,11 @@ class LampWatch:
             self._causes.append(fault)
             self._unreported.append(fault)
 
-    def take_up(self, lock: Fault) -> None:
-        """A saved lock-out has come late. What we have seen for ourselves outranks it."""
+    def recall(self, lock: Fault) -> None:
+        """Take in a saved lock-out. What we have seen for ourselves outranks it."""
         if self.untried and self.lock is None and self._state not in _RUNNING:
             self._add(lock)
+            self._restored, self._unreported = self._unreported, []
             self._state, self.lock = Lamp.GIVEN_UP, lock
 
     def missed_some(self, now: float) -> None:

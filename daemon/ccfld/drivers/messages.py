@@ -21,6 +21,14 @@ class Wanted(NamedTuple):
     frequency_step: int = 0
 
 
+class Remembered(NamedTuple):
+    """What an earlier daemon knew of one controller."""
+
+    lock: Fault | None = None
+    this_boot: bool = True
+    lcoc: int | None = None  # a DS3881's, outside our overdrive
+
+
 class Orders(NamedTuple):
     """What to do in one pass, besides matching the wanted state."""
 
@@ -29,14 +37,15 @@ class Orders(NamedTuple):
     clear_faults: bool = False
     resumed: bool = False  # the chips may have lost everything, and that is no fault
     overdrive_s: float = 0.0  # what the chip's timer must cover, should overdrive start now
+    remembered: Mapping[str, Remembered] = {}  # by controller, for state that has just been loaded
 
 
-class Remembered(NamedTuple):
-    """What an earlier daemon knew of one controller."""
+class Abilities(NamedTuple):
+    """What the chips and their wiring allow."""
 
-    lock: Fault | None = None
-    this_boot: bool = True
-    lcoc: int | None = None  # a DS3881's, outside our overdrive
+    can_restrike: bool  # a chip's fault can be cleared, so that its lamp is struck again
+    can_switch_off: bool
+    step_obstacle: str | None  # why the lamp frequency cannot be stepped
 
 
 class Lamp(StrEnum):
@@ -62,8 +71,9 @@ class ChipReport(NamedTuple):
 
 
 class Report(NamedTuple):
-    readings: tuple[ChipReport, ...]
+    chips: tuple[ChipReport, ...]
     failure: str | None  # why the wanted light is not on the lamps
+    abilities: Abilities
     overdrive_steps: int = 0
     warning: str | None = None  # something is amiss that costs no light
     overdrive_limit: int = 0  # the most steps that the lamps can take now

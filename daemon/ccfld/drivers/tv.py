@@ -17,18 +17,18 @@ _MOST_ATTEMPTS = 16
 
 
 class TvChip(ChipDriver):
-    def __init__(self, platform: Platform, display: Display, index: int, saved: Remembered) -> None:
-        # It gives no sign of a power-up, so a lock-out ends with the host's boot instead.
-        super().__init__(platform, display, index, saved.lock if saved.this_boot else None)
-        self.lock_has_lapsed = bool(saved.lock) and not saved.this_boot
+    def __init__(self, platform: Platform, display: Display, index: int) -> None:
+        super().__init__(platform, display, index)
+        self.lock_has_lapsed = False
         self.mismatch: str | None = None
         self._to_check = cycle(self.config.part.factory)
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
 
-    def take_up(self, saved: Remembered) -> None:
+    def recall(self, saved: Remembered) -> None:
+        """A TV chip gives no sign of a power-up, so its lock-out ends with the host's boot."""
         if saved.lock and saved.this_boot:
-            self.watch.take_up(saved.lock)
+            self.watch.recall(saved.lock)
         elif saved.lock and self.watch.untried:
             self.lock_has_lapsed = True
 
@@ -170,7 +170,8 @@ class TvCascade(Cascade[TvChip]):
             failure = failure or self._psync_blocker()
         if lit:
             failure = failure or self._gate_hazard() or self._unread_gates()
-        return Report(tuple(self._reading(chip, lit) for chip in self._chips), failure)
+        chips = tuple(self._reading(chip, lit) for chip in self._chips)
+        return Report(chips, failure, self.abilities)
 
     def _reading(self, chip: TvChip, lit: bool) -> ChipReport:
         faults, lamp, ref = self._take_faults(chip), chip.watch.state, chip.config.fault_ref
@@ -180,6 +181,6 @@ class TvCascade(Cascade[TvChip]):
             faults.setdefault(Fault.UNREACHABLE, failure)
         shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
-        dark |= bool(self._gate_hazard()) and (self.can_restrike or self._psync_is_ours())
+        dark |= bool(self._gate_hazard()) and (bool(self._enable) or self._psync_is_ours())
         receiver = chip.unprovisioned_receiver
         return ChipReport(lamp, faults, dark, dict(chip.codes), chip.watch.lock, None, receiver)

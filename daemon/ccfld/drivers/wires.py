@@ -16,7 +16,7 @@ class Wire(Generic[P]):
     """A port that is opened when it is needed, and opened afresh after a failure."""
 
     def __init__(self, label: str, open_port: Callable[[], P]) -> None:
-        self._label = label
+        self.label = label
         self._open_port = open_port
         self._port: P | None = None
         self.failure: str | None = None
@@ -31,7 +31,7 @@ class Wire(Generic[P]):
                 result = act(self._port)
             except OSError as error:
                 if last_try:
-                    self.failure = f"{self._label}: {error.strerror or error}"
+                    self.failure = f"{self.label}: {error.strerror or error}"
                     self.close()
             else:
                 self.failure = None

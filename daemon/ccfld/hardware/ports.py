@@ -11,8 +11,6 @@ T = TypeVar("T")
 
 Quantity = Literal["temperature", "light", "lamp_light"]
 
-SHORTEST_SUSPEND_S = 0.5  # a smaller rise of `Clock.suspended` may be noise between two clocks
-
 
 class ClaimedError(OSError):
     """Another ccfld or ccflctl process owns this chip."""
@@ -134,11 +132,8 @@ class KernelDevice(Port, Protocol):
 class Worker(Protocol):
     """Runs blocking jobs one at a time, in order, off the event loop."""
 
-    def submit(self, job: Callable[[], T], done: Callable[[T], None], every_s: float = 0) -> None:
+    def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
         """Run `job`, then call `done` on the event loop, never from within `submit`.
-
-        With `every_s`, the job runs at each of the clock's multiples of that instead, and the loop
-        is left in peace while it returns None. Any other result ends it, as does the next job.
 
         A job handles its own errors. One that escapes is a bug, and goes to the loop's
         exception handler.
@@ -166,12 +161,6 @@ class Clock(Protocol):
 
     def sleep(self, seconds: float) -> None:
         """Block the calling worker."""
-
-
-def slept_since(clock: Clock, suspended_s: float) -> float:
-    """The seconds of suspend since `clock.suspended()` gave this, or 0. Any thread may ask."""
-    seconds = clock.suspended() - suspended_s
-    return seconds if seconds > SHORTEST_SUSPEND_S else 0.0
 
 
 class Platform(Protocol):

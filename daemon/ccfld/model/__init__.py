@@ -1,1 +1,1 @@
-"""What the light should be. Pure: time is an argument."""
+"""One display's facts and rules. There is no I/O here, and time is an argument."""

@@ -8,10 +8,10 @@ from dbus_next.service import method, signal
 from ccfld import __version__, names
 from ccfld.chips.formulas import overdrive_current
 from ccfld.dbus.objects import Interface, Properties, caller
-from ccfld.display.controls import Controls
-from ccfld.display.display import Display
-from ccfld.display.health import Health
 from ccfld.faults import Fault
+from ccfld.model.view import ControllerView
+from ccfld.service.controls import Controls
+from ccfld.service.display import RunningDisplay
 
 # dbus-next reads a member's signature from its annotations.
 if TYPE_CHECKING:
@@ -26,45 +26,60 @@ if TYPE_CHECKING:
 else:
     B, D, I32, U, S, SS, Done, LaterU = "b", "d", "i", "u", "s", "ss", "", "u"
 
-_DISPLAY: Properties[Display] = {
+_DISPLAY: Properties[RunningDisplay] = {
     "Name": ("s", lambda d: d.name),
-    "Controllers": ("ao", lambda d: [f"{names.CONTROLLER_PATH}/{c.name}" for c in d.controllers]),
+    "Controllers": ("ao", lambda d: [f"{names.CONTROLLER_PATH}/{n}" for n in d.controller_names]),
     "MaxBrightness": ("u", lambda _: names.MAX_LEVEL),
-    "Brightness": ("u", lambda d: d.planner.intent.level),
-    "ActualBrightness": ("u", lambda d: d.actual_level),
-    "Light": ("d", lambda d: d.regulation.light),
+    "Brightness": ("u", lambda d: d.view.level),
+    "ActualBrightness": ("u", lambda d: d.view.actual_level),
+    "Light": ("d", lambda d: d.view.light),
     "FullLuminance": ("d", lambda d: d.config.response.full_cd_m2 or 0.0),
-    "Correction": ("d", lambda d: round(d.planner.regulator.correction.factor, 3)),
-    "Cause": ("s", lambda d: d.outcome.cause.value),
-    "Power": ("b", lambda d: d.planner.power),
-    "Auto": ("b", lambda d: d.planner.intent.auto),
-    "LearnedCurve": ("a(du)", lambda d: list(d.planner.intent.choices.learned)),
-    "LearnedShift": ("i", lambda d: d.planner.intent.learned_shift),
-    "Night": ("b", lambda d: d.planner.intent.choices.night),
-    "State": ("s", lambda d: d.state.value),
-    "OverdrivePercent": ("u", lambda d: int(100 * overdrive_current(d.overdrive_steps) + 0.5)),
-    "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.faults]),
-    "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.planner.holds]),
-    "ThermalCap": ("u", lambda d: d.planner.thermal.ramp.level(d.clock.now())),
-    "Sensors": ("a{sd}", lambda d: d.sensors.readings),
-    "TunerFrequency": ("u", lambda d: d.planner.station_hz),
-    "FrequencyStep": ("i", lambda d: d.planner.frequency_step),
+    "Correction": ("d", lambda d: d.view.correction),
+    "Cause": ("s", lambda d: d.view.outcome.cause.value),
+    "Power": ("b", lambda d: d.view.power),
+    "Auto": ("b", lambda d: d.view.auto),
+    "LearnedCurve": ("a(du)", lambda d: list(d.view.learned)),
+    "LearnedShift": ("i", lambda d: d.view.learned_shift),
+    "Night": ("b", lambda d: d.view.night),
+    "State": ("s", lambda d: d.view.state.value),
+    "OverdrivePercent": ("u", lambda d: int(100 * overdrive_current(d.view.overdrive_steps) + 0.5)),
+    "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.view.faults]),
+    "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.view.holds]),
+    "ThermalCap": ("u", lambda d: d.view.thermal_cap),
+    "Sensors": ("a{sd}", lambda d: dict(d.view.sensors)),
+    "TunerFrequency": ("u", lambda d: d.view.station_hz),
+    "FrequencyStep": ("i", lambda d: d.view.frequency_step),
 }
-_CONTROLLER: Properties[Health] = {
-    "Name": ("s", lambda c: c.name),
-    "Display": ("s", lambda c: c.display),
+
+
+class RunningController:
+    """One controller of a running display, as the subject of its D-Bus object."""
+
+    def __init__(self, display: RunningDisplay, index: int) -> None:
+        self.display = display
+        self.config = display.config.controller[index]
+        self._index = index
+
+    @property
+    def view(self) -> ControllerView:
+        return self.display.view.controllers[self._index]
+
+
+_CONTROLLER: Properties[RunningController] = {
+    "Name": ("s", lambda c: c.config.name),
+    "Display": ("s", lambda c: c.display.name),
     "Chip": ("s", lambda c: c.config.chip),
     "Bus": ("s", lambda c: str(c.config.bus)),
     "Address": ("y", lambda c: c.config.address),
-    "State": ("s", lambda c: c.reading.lamp.value),
-    "Faults": ("a(ss)", lambda c: [(fault.value, words) for fault, words in c.faults.items()]),
-    "Registers": ("a{yy}", lambda c: dict(c.reading.registers)),
-    "UnprovisionedReceiver": ("b", lambda c: c.reading.unprovisioned_receiver),
-    "HoursLit": ("d", lambda c: c.life.figures[0]),
-    "HoursOverdrive": ("d", lambda c: c.life.figures[1]),
-    "Strikes": ("t", lambda c: c.life.figures[2]),
-    "ColdStrikes": ("t", lambda c: c.life.figures[3]),
-    "FaultHistory": ("a(ts)", lambda c: [(at, fault.value) for at, fault in c.history]),
+    "State": ("s", lambda c: c.view.chip.lamp.value),
+    "Faults": ("a(ss)", lambda c: [(kind.value, words) for kind, words in c.view.faults.items()]),
+    "Registers": ("a{yy}", lambda c: c.view.chip.registers),
+    "UnprovisionedReceiver": ("b", lambda c: c.view.chip.unprovisioned_receiver),
+    "HoursLit": ("d", lambda c: c.view.hours_lit),
+    "HoursOverdrive": ("d", lambda c: c.view.hours_overdrive),
+    "Strikes": ("t", lambda c: c.view.strikes),
+    "ColdStrikes": ("t", lambda c: c.view.cold_strikes),
+    "FaultHistory": ("a(ts)", lambda c: [(at, fault.value) for at, fault in c.view.history]),
 }
 
 
@@ -166,10 +181,13 @@ class DisplayInterface(Interface):
 
 
 def interfaces(controls: Controls) -> list[Interface]:
-    """Of a display and of its controllers."""
+    """The interfaces of a display and of its controllers."""
     found: list[Interface] = [DisplayInterface(controls)]
-    for health in controls.display.controllers:
-        path = f"{names.CONTROLLER_PATH}/{health.name}"
-        found.append(ControllerInterface(path, names.CONTROLLER_INTERFACE, health))
+    for index, name in enumerate(controls.display.controller_names):
+        path, subject = (
+            f"{names.CONTROLLER_PATH}/{name}",
+            RunningController(controls.display, index),
+        )
+        found.append(ControllerInterface(path, names.CONTROLLER_INTERFACE, subject))
     controls.display.on_change += [interface.changed for interface in found]
     return found

@@ -8,10 +8,9 @@ from dbus_next.service import method
 
 from ccfld import names
 from ccfld.dbus.objects import Interface, caller
-from ccfld.display.calibrator import Calibrator
-from ccfld.display.controls import Controls
 from ccfld.record import to_data
 from ccfld.service.api import Done, S, U
+from ccfld.service.controls import Controls
 
 if TYPE_CHECKING:
     LaterReadings = asyncio.Future[dict[str, float]]
@@ -24,7 +23,7 @@ class CalibrationInterface(Interface):
 
     def __init__(self, controls: Controls) -> None:
         self._display = display = controls.display
-        self._calibrator = Calibrator(controls)
+        self._controls = controls
         super().__init__(f"{names.DISPLAY_PATH}/{display.name}", names.CALIBRATION_INTERFACE, None)
 
     @method()
@@ -33,8 +32,8 @@ class CalibrationInterface(Interface):
 
     @method()
     def FixCodes(self, burst: U, current: U) -> Done:
-        return self._calibrator.fix_codes(caller.get(), burst, current)
+        return self._controls.fix_codes(caller.get(), burst, current)
 
     @method()
     def Sample(self) -> LaterReadings:
-        return asyncio.ensure_future(self._calibrator.sample(caller.get()))
+        return asyncio.ensure_future(self._controls.sample(caller.get()))

@@ -6,17 +6,20 @@ from collections.abc import Awaitable, Iterable
 from pathlib import Path
 
 from ccfld.config.models import Config, wiring_changes
-from ccfld.display.controls import Controls
-from ccfld.display.display import Display
+from ccfld.config.settings import chip_settings
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
+from ccfld.model import events as e
+from ccfld.model.policies.curve import curve_of
+from ccfld.service.boot_store import BootStore
+from ccfld.service.controls import Controls
+from ccfld.service.display import RunningDisplay
 from ccfld.service.kernel_device import Bridge, bridges
+from ccfld.service.store import Store
 from ccfld.state import cache
 from ccfld.state.files import FolderLock
 from ccfld.state.folder import StateFolder
-from ccfld.state.format import State
-from ccfld.state.holds import HoldsFile
-from ccfld.state.store import Snapshot, Store
+from ccfld.tasks import spawn
 
 log = logging.getLogger(__name__)
 
@@ -38,24 +41,23 @@ class Service:
         self._platform = platform
         self._config = config
         self._source = source
-        folder = StateFolder(state_dir, lock)
-        state = folder.load()
-        self._store = Store(platform, folder)
         self.displays = {
-            name: Display(platform, name, display, state, self._store)
-            for name, display in config.display.items()
+            name: RunningDisplay(platform, name, each) for name, each in config.display.items()
         }
+        folder = StateFolder(state_dir, lock, platform.clock)
         self._has_runtime_dir = runtime_dir is not None
-        self._holds_file = kept = HoldsFile(platform, runtime_dir or state_dir)
-        for name, display in self.displays.items():
-            kept.keep(name, display.planner.holds, can_switch_off=display.driver.can_switch_off)
-        self.controls = {name: Controls(display, kept) for name, display in self.displays.items()}
+        self._boot_store = BootStore(platform, runtime_dir or state_dir, self.displays)
+        self._store = Store(platform, folder, self.displays, self._make_cache)
+        self._store.merge(folder.load(self._boot_store.load()))
+        self.controls = {
+            name: Controls(display, self._boot_store) for name, display in self.displays.items()
+        }
         self._bridges: list[Bridge] = []
         self._starts: list[asyncio.Future[None]] = []
 
     @property
     def responsive(self) -> bool:
-        return all(display.loop.responsive for display in self.displays.values())
+        return all(display.responsive for display in self.displays.values())
 
     async def start(self) -> None:
         """Return once each display has had its first try at the hardware."""
@@ -64,7 +66,7 @@ class Service:
         except ClaimedError as error:
             self._close()
             raise CcfldError(error.strerror) from None
-        self._store.start(self)
+        self._store.start()
         self._bridges = [b for c in self.controls.values() for b in bridges(self._platform, c)]
         await _in_time(bridge.open() for bridge in self._bridges)
         self._starts = await _in_time(display.start() for display in self.displays.values())
@@ -77,8 +79,10 @@ class Service:
         for start in self._starts:
             start.cancel()
         await _in_time(display.stop() for display in self.displays.values())
-        if not self._has_runtime_dir:  # which alone tells a restart from a stop, by staying
-            await self._holds_file.forget_power()
+        # systemd keeps the runtime folder over a restart and removes it at a stop. Without one,
+        # treat every exit as a stop.
+        if not self._has_runtime_dir:
+            await self._boot_store.forget_power()
         await _in_time([self._store.flush()])
         self._close()
 
@@ -88,7 +92,7 @@ class Service:
         for display in self.displays.values():
             display.close()
         self._store.close()
-        self._holds_file.close()
+        self._boot_store.close()
 
     def reload(self, config: Config, source: bytes = b"") -> None:
         """Apply a change of policies. With a change of wiring, nothing is applied."""
@@ -105,18 +109,17 @@ class Service:
 
     def resume(self) -> None:
         for display in self.displays.values():
-            display.resume()
+            display.tell(e.Resumed())
 
     def set_shutting_down(self, shutting_down: bool) -> None:
         for display in self.displays.values():
-            display.set_shutting_down(shutting_down)
+            display.tell(e.ShuttingDown(shutting_down))
 
     def set_bus_id(self, bus_id: str) -> None:
         """Say which broker we have reached, if any. On another, an owner's name means nothing."""
-        same_bus = bool(bus_id) and bus_id == self._holds_file.bus_id
-        self._holds_file.bus_id = bus_id
+        same_bus = self._boot_store.set_bus_id(bus_id)
         for name, controls in self.controls.items():
-            holds = list(controls.display.planner.holds)
+            holds = controls.display.view.holds
             for owner in dict.fromkeys(hold.owner for hold in holds):
                 if same_bus:
                     controls.on_hold(owner)
@@ -131,25 +134,31 @@ class Service:
         for controls in self.controls.values():
             controls.release_all(owner)
 
-    # What the store asks and tells.
+    def _make_cache(self) -> bytes:
+        entries = (entry for display in self.displays.values() for entry in _first_light(display))
+        return cache.encode(self._source, self._config, tuple(entries))
 
-    def take_up(self, state: State) -> None:
-        for display in self.displays.values():
-            display.take_up(state)
 
-    def on_saved(self) -> None:
-        for display in self.displays.values():
-            if display.planner.overdrive.called_for:
-                display.loop.wake()
-
-    def snapshot(self) -> Snapshot:
-        displays = self.displays.values()
-        state = State(
-            displays={display.name: display.snapshot() for display in displays},
-            controllers={h.name: h.snapshot() for d in displays for h in d.controllers},
+def _first_light(display: RunningDisplay) -> list[cache.Entry]:
+    config = display.config
+    if config.brightness.via != "i2c":
+        return []
+    _, burst, current = curve_of(config).point(display.model.start_level())
+    saved = display.model.saved().controllers
+    return [
+        cache.Entry(
+            controller.bus,
+            controller.address,
+            controller.current_code(current),
+            burst,
+            chip_settings(config, index),
+            controller.trust_identity,
+            saved[index].lock is not None,
+            config.enable_ref,
+            config.backlight,
         )
-        entries = tuple(entry for display in displays for entry in display.first_light())
-        return state, cache.encode(self._source, self._config, entries)
+        for index, controller in enumerate(config.controller)
+    ]
 
 
 async def _in_time(steps: Iterable[Awaitable[None]]) -> list[asyncio.Future[None]]:
@@ -160,4 +169,4 @@ async def _in_time(steps: Iterable[Awaitable[None]]) -> list[asyncio.Future[None
     for error in [task.exception() for task in tasks if task.done()]:
         if error:
             raise error
-    return [task for task in tasks if not task.done()]
+    return [spawn(task) for task in tasks if not task.done()]

@@ -7,7 +7,7 @@ import os
 import signal
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ccfld import names
 from ccfld.config.files import FileError, read_bytes
@@ -29,6 +29,7 @@ from ccfld.service.journal import logging_to_journal
 from ccfld.service.notify import Notifier
 from ccfld.state import cache
 from ccfld.state.files import FolderLock
+from ccfld.tasks import spawn
 
 if TYPE_CHECKING:
     from ccfld.simulator.board import Board
@@ -40,11 +41,29 @@ WARNING_ID = "7c5d0f6a3be14f0c9a52e8d41b97c263"  # it has an entry in systemd/cc
 
 def run(options: argparse.Namespace) -> int:
     with logging_to_journal(), ExitStack() as cleanup:
+        loop = cleanup.enter_context(closing(asyncio.new_event_loop()))
+        bugs: list[BaseException | None] = []
+
+        def on_bug(_: object, context: dict[str, Any]) -> None:
+            if "future" in context:  # only a library leaves a future for the collector to find
+                loop.default_exception_handler(context)
+            else:
+                bugs.append(context.get("exception") or RuntimeError(context["message"]))
+                loop.stop()
+
+        loop.set_exception_handler(on_bug)
         try:
-            asyncio.run(_Daemon(options, cleanup).serve())
+            loop.run_until_complete(_Daemon(options, cleanup).serve())
         except CcfldError as error:
             log.error("%s", error)
             return os.EX_CONFIG if isinstance(error, FileError) else 1
+        except Exception as error:
+            bugs.append(error)
+        if bugs:
+            # Nothing that the daemon knows can be trusted now, so it neither drives nor saves.
+            words = "a bug has ended ccfld, which leaves the lamps as they are; please report it"
+            log.critical(words, exc_info=bugs[0])
+            return os.EX_SOFTWARE
     return 0
 
 
@@ -170,7 +189,7 @@ class _Daemon:
         self._notifier.feed_watchdog_while(lambda: service.responsive)
         log.info("ready: %s", self._status(service))
         signal.pthread_sigmask(signal.SIG_UNBLOCK, handlers)
-        reloading = loop.create_task(self._reload_on(reload, service))
+        reloading = spawn(self._reload_on(reload, service))
         await stopped.wait()
         reloading.cancel()
         signal.pthread_sigmask(signal.SIG_BLOCK, handlers)
@@ -178,10 +197,7 @@ class _Daemon:
     async def _reload_on(self, asked: asyncio.Event, service: Service) -> None:
         while await asked.wait():
             asked.clear()
-            try:
-                await self._reload(service)
-            except Exception:
-                log.exception("the reload failed")
+            await self._reload(service)
 
     async def _reload(self, service: Service) -> None:
         self._notifier.reloading()
@@ -200,6 +216,7 @@ class _Daemon:
     def _status(self, service: Service) -> str:
         parts = []
         for name, display in service.displays.items():
-            faults = ", ".join(f"{controller}: {fault}" for controller, fault in display.faults)
-            parts.append(f"{name} {display.state}" + (f" ({faults})" if faults else ""))
+            view = display.view
+            faults = ", ".join(f"{controller}: {fault}" for controller, fault in view.faults)
+            parts.append(f"{name} {view.state}" + (f" ({faults})" if faults else ""))
         return ", ".join(parts) + self._reload_note

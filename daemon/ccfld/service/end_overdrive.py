@@ -48,7 +48,8 @@ def end_overdrive_on(platform: Platform, configs: list[Config], state_dir: str |
     for display in (d for config in configs for d in config.display.values() if d.is_ds3881):
         for index, controller in enumerate(display.controller):
             lcoc = saved[controller.name].lcoc if controller.name in saved else None
-            with closing(Ds3881(platform, display, index, Remembered(lcoc=lcoc))) as chip:
+            with closing(Ds3881(platform, display, index)) as chip:
+                chip.recall(Remembered(lcoc=lcoc))
                 if outcome := _end(chip, platform):
                     outcomes.append(f"{chip.name}: {outcome}")
     return outcomes

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from functools import partial
 
 from ccfld.dbus.errors import BusError
-from ccfld.display.controls import Controls
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import KernelDevice, Platform, Request
+from ccfld.model.events import SetLevel, Tick
+from ccfld.service.controls import Controls
 
 log = logging.getLogger(__name__)
 
@@ -38,13 +39,13 @@ class Bridge:
         self._busy = True
 
     async def open(self) -> None:
-        """Before the display's first pass, so that a blanked display does not flash."""
+        """Call this before the display's first pass, so that a blanked display does not flash."""
         opened = asyncio.Event()
         self._worker.submit(lambda: self._wire.use(lambda _: None), lambda _: opened.set())
         await opened.wait()
 
     def start(self) -> None:
-        """After that pass: until then the display may yet take its level from lamp or sensor."""
+        """Call this after that pass, since the start may still change the display's level."""
         early, self._early = self._early or [], None
         for request in early:
             self._carry_out(request)
@@ -79,13 +80,12 @@ class Bridge:
                 self._report()
 
         self._newest = request
-        if request.level is not None:
-            self._controls.set_brightness(request.level)
+        self._display.tell(Tick() if request.level is None else SetLevel(request.level))
         # A pass that fails counts too: the display keeps the request for later.
-        self._display.loop.apply().add_done_callback(on_lamps)
+        self._display.next_pass().add_done_callback(on_lamps)
 
     def _report(self) -> None:
-        report = self._carried_out.serial, self._display.planner.intent.level
+        report = self._carried_out.serial, self._display.view.level
         if not self._busy and self._carried_out is self._newest and report != self._reported:
             self._busy, self._reported = True, report
             self._worker.submit(

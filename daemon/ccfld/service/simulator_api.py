@@ -11,9 +11,10 @@ from ccfld import names
 from ccfld.config.files import FileError, parse_toml
 from ccfld.dbus.errors import INVALID_ARGS, BusError
 from ccfld.dbus.objects import Interface
-from ccfld.display.display import Display
-from ccfld.display.errors import require_range
+from ccfld.model.events import Soaked
+from ccfld.model.refusals import RefusalError, require_range
 from ccfld.service.api import B, D, S, U
+from ccfld.service.display import RunningDisplay
 from ccfld.service.simulated_lamps import Lamps, Photodiode
 from ccfld.simulator.board import Board
 
@@ -27,7 +28,7 @@ class SimulatorInterface(Interface):
         "Misuse": ("as", lambda self: self.board.misuse[:100]),
     }
 
-    def __init__(self, board: Board, displays: list[Display]) -> None:
+    def __init__(self, board: Board, displays: list[RunningDisplay]) -> None:
         super().__init__(names.ROOT_PATH, names.SIMULATOR_INTERFACE, self)
         self.board = board
         self._lamps: list[object] = []
@@ -39,8 +40,7 @@ class SimulatorInterface(Interface):
 
     def _tell_of_soak(self, celsius: float) -> None:
         for display in self._displays:
-            display.regulation.soak(celsius)
-            display.loop.wake()
+            display.tell(Soaked(celsius))
 
     def lamps(self) -> list[object]:
         lamps: list[object] = [
@@ -58,7 +58,7 @@ class SimulatorInterface(Interface):
     def _act(self, action: Callable[..., None], *arguments: Any) -> None:
         try:
             action(*arguments)
-        except (ValueError, FileError) as error:
+        except (ValueError, FileError, RefusalError) as error:
             raise BusError(INVALID_ARGS, str(error)) from None
         self.changed()
 
@@ -102,7 +102,7 @@ class SimulatorInterface(Interface):
 
     @method()
     def SetTemperature(self, celsius: D, soak: B) -> None:
-        require_range("the temperature", celsius, -60, 150)
+        self._act(require_range, "the temperature", celsius, -60, 150)
         self._act(self.board.set_temperature, celsius, soak)
         if soak:
             self._tell_of_soak(celsius)

@@ -131,7 +131,7 @@ class _MortalWorker:
         self._process = process
         self._worker = worker
 
-    def submit(self, job: Callable[[], T], done: Callable[[T], None], every_s: float = 0) -> None:
+    def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
         def run() -> T:
             self._process.check()
             return job()
@@ -140,7 +140,7 @@ class _MortalWorker:
             if not self._process.killed:
                 done(result)
 
-        self._worker.submit(run, report, every_s)
+        self._worker.submit(run, report)
 
     def close(self) -> None:
         self._worker.close()

@@ -3,11 +3,9 @@
 import asyncio
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import TypeVar
 
 from ccfld.simulator.host import Killed
-from ccfld.timers import call_aligned
 
 T = TypeVar("T")
 
@@ -90,32 +88,17 @@ class InlineWorker:
         self.name = name
         self._closed = False
         self._killed = False
-        self._repeating: asyncio.TimerHandle | None = None
 
-    def submit(self, job: Callable[[], T], done: Callable[[T], None], every_s: float = 0) -> None:
-        if self._repeating:
-            self._repeating.cancel()
-        if self._closed:
-            return
-        run = partial(self._run, job, done, every_s)
-        if every_s:
-            self._repeating = call_aligned(every_s, run)
-        else:
-            asyncio.get_running_loop().call_soon(run)
+    def submit(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
+        if not self._closed:
+            asyncio.get_running_loop().call_soon(self._run, job, done)
 
     def close(self) -> None:
         self._closed = True
-        if self._repeating:
-            self._repeating.cancel()
 
-    def _run(self, job: Callable[[], T], done: Callable[[T], None], every_s: float) -> None:
-        if self._killed:
-            return
+    def _run(self, job: Callable[[], T], done: Callable[[T], None]) -> None:
         try:
-            result = job()
-            if every_s and result is None:
-                self.submit(job, done, every_s)
-            else:
-                done(result)
+            if not self._killed:
+                done(job())
         except Killed:
             self._killed = True

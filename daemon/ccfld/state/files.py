@@ -14,12 +14,14 @@ class StateDirBusyError(CcfldError):
     """Another process works in this state folder."""
 
 
-def write_atomically(path: str | Path, data: bytes, folder: int | None = None) -> None:
-    """Leave either the old content or the new, and return once the new is on the disk.
+def write_atomically(
+    path: str | Path, data: bytes, folder: int | None = None, *, sync: bool = True
+) -> None:
+    """Leave either the old content or the new. With `sync`, return once the new is on the disk.
 
     A relative path starts at the descriptor `folder`, if that is given.
     """
-    # Not Paths, which would intern their names anew at each save until Python's table had doubled.
+    # These are strings, because a Path interns its names anew at each save, which grows the heap.
     above, name = os.path.split(path)
     parent = os.open(above or ".", os.O_RDONLY | os.O_DIRECTORY, dir_fd=folder)
     scratch = f".{name}.new"
@@ -27,9 +29,11 @@ def write_atomically(path: str | Path, data: bytes, folder: int | None = None) -
         with open(scratch, "wb", opener=partial(os.open, mode=0o666, dir_fd=parent)) as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            if sync:
+                os.fsync(file.fileno())
         os.replace(scratch, name, src_dir_fd=parent, dst_dir_fd=parent)
-        os.fsync(parent)
+        if sync:
+            os.fsync(parent)
     except OSError:
         with suppress(OSError):
             os.unlink(scratch, dir_fd=parent)

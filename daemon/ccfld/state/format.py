@@ -1,99 +1,82 @@
-"""The saved state, and the two files that it is spread over.
+"""The files that saved state is spread over, and the one parser that reads them all.
 
 ccfld 0.1, to which a vehicle may be rolled back, sets aside a `state.json` with a key or a value
-that it does not know. So that file keeps its keys for ever, and any field that is added to a record
-here goes to `facts.json` by itself. Such a field needs a default. After a rollback it is as old as
-our last save, so one that holds only for a while should carry its own time or boot.
+that it does not know. So that file keeps its keys for ever, and any other lasting fact goes to
+`facts.json` by itself. After a rollback such a fact is as old as our last save, so one that holds
+only for a while should carry its own time or boot. First light imports this, so it imports little.
 """
 
 import json
-from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Self
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-from ccfld.chips.registers import LCOE
-from ccfld.faults import Fault
-from ccfld.hardware.ports import Clock
-from ccfld.names import MAX_LEVEL
-from ccfld.record import Record, Where, from_data, to_data
+from ccfld.model.saved import (
+    BOOT,
+    FACTS,
+    LASTING,
+    Amount,
+    Cookie,
+    Saved,
+    SavedController,
+    SavedDisplay,
+)
+from ccfld.names import HOLDS_NAME
+from ccfld.record import Record, from_data, to_data
 
 Document = dict[str, Any]
 
-Level = Annotated[int, Where(lambda level: 0 <= level <= MAX_LEVEL)]
-Count = Annotated[int, Where(lambda count: 0 <= count < 2**63)]
-Amount = Annotated[float, Where(lambda amount: amount >= 0)]
-_Lock = Annotated[Fault, Where(lambda fault: fault in (Fault.OVERCURRENT, Fault.LAMP_FAULT))]
+_MAX_BYTES = 4 << 20
+_GROUPS: dict[str, Any] = {"displays": SavedDisplay, "controllers": SavedController}
+_KNOWN_TO_0_1 = {"day_level", "night_level", "night", "auto", "learned", "budget"}
+_KNOWN_TO_0_1 |= {"lit_s", "overdrive_s", "strikes", "cold_strikes", "history", "lock"}
 
 
-class SavedHeat(NamedTuple):
-    rise_c: Amount
-    drive: Amount
-    surroundings_c: float | None
-    boot: str
-    stopped: bool  # the daemon, so that a power cut is not ten minutes off
+class Stamp(Record):
+    """When `state.json` was written."""
 
-
-class SavedDisplay(Record):
-    day_level: Level | None = None
-    night_level: Level | None = None
-    night: bool = False
-    auto: bool | None = None
-    learned: tuple[tuple[Amount, Level], ...] = ()
-    learned_on: tuple[tuple[Amount, Level], ...] | None = None  # the curve configured then
-    auto_start_level: Level | None = None
-    overdrive_spent_s: Amount = 0
-    overdrive_rested_s: float = 0  # negative while overdrive may still have that long to run
-    heat: SavedHeat | None = None  # of the lamps
-    correction: Amount = 1
-
-    @property
-    def is_new(self) -> bool:
-        """`state.json` has nothing on this display."""
-        return self.stated.isdisjoint(_STATE_KEYS["displays"])
-
-
-class SavedController(Record):
-    lit_s: Amount = 0
-    overdrive_s: Amount = 0
-    strikes: Count = 0
-    cold_strikes: Count = 0
-    history: tuple[tuple[Count, Fault], ...] = ()  # wall time and kind
-    lock: _Lock | None = None
-    # A DS3881's LCOC outside our overdrive, which hides it from a daemon that starts meanwhile.
-    lcoc: Annotated[int, Where(lambda code: 0 <= code <= 0xFF and not code & LCOE)] | None = None
-
-
-class State(Record):
     boot: str = ""
     uptime_s: Amount = 0
     wall_s: float = 0
-    displays: dict[str, SavedDisplay]
-    controllers: dict[str, SavedController]
-
-    def stamped(self, clock: Clock) -> Self:
-        return self.replace(boot=clock.boot(), uptime_s=clock.uptime(), wall_s=clock.wall())
-
-    def age_s(self, clock: Clock) -> float:
-        """The wall clock can jump, so it is believed only across a boot."""
-        now = self.stamped(clock)
-        if now.boot == self.boot:
-            return max(0.0, now.uptime_s - self.uptime_s)
-        return max(now.uptime_s, now.wall_s - self.wall_s)
 
 
-_STATE_KEYS = {
-    "displays": {"day_level", "night_level", "night", "auto", "learned"}
-    | {"overdrive_spent_s", "overdrive_rested_s"},
-    "controllers": {"lit_s", "overdrive_s", "strikes", "cold_strikes", "history", "lock"},
-}
+class BootHeader(Record):
+    boot: str
+    bus_id: str  # of the broker that the holds' owners are on
+    last_cookie: Cookie
+
+
+class State(NamedTuple):
+    """What the files say, by the names of the displays and the controllers."""
+
+    displays: Mapping[str, SavedDisplay]
+    controllers: Mapping[str, SavedController]
+    stamp: Stamp = Stamp()
+    recorded: frozenset[str] = frozenset()  # the displays that `state.json` has an entry for
+
+    def of(self, display: str, controllers: Iterable[str]) -> Saved:
+        entries = (self.controllers.get(name, SavedController()) for name in controllers)
+        return Saved(self.displays.get(display, SavedDisplay()), tuple(entries))
+
+
+NOTHING = State({}, {})
 
 
 class NewerError(ValueError):
     pass
 
 
-class File(NamedTuple):
-    copies: tuple[str, str]  # so that damage to one loses nothing
-    version: int
+class File:
+    def __init__(self, copies: tuple[str, ...], header: type[Record], names: set[str]) -> None:
+        """`names` are the facts that it holds. With two `copies`, damage to one loses nothing."""
+        self.copies = copies
+        self.version = 1
+        self._header = header
+        self._facts = {
+            group: facts
+            for group, kind in _GROUPS.items()
+            if (facts := {name: fact for name, fact in FACTS[kind].items() if name in names})
+        }
 
     def parse(self, text: bytes) -> Document:
         """Raises ValueError. Keys that we do not know are a later release's, and no damage."""
@@ -104,39 +87,79 @@ class File(NamedTuple):
         version = document.get("version") if isinstance(document, dict) else None
         if from_data(int, version) > self.version:
             raise NewerError(f"it is in format {version}, from a newer ccfld")
-        from_data(State, document)
+        from_data(self._header, document)
+        self.decode(document)
+        return document
+
+    def decode(self, document: Document) -> dict[str, dict[str, dict[str, Any]]]:
+        """The facts that the document states, by group and by entry. Raises ValueError."""
+        return {
+            group: {
+                name: self._decode_entry(group, entry)
+                for name, entry in from_data(dict[str, dict[str, Any]], document.get(group)).items()
+            }
+            for group in self._facts
+        }
+
+    def _decode_entry(self, group: str, entry: Document) -> dict[str, Any]:
+        kind, values = _GROUPS[group], {}
+        for name, fact in self._facts[group].items():
+            if fact.keys:
+                items = zip(fact.keys, kind._field_defaults[name], strict=True)
+                data = [entry.get(key, default) for key, default in items]
+                values[name] = from_data(kind.__annotations__[name], data)
+            elif name in entry:
+                values[name] = from_data(kind.__annotations__[name], entry[name])
+        return values
+
+    def compose(self, state: State, header: Record, old: Document) -> Document:
+        """The file's new content. It keeps the entries and the keys of `old` that `state` lacks."""
+        document: Document = old | {"version": self.version} | to_data(header)
+        for group, facts in self._facts.items():
+            entries = document[group] = dict(old.get(group, {}))
+            for name, saved in getattr(state, group).items():
+                entry = entries[name] = dict(entries.get(name, {}))
+                for key, fact in facts.items():
+                    data = to_data(getattr(saved, key))
+                    entry.update(zip(fact.keys, data, strict=True) if fact.keys else [(key, data)])
         return document
 
 
-STATE_FILE = File(("state.json", "state.copy.json"), version=1)
-FACTS_FILE = File(("facts.json", "facts.copy.json"), version=1)
-FILES = FACTS_FILE, STATE_FILE  # in the order of writing, so that no fact lags behind the state
+def _named(lifetime: object) -> set[str]:
+    return {name for each in FACTS.values() for name, f in each.items() if f.lifetime is lifetime}
+
+
+STATE_FILE = File(("state.json", "state.copy.json"), Stamp, _KNOWN_TO_0_1)
+FACTS_FILE = File(("facts.json", "facts.copy.json"), Record, _named(LASTING) - _KNOWN_TO_0_1)
+HOLDS_FILE = File((HOLDS_NAME,), BootHeader, _named(BOOT))
+
+
+def read(name: str, folder: int | None = None) -> bytes:
+    """A file's text. A relative name starts at the descriptor `folder`, if that is given."""
+    # A pipe of that name must not hang us.
+    with open(name, "rb", opener=lambda n, f: os.open(n, f | os.O_NONBLOCK, dir_fd=folder)) as file:
+        return file.read(_MAX_BYTES) or b""
+
+
+def read_holds(folder: str | os.PathLike[str], boot: str) -> Document | None:
+    """What an earlier daemon of this boot left, if anything. Raises OSError or ValueError."""
+    try:
+        document = HOLDS_FILE.parse(read(os.path.join(folder, HOLDS_NAME)))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return document if document["boot"] == boot else None
 
 
 def join(documents: Mapping[File, Document]) -> State:
-    whole: Document = {group: {} for group in _STATE_KEYS}
-    for file in FILES:
-        whole = _overlay(whole, documents.get(file, {}))
-    state: State = from_data(State, whole)
-    return state
-
-
-def split(state: State, loaded: Mapping[File, Document]) -> dict[File, Document]:
-    """Each file's new content, with the loaded entries and keys that `state` lacks."""
-    whole = to_data(state)
-    parts: dict[File, Document] = {FACTS_FILE: {}, STATE_FILE: dict(whole)}
-    for file, part in parts.items():
-        for group, keys in _STATE_KEYS.items():
-            part[group] = {
-                name: {k: v for k, v in entry.items() if (k in keys) == (file is STATE_FILE)}
-                for name, entry in whole[group].items()
-            }
-    return {f: _overlay(loaded.get(f, {}), {"version": f.version, **parts[f]}) for f in FILES}
-
-
-def _overlay(under: Document, over: Document) -> Document:
-    merged = under | over
-    for group in _STATE_KEYS:
-        old, new = under.get(group, {}), over.get(group, {})
-        merged[group] = old | {name: old.get(name, {}) | entry for name, entry in new.items()}
-    return merged
+    groups: dict[str, dict[str, dict[str, Any]]] = {group: {} for group in _GROUPS}
+    for file, document in documents.items():
+        for group, entries in file.decode(document).items():
+            for name, values in entries.items():
+                groups[group].setdefault(name, {}).update(values)
+    stated = documents.get(STATE_FILE, {})
+    return State(
+        {name: SavedDisplay(**values) for name, values in groups["displays"].items()},
+        {name: SavedController(**values) for name, values in groups["controllers"].items()},
+        from_data(Stamp, stated),
+        frozenset(name for name, entry in stated.get("displays", {}).items() if entry),
+    )

@@ -6,7 +6,7 @@ from math import inf, log
 from statistics import median
 from typing import NamedTuple
 
-from ccfld.model.lines import interpolate
+from ccfld.model.policies.lines import interpolate
 
 XY = tuple[float, float]
 

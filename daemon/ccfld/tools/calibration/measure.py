@@ -6,7 +6,7 @@ from typing import Protocol
 
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
-from ccfld.model.curve import curve_of
+from ccfld.model.policies.curve import curve_of
 
 Row = dict[str, float]
 

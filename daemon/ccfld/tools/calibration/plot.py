@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from ccfld.model.lines import interpolate
-from ccfld.model.regulator import efficiency_at
+from ccfld.model.policies.lines import interpolate
+from ccfld.model.policies.regulator import efficiency_at
 from ccfld.names import MAX_LEVEL
 from ccfld.tools.calibration.fitting import XY
 from ccfld.tools.calibration.report import lights_after, lights_before, range_and_steps

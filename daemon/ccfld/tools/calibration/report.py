@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from textwrap import fill
 
-from ccfld.model.curve import curve_of
+from ccfld.model.policies.curve import curve_of
 from ccfld.names import MAX_LEVEL
 from ccfld.tools.calibration.fitting import XY
 from ccfld.tools.calibration.response import Calibration

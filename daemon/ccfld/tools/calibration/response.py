@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ccfld.config.models import Display
 from ccfld.config.response import Response
 from ccfld.errors import CcfldError
-from ccfld.model.curve import burst_settings
-from ccfld.model.lines import interpolate
+from ccfld.model.policies.curve import burst_settings
+from ccfld.model.policies.lines import interpolate
 from ccfld.tools.calibration.fitting import XY, polyline, power_curve, relative_noise, rising
 from ccfld.tools.calibration.readings import Step
 

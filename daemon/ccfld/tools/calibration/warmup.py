@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 from ccfld.config.policies import Luminance
 from ccfld.errors import CcfldError
-from ccfld.model.lamp_heat import Heat, LampHeat
-from ccfld.model.lines import interpolate
-from ccfld.model.regulator import efficiency_at
+from ccfld.model.policies.lamp_heat import Heat, LampHeat
+from ccfld.model.policies.lines import interpolate
+from ccfld.model.policies.regulator import efficiency_at
 from ccfld.tools.calibration.fitting import XY, least, rising
 from ccfld.tools.calibration.readings import Sample
 

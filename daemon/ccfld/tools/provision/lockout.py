@@ -22,7 +22,7 @@ def known_lockout(platform: Platform, plan: Plan, state: State) -> str | None:
     controller = plan.controller
     if (saved := state.controllers.get(controller.name)) and saved.lock:
         # It lasts until the chip's next power-up, for which a part with no shadow shows no sign.
-        same_boot = state.boot == platform.clock.boot()
+        same_boot = state.stamp.boot == platform.clock.boot()
         if plan.readout.may_hide_eeprom if controller.part.has_shadow else same_boot:
             return f"the daemon locked its lamp out for {saved.lock}"
     if controller.fault_ref and plan.before("overcurrent_detection"):

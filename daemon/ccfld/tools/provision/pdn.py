@@ -30,7 +30,7 @@ def is_high(platform: Platform, pdn: LineRef | None) -> bool:
 
 def is_high_after_daemon(platform: Platform, display: Display, state: State) -> bool:
     """Whether a daemon has run in this boot and PDN is high, which may have cleared SEEB."""
-    return state.boot == platform.clock.boot() and is_high(platform, pdn_of(display))
+    return state.stamp.boot == platform.clock.boot() and is_high(platform, pdn_of(display))
 
 
 def read_awake(platform: Platform, pdn: LineRef | None, read: Callable[[], T]) -> T:

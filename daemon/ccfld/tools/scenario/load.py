@@ -12,7 +12,7 @@ from ccfld.config.models import Config, Display
 from ccfld.config.problems import Problem, fold_keys, refusal
 from ccfld.config.validation import InvalidError, validate
 from ccfld.config.values import suggest
-from ccfld.model.lines import interpolate
+from ccfld.model.policies.lines import interpolate
 from ccfld.names import EMBEDDED_BOARD
 from ccfld.resources import resource
 from ccfld.simulator.world import World

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ccfld.config.values import between
-from ccfld.model.lines import interpolate
+from ccfld.model.policies.lines import interpolate
 from ccfld.tools.logs import times
 from ccfld.tools.logs.columns import TEMPERATURE, TIME, Column
 from ccfld.tools.logs.csv_file import Row

@@ -17,10 +17,10 @@ from ccfld.config.values import (
     show,
     text,
 )
-from ccfld.display.controls import MAX_FADE_MS
-from ccfld.display.display import DisplayState
 from ccfld.faults import Fault
-from ccfld.model.precedence import Cause
+from ccfld.model.policies.precedence import Cause
+from ccfld.model.saved import MAX_FADE_MS
+from ccfld.model.view import DisplayState
 from ccfld.names import MAX_LEVEL
 from ccfld.service.simulated_lamps import Lamps, Photodiode, PhotodiodeOrState
 from ccfld.simulator.channel import Defect

@@ -7,7 +7,7 @@ from ccfld.chips import formulas
 from ccfld.config import settings
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
-from ccfld.model.curve import curve_of
+from ccfld.model.policies.curve import curve_of
 from ccfld.names import MAX_LEVEL
 from ccfld.tools.figure import BLUE, GREEN, ORANGE, label, legend, log_scale, panels
 

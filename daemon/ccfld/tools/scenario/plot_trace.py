@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ccfld.model.curve import curve_of
+from ccfld.model.policies.curve import curve_of
 from ccfld.names import MAX_LEVEL
 from ccfld.tools.figure import BLUE, GREEN, GREY, ORANGE, RED, label, legend, panels
 from ccfld.tools.scenario.judge import judge

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from ccfld.config.models import Config
-from ccfld.display.controls import Controls
 from ccfld.hardware.ports import Worker
+from ccfld.service.controls import Controls
 from ccfld.service.core import Service
 from ccfld.service.simulated import board_spec
 from ccfld.simulator.board import Board

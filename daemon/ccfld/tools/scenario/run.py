@@ -13,7 +13,7 @@ from typing import Any
 from ccfld.chips.registers import BLC, BPWM, LC, LCOC
 from ccfld.config.problems import Problem, refusal
 from ccfld.dbus.errors import BusError
-from ccfld.model.lines import interpolate
+from ccfld.model.policies.lines import interpolate
 from ccfld.names import MAX_LEVEL
 from ccfld.tools.scenario.load import Scenario, in_order
 from ccfld.tools.scenario.models import Event, Script
@@ -186,24 +186,24 @@ class _Player:
 
     def _on_change(self) -> None:
         """What the daemon does between two samples gets one of its own."""
-        display = self._controls.display
-        shown = display.outcome, display.state, display.faults, display.overdrive_steps
+        view = self._controls.display.view
+        shown = view.outcome, view.state, view.faults, view.overdrive_steps
         if shown != self._shown:
             self._shown = shown
             self._sample()
 
     def _sample(self) -> None:
         display, lamp, peek = self._controls.display, self._lamp, self._chip.peek
-        planner, outcome, has_codes = display.planner, display.outcome, display.config.is_ds3881
+        view, has_codes = display.view, display.config.is_ds3881
         sample = Sample(
             time_s=self.now_s,
             temperature_c=self._inputs["temperature_c"],
             lux=self._inputs["lux"],
             supply_v=self._inputs["supply_v"],
-            wanted_level=planner.intent.level,
-            level=outcome.level if outcome.lit else 0,
-            cause=outcome.cause,
-            state=display.state,
+            wanted_level=view.level,
+            level=view.outcome.level if view.outcome.lit else 0,
+            cause=view.outcome.cause,
+            state=view.state,
             light=self._board.light(display.name),
             lamp_c=lamp.temperature_c,
             duty=lamp.duty,
@@ -211,11 +211,11 @@ class _Player:
             bpwm=peek(BPWM) if has_codes else None,
             lc=peek(BLC) & LC if has_codes else None,
             lcoc=peek(LCOC) if has_codes else None,
-            faults=tuple(f"{name}: {kind}" for name, kind in display.faults),
-            holds=tuple(hold.reason for hold in planner.holds),
-            cap=planner.thermal.ramp.level(self._rig.clock.now()),
-            floor=max((hold.floor for hold in planner.holds), default=0),
-            ceiling=min((hold.ceiling for hold in planner.holds), default=MAX_LEVEL),
+            faults=tuple(f"{name}: {kind}" for name, kind in view.faults),
+            holds=tuple(hold.reason for hold in view.holds),
+            cap=view.thermal_cap,
+            floor=max((hold.floor for hold in view.holds), default=0),
+            ceiling=min((hold.ceiling for hold in view.holds), default=MAX_LEVEL),
             strikes=sum(each.strikes for each in self._lamps),
         )
         samples = self.trace.samples

@@ -1,1 +1,0 @@
-"""One running display: its controls, its loop, its sensors and its controllers' health."""

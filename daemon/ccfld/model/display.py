@@ -1,0 +1,447 @@
+"""The model of one display. Events go in, and what is wanted, shown and saved comes out.
+
+The light is planned in *frames*. A request begins one, and each frame says when the next is due.
+`apply` first runs the frames that are due, each at its own time, so no result depends on how often
+the model is called.
+"""
+
+from enum import Enum, auto
+from math import inf, isclose
+
+from ccfld.chips.formulas import overdrive_current
+from ccfld.config.models import Display
+from ccfld.drivers.messages import Abilities, Orders, Power, Report, Wanted
+from ccfld.model import events as e
+from ccfld.model import refusals
+from ccfld.model.health import Health
+from ccfld.model.lamps import Lamps, Plan
+from ccfld.model.policies.curve import curve_of
+from ccfld.model.policies.fade import FRAME_S
+from ccfld.model.policies.holds import Holds
+from ccfld.model.policies.intent import Intent
+from ccfld.model.policies.lux import LuxReading
+from ccfld.model.policies.overdrive import Conditions, OverdrivePlan
+from ccfld.model.policies.precedence import Calibration, Cause, Outcome, settle
+from ccfld.model.policies.radio import Tuner
+from ccfld.model.policies.regulator import Regulator
+from ccfld.model.policies.reservation import Reservation
+from ccfld.model.policies.thermal import ThermalCap
+from ccfld.model.saved import Hold, Saved, SavedDisplay, merge
+from ccfld.model.sensors import Debouncer, watches
+from ccfld.model.view import View, Warnings
+from ccfld.names import MAX_LEVEL
+from ccfld.text import printable
+
+_LONGEST_FRAME_S = 5.0
+_EARLY_S = 1e-6  # a timer may fire a hair early
+_LUX_INTERVALS_S = 2.0, 0.1  # at rest, and in auto mode
+_LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while a correction is being measured
+
+
+class _Phase(Enum):
+    STARTING = auto()
+    RUNNING = auto()
+    STOPPING = auto()
+
+
+class DisplayModel:
+    """Only `apply` changes it. Everything else answers for the time of the last event."""
+
+    def __init__(self, config: Display, abilities: Abilities, boot: str, now: float) -> None:
+        self._config = config
+        self._curve = curve_of(config)
+        self._abilities = abilities
+        self._boot = boot
+        self._now = now
+        self._wall_offset_s = 0.0
+        self._phase = _Phase.STARTING
+        self._asleep = self._shutting_down = False
+
+        self._intent = Intent(config)
+        self._holds = Holds()
+        self._calibration: e.FixCodes | None = None
+        self._thermal = ThermalCap()
+        self._regulator = Regulator(config, boot, now)
+        self._overdrive = OverdrivePlan(config.overdrive, now)
+        self._reservation = Reservation()
+        self._tuner = Tuner()
+        self._sensors = watches(config)
+        self._night_line = Debouncer()
+        self._celsius: float | None = None
+        self._lamps = Lamps(abilities, config.min_duty)
+        self._controllers = [Health(controller.name, now) for controller in config.controller]
+
+        self._first_run = True  # no saved state has had an entry for this display
+        self._found_drive: float | None = None
+        self._orders = Orders()  # what the next pass owes, apart from polls and restrikes
+        self._frame(now)
+
+    # What comes out
+
+    def wanted(self) -> Wanted:
+        return self._plan.wanted
+
+    def orders(self, *, poll: bool) -> Orders:
+        """What a pass that began now would have to do besides. `poll` says that one is due."""
+        controllers, owed = self._controllers, self._orders
+        untold = {health.name: health.untold for health in controllers if health.untold}
+        # The chips may lose their supply on the way into sleep, and that is not worth a fault.
+        poll = (poll and not self._asleep) or owed.clear_faults or owed.resumed or bool(untold)
+        restrike = owed.restrike
+        if poll and self._plan.outcome.lit:
+            restrike = frozenset([h.name for h in controllers if h.restrike_is_due(self._now)])
+        remaining_s = self._overdrive.remaining_s
+        return Orders(poll, restrike, owed.clear_faults, owed.resumed, remaining_s, untold)
+
+    def next_change_at(self) -> float:
+        """When the next frame is due. Send a `Tick` then, unless another event comes."""
+        # Frame times add up rounding errors, which must not put a frame behind its moment.
+        return self._next_frame_at - _EARLY_S / 2
+
+    def reading_intervals(self) -> dict[e.SensorName, float]:
+        """For the sensors that are not simply read once a second."""
+        return {
+            "lux": _LUX_INTERVALS_S[self._intent.auto],
+            "lamp_light": _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings],
+        }
+
+    def needs_found_codes(self) -> bool:
+        """Whether the start has a use for what is on the lamps."""
+        return self._first_run or self._intent.auto or bool(self._config.luminance.efficiency)
+
+    def start_level(self) -> int:
+        """The level for the next first light."""
+        return self._intent.start_level
+
+    def view(self) -> View:
+        now, intent, lamps, regulator = self._now, self._intent, self._lamps, self._regulator
+        return View(
+            intent.level,
+            lamps.outcome,
+            lamps.actual_level,
+            float(f"{regulator.light(now):.3g}"),
+            regulator.correction_factor,
+            lamps.state,
+            self._holds.is_on,
+            intent.auto,
+            intent.night,
+            intent.learned,
+            intent.learned_shift,
+            self._holds.held,
+            self._calibration.owner if self._calibration else None,
+            self._calibration_rival() if self._calibration else None,
+            self._thermal.cap(now),
+            lamps.report.overdrive_steps,
+            self._tuner.station_hz,
+            self._tuner.step,
+            tuple([(n, each.shown) for n, each in self._sensors.items() if each.shown is not None]),
+            tuple([health.view(now) for health in self._controllers]),
+            Warnings(
+                lamps.report.warning,
+                intent.masked_curve,
+                self._overdrive.capped_percents,
+                regulator.lost_light(now),
+            ),
+        )
+
+    def _calibration_rival(self) -> str:
+        if self._asleep:
+            return "sleep"
+        return "a hold" if self._holds.bounds(self._now).floors else "the thermal cap"
+
+    def saved(self) -> Saved:
+        display = SavedDisplay(
+            **self._intent.facts(),
+            **self._holds.facts(),
+            **self._reservation.facts(self._overdrive),
+            **self._regulator.facts(self._now, stopped=self._phase is _Phase.STOPPING),
+        )
+        return Saved(display, tuple([health.facts(self._now) for health in self._controllers]))
+
+    # What goes in
+
+    def apply(self, event: e.Event, now: float) -> None:
+        """Raises `RefusalError` for a request that cannot be carried out."""
+        while self._next_frame_at <= now + _EARLY_S:
+            self._frame(self._next_frame_at)
+        self._now = now = max(now, self._now)
+        if isinstance(event, e.Tick):
+            return
+        if isinstance(event, e.PassBegan):
+            self._begin_pass(event.orders)
+        elif isinstance(event, e.WallClockSet):
+            self._wall_offset_s = event.wall_s - now
+        elif isinstance(event, e.Observation):
+            self._overdrive.count_time(now)
+            self._observe(event, now)
+            # Were each report to begin a frame of a fade, each pass would call for the next.
+            if self._next_frame_at > now + FRAME_S + _EARLY_S:
+                self._frame(now)
+        else:
+            if isinstance(event, e.Request):
+                self._carry_out(event, now)
+            else:
+                self._reach(event, now)
+            self._frame(now)
+
+    def _carry_out(self, request: e.Request, now: float) -> None:
+        intent, holds = self._intent, self._holds
+        calibrator = self._calibration.owner if self._calibration else None
+        refusals.check(request, self._config, self._abilities, holds.held, calibrator)
+        match request:
+            case e.SetLevel():
+                intent.choose(request.level, now, request.ms / 1000)
+            case e.StepLevel(delta):
+                intent.choose(self._curve.step(intent.level, delta), now)
+            case e.SetPower(on, ms):
+                holds.set_power(on, now, ms / 1000)
+            case e.SetKernelBlank(blank):
+                holds.set_kernel_blank(blank, now)
+            case e.SetAuto(auto):
+                intent.set_auto(auto, now)
+            case e.ResetAuto():
+                intent.reset_auto(now)
+            case e.SetNight(night):
+                intent.set_night(night, now)
+            case e.TakeHold():
+                holds.add(_hold_of(request), now)
+            case e.Release(_, cookie):
+                holds.remove(cookie, now)
+            case e.ClientGone(owner):
+                holds.remove_all(owner, now)
+                if calibrator == owner:
+                    self._calibration = None
+            case e.FixCodes():
+                self._calibration = request
+            case e.ClearFaults():
+                self._orders = self._orders._replace(clear_faults=True)
+                for health in self._controllers:
+                    health.clear_faults()
+            case e.Tune(station_hz):
+                self._tuner.tune(self._config, station_hz)
+            case e.SetFrequencyStep(percent):
+                self._tuner.set_step(percent)
+
+    def _reach(self, milestone: e.Milestone, now: float) -> None:
+        self._overdrive.count_time(now)
+        match milestone:
+            case e.Loaded():
+                self._load(milestone, now)
+            case e.FoundCodes(burst, current):
+                self._adopt(self._curve.light_of(burst, current))
+            case e.Started():
+                self._start(now)
+            case e.Reconfigured(config):
+                self._reconfigure(config, now)
+            case e.Asleep():
+                self._asleep = True
+            case e.Resumed(slept_s):
+                self._resume(slept_s, now)
+            case e.ShuttingDown(going_down):
+                self._shutting_down = going_down
+            case e.Stopping():
+                self._phase = _Phase.STOPPING
+            case e.Soaked(celsius):
+                self._regulator.soak(now, celsius)
+
+    def _observe(self, observation: e.Observation, now: float) -> None:
+        if isinstance(observation, e.Reported):
+            self._end_pass(observation.report, now)
+        elif isinstance(observation, e.OnDisk):
+            self._reservation.observe_disk(observation.candidates)
+        elif self._sensors[observation.sensor].observe(observation, now):
+            self._act_on_sensor(observation.sensor, observation.began_at, now)
+
+    # The start, sleep and reloads
+
+    def _load(self, loaded: e.Loaded, now: float) -> None:
+        ours, gap, starting = self.saved(), loaded.gap, self._phase is _Phase.STARTING
+        merged = merge(loaded.base, ours, loaded.disk)
+        old, new, this_boot = ours.display, merged.display, gap.saved_in_boot == self._boot
+        first_record = gap.recorded and self._first_run
+        self._first_run &= not gap.recorded
+        self._intent.load(new, now, at_once=starting)
+        self._holds.load(new, now, can_switch_off=self._abilities.can_switch_off)
+        more_s = new.budget.spent_s - old.budget.spent_s
+        self._overdrive.add_spent(more_s, new.budget.rested_s + gap.seconds)
+        if new.correction != old.correction:
+            self._regulator.load_correction(new.correction)
+        if starting or first_record or new.heat != old.heat:
+            self._regulator.load_heat(loaded.disk.display, gap, now)
+        for health, saved in zip(self._controllers, merged.controllers, strict=True):
+            health.load(saved, now, this_boot=this_boot)
+            if starting and this_boot:
+                health.assume_burning()
+
+    def _adopt(self, drive: float) -> None:
+        """Go on from the drive that was found on the lamps."""
+        self._found_drive = drive
+        # First light may have just written it, over whatever the lamps had until then.
+        if drive and not isclose(drive, self._curve.point(self.start_level()).light, rel_tol=0.05):
+            self._regulator.observe_found_drive(drive)
+        if drive and self._first_run and not self._intent.auto:
+            self._intent.adopt(self._curve.level_of(drive))
+
+    def _start(self, now: float) -> None:
+        self._phase = _Phase.RUNNING
+        self._regulator.update(now)
+        light = (self._found_drive or 0) * self._regulator.gain
+        self._intent.await_lux(self._curve.level_of(light) if light else None)
+
+    def _reconfigure(self, config: Display, now: float) -> None:
+        self._config = config
+        self._intent.reconfigure(config, now)
+        self._regulator.reconfigure(config.luminance)
+        self._overdrive.reconfigure(config.overdrive)
+        self._tuner.reconfigure(config)
+        self._plan_recovery(now)
+
+    def _resume(self, slept_s: float, now: float) -> None:
+        if slept_s:
+            self._overdrive.sleep_through(slept_s)
+            self._regulator.sleep_through(now, slept_s, self._lamps.drive)
+            self._reservation.release()  # what is on the disk has aged, and is reserved afresh
+        if self._asleep:  # otherwise the lamps are lit, and a change would be a blink
+            self._intent.wake()
+        self._asleep = False
+        self._orders = self._orders._replace(resumed=True)
+        self._night_line.restart()
+        for name, sensor in self._sensors.items():
+            if name != "night":
+                sensor.distrust(now)
+                self._act_on_sensor(name, now, now)
+        self._regulator.jump()
+
+    # The sensors
+
+    def _act_on_sensor(self, name: e.SensorName, began_at: float, now: float) -> None:
+        sensor = self._sensors[name]
+        value, first = sensor.value, sensor.is_first and sensor.value is not None
+        if name == "lux":
+            if value is None:
+                self._intent.lose_lux(now, sensor_dead=sensor.fault is not None)
+            else:
+                self._intent.observe_lux(LuxReading(value, began_at, now), first=first)
+        elif name == "temperature":
+            self._celsius = value
+            self._regulator.observe_temperature(now, value, at_once=first)
+            self._thermal.observe(self._config.thermal, now, value, at_once=first)
+            for health in self._controllers:
+                health.observe_temperature(value, now)
+        elif name == "lamp_light":
+            if value is not None or sensor.fault:
+                self._regulator.observe_lamp_light(now, value)
+        elif self._night_line.observe(None if value is None else bool(value), now):
+            self._intent.set_night(bool(value), now, at_once=True)
+        faults = [each.fault for each in self._sensors.values()] + [self._regulator.fault]
+        wall_s = now + self._wall_offset_s
+        self._controllers[0].observe_sensor_fault("; ".join(filter(None, faults)) or None, wall_s)
+
+    # The driver
+
+    def _begin_pass(self, orders: Orders) -> None:
+        self._lamps.begin_pass(self._plan)
+        self._orders = _NO_ORDERS
+        if orders.poll:
+            for health in self._controllers:
+                health.begin_pass(restrike=health.name in orders.restrike)
+
+    def _end_pass(self, report: Report, now: float) -> None:
+        self._lamps.end_pass(report)
+        self._abilities = report.abilities
+        overdriven, wall_s = report.overdrive_steps > 0, now + self._wall_offset_s
+        for health, chip in zip(self._controllers, report.chips, strict=True):
+            health.observe_chip(chip, overdriven, now, wall_s)
+            health.observe_temperature(self._celsius, now)
+        self._plan_recovery(now)
+        self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
+        self._observe_drive(now)
+
+    def _plan_recovery(self, now: float) -> None:
+        settings, can_restrike = self._config.recovery, self._abilities.can_restrike
+        for health in self._controllers:
+            health.plan_recovery(settings, now, can_restrike=can_restrike)
+
+    def _observe_drive(self, now: float) -> None:
+        lamps = self._lamps
+        self._regulator.observe_drive(now, lamps.drive, lamps.burning, healthy=lamps.healthy)
+
+    # One frame
+
+    def _frame(self, now: float) -> None:
+        intent, holds, overdrive = self._intent, self._holds, self._overdrive
+        overdrive.count_time(now)
+        holds.drop_faded(now)
+        if self._night_line.settles_at <= now:
+            # Only a change of the line counts, so that a client can overrule it until the next.
+            intent.set_night(self._night_line.settle(), now)
+        intent.observe_screen(self._lamps.screen(power=holds.is_on), now)
+        self._regulator.update(now)
+        self._plan = self._plan_light(now)
+        self._reservation.update(
+            overdrive, now, idle=self._asleep or self._phase is _Phase.STOPPING
+        )
+        if not self._lamps.report.chips:
+            self._lamps.assume_level(intent.level)
+        elif self._lamps.take_over(self._plan):
+            self._observe_drive(now)
+        soonest_s = min(
+            intent.next_change_s(now),
+            holds.next_change_s(now),
+            self._thermal.next_change_s(now),
+            self._regulator.next_change_s,
+            overdrive.next_change_s,
+            _LONGEST_FRAME_S,
+        )
+        self._next_frame_at = min(now + soonest_s, self._night_line.settles_at)
+
+    def _plan_light(self, now: float) -> Plan:
+        curve, overdrive, fixed = self._curve, self._overdrive, self._calibration
+        cap = self._thermal.cap(now)
+        most_drive = curve.most_drive(cap)
+        calibration = None
+        if fixed and self._phase is not _Phase.STOPPING:
+            light = curve.light_of(fixed.burst, fixed.current)
+            calibration = Calibration(curve.level_of(light), too_hot=light > most_drive)
+        dark = self._asleep or (self._shutting_down and self._config.off_at_shutdown)
+        chosen = self._intent.level_at(now), self._intent.cause
+        lit, level, cause, _ = settle(*chosen, self._holds.bounds(now), calibration, cap, dark)
+
+        drive = min(curve.light(level) / self._regulator.gain, most_drive)
+        calibrating = cause is Cause.CALIBRATION
+        watched = lit and self._phase is _Phase.RUNNING and not calibrating
+        overdrive.steer(now, self._overdrive_conditions(watched, level, drive))
+        light, burst, current = curve.nearest(drive)
+        if fixed and calibrating:
+            burst, current = fixed.burst, fixed.current
+            light = curve.light_of(burst, current)
+        elif steps := overdrive.steps:
+            # How LC combines with overdrive is unknown, so the burst does all the dimming.
+            burst, current = curve.burst_for(light * overdrive.boost / overdrive_current(steps)), 0
+        power = Power.LIT if lit else Power.ASLEEP if self._asleep else Power.OFF
+        return Plan(
+            Outcome(lit, level, cause, light * overdrive.boost * lit),
+            Wanted(power, burst, current, overdrive.steps, self._tuner.step),
+        )
+
+    def _overdrive_conditions(self, watched: bool, level: int, drive: float) -> Conditions:
+        most = inf
+        if self._regulator.active:  # overdrive is then for what full duty cannot give
+            level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
+        reserved = self._reservation.is_on_disk([h.lcoc for h in self._controllers])
+        return Conditions(watched, level, most, self._intent.night, self._celsius, reserved)
+
+
+_NO_ORDERS = Orders()
+
+
+def _hold_of(request: e.TakeHold) -> Hold:
+    return Hold(
+        cookie=request.cookie,
+        owner=request.owner,
+        reason=printable(request.reason),
+        floor=request.floor,
+        ceiling=request.ceiling,
+        fade_s=request.ms / 1000,
+        blank=request.blank,
+    )

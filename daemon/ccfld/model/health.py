@@ -1,0 +1,140 @@
+"""One controller's faults, as they come and go, and the life of its lamps.
+
+The counters are the controller's, so a TV chip's lamps count as one.
+"""
+
+from collections.abc import Mapping
+from math import inf
+
+from ccfld.config.policies import Recovery
+from ccfld.drivers.messages import ChipReport, Lamp, Remembered
+from ccfld.faults import Fault
+from ccfld.model.policies.recovery import Restrikes
+from ccfld.model.saved import HISTORY_LENGTH, SavedController
+from ccfld.model.view import ControllerView
+
+_COLD_STRIKE_BELOW_C = 0
+_TEMPERATURE_WAIT_S = 5  # after a resume, the lamp strikes before the first reading
+
+
+class Health:
+    def __init__(self, name: str, now: float) -> None:
+        self.name = name
+        self.untold: Remembered | None = None  # saved state that the driver has not been given
+        self._chip = ChipReport(Lamp.UNKNOWN, {}, False, {})
+        self._faults: Mapping[Fault, str] = {}
+        self._sensor_fault: str | None = None
+        self._saved = SavedController()  # its times run on from `_counted_at`
+        self._counted_at = now
+        self._overdriven = False
+        self._was_dark = True
+        self._struck_at = -inf  # a strike waits for a temperature to say whether it was cold
+        self._restored_lock: Fault | None = None
+        self._restrikes = Restrikes()
+        self._spent_tries = 0
+
+    # Saved state
+
+    def load(self, saved: SavedController, now: float, *, this_boot: bool) -> None:
+        if (saved.lock, saved.lcoc) != (self._saved.lock, self._saved.lcoc):
+            self.untold = Remembered(saved.lock, this_boot, saved.lcoc)
+            self._restored_lock = saved.lock
+        self._saved, self._counted_at = saved, now
+
+    def assume_burning(self) -> None:
+        """A daemon that starts again within a boot finds the lamp lit, and has struck nothing."""
+        self._was_dark = False
+
+    def facts(self, now: float) -> SavedController:
+        lit_s, overdrive_s = self._times(now)
+        return SavedController(_tenths(lit_s), _tenths(overdrive_s), *self._saved[2:])
+
+    def _times(self, now: float) -> tuple[float, float]:
+        saved, burnt_s = self._saved, (now - self._counted_at) * (self._chip.lamp is Lamp.LIT)
+        return saved.lit_s + burnt_s, saved.overdrive_s + burnt_s * self._overdriven
+
+    # The driver
+
+    @property
+    def lcoc(self) -> int | None:
+        return self._saved.lcoc
+
+    def restrike_is_due(self, now: float) -> bool:
+        return self._restrikes.is_due(now)
+
+    def begin_pass(self, *, restrike: bool) -> None:
+        self.untold = None
+        if restrike:
+            self._restrikes.count_try()
+
+    def clear_faults(self) -> None:
+        self._restrikes.start_over()
+
+    def observe_chip(self, chip: ChipReport, overdriven: bool, now: float, wall_s: float) -> None:
+        if chip.lamp is not self._chip.lamp or overdriven != self._overdriven:
+            lit_s, overdrive_s = self._times(now)
+            self._saved = self._saved._replace(lit_s=lit_s, overdrive_s=overdrive_s)
+            self._counted_at = now
+        self._chip, self._overdriven = chip, overdriven
+        if (chip.lock, chip.lcoc) != (self._saved.lock, self._saved.lcoc) and not self.untold:
+            self._saved = self._saved._replace(lock=chip.lock, lcoc=chip.lcoc)
+        self._gather_faults(wall_s)
+        if chip.lamp is Lamp.LIT and self._was_dark:
+            self._saved = self._saved._replace(strikes=self._saved.strikes + 1)
+            self._struck_at = now
+        if chip.lamp is not Lamp.UNKNOWN:
+            self._was_dark = chip.lamp is not Lamp.LIT
+
+    def plan_recovery(self, settings: Recovery, now: float, *, can_restrike: bool) -> None:
+        lamp = self._chip.lamp
+        given_up = lamp is Lamp.GIVEN_UP and can_restrike
+        self._restrikes.observe(settings, now, given_up=given_up, lit=lamp is Lamp.LIT)
+        spent = given_up and self._restrikes.tries >= settings.tries
+        self._spent_tries = settings.tries if spent else 0
+
+    # The sensors
+
+    def observe_temperature(self, celsius: float | None, now: float) -> None:
+        if celsius is not None and now - self._struck_at < _TEMPERATURE_WAIT_S:
+            cold_strikes = self._saved.cold_strikes + (celsius < _COLD_STRIKE_BELOW_C)
+            self._saved, self._struck_at = self._saved._replace(cold_strikes=cold_strikes), -inf
+
+    def observe_sensor_fault(self, words: str | None, wall_s: float) -> None:
+        if words != self._sensor_fault:
+            self._sensor_fault = words
+            self._gather_faults(wall_s)
+
+    def _gather_faults(self, wall_s: float) -> None:
+        old, self._faults = self._faults, self._chip.faults
+        if self._sensor_fault:
+            self._faults = {**self._faults, Fault.SENSOR: self._sensor_fault}
+        for fault in self._faults:
+            if fault not in old:
+                self._record(fault, wall_s)
+
+    def _record(self, fault: Fault, wall_s: float) -> None:
+        history, seen = self._saved.history, self._saved.kinds_seen
+        # A lock-out that was restored is in the history already.
+        if fault is not self._restored_lock or fault in seen:
+            history = (*history, (max(0, int(wall_s)), fault))[-HISTORY_LENGTH:]
+        self._saved = self._saved._replace(history=history, kinds_seen=seen | {fault})
+        self._was_dark |= fault is Fault.CONTROLLER_RESET
+
+    def view(self, now: float) -> ControllerView:
+        saved, (lit_s, overdrive_s) = self._saved, self._times(now)
+        return ControllerView(
+            self.name,
+            self._chip,
+            self._faults,
+            self._spent_tries,
+            round(lit_s / 36) / 100,
+            round(overdrive_s / 36) / 100,
+            saved.strikes,
+            saved.cold_strikes,
+            saved.history,
+        )
+
+
+def _tenths(seconds: float) -> float:
+    """Every pass asks, and round(seconds, 1) would go by way of text."""
+    return round(seconds * 10) / 10

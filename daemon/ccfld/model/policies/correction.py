@@ -1,0 +1,140 @@
+"""Learn from a light sensor how much more or less the lamps give than the table says.
+
+The sensor's reading is divided by the light that the table expects of the present drive. That
+*ratio* does not depend on what we do about it, so there is no feedback loop to tune, and a new
+level needs no reading at all. Readings count only once the drive has stood still, and are judged
+in batches against their own noise.
+"""
+
+from collections import deque
+from math import exp, inf, log, sqrt
+from typing import NamedTuple
+
+# A factor of 2 either way, less the half step by which the nearest code may be brighter.
+LEAST, MOST = 0.52, 2.0
+_PLAUSIBLE = 0.4, 3.0
+_DARK_RATIO = 0.01  # not even a frozen lamp gives this little
+_FAINT_LIGHT = 0.01  # below this, stray light and the sensor's resolution may spoil a reading
+
+_SENSOR_LAG_S = 0.5  # the time constant of the slowest sensor that we wait for
+_SETTLED = 0.03
+_BATCH_S, _BATCH_READINGS = 2.4, 3
+_POOL_READINGS = 40
+_DEAD_BAND = 0.015
+_NOISE_SIGMAS = 4
+_OTHER_CODES = 0.1  # a jump of the drive that no correction makes
+_SUDDEN_FALL = 0.08  # one lamp in eight is more than this
+_STUCK_AFTER = 0.2  # of changes to the drive that the sensor did not follow
+
+
+class _Reading(NamedTuple):
+    at: float
+    drive: float
+    ratio: float
+
+
+def _mean_and_deviation(values: list[float]) -> tuple[float, float]:
+    mean = sum(values) / len(values)
+    return mean, sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
+
+
+class Correction:
+    def __init__(self) -> None:
+        self.factor = 1.0  # the lamps' light over the table's, within our limits
+        self.ratio = 1.0  # the same, as measured
+        self.fault: str | None = None
+        self._drive = self._lagging_drive = 0.0
+        self._drive_at = -inf
+        self._batch: list[_Reading] = []
+        self._pool: deque[float] = deque(maxlen=_POOL_READINGS)  # ratios that agree
+        self._last: _Reading | None = None  # the mean of the last batch
+        self._unfollowed = 0.0
+        self._floor = LEAST
+        self._fallen_below = 0.0  # after a change, the next batch says whether it was a sudden fall
+        self._moves: deque[float] = deque(maxlen=3)
+
+    @property
+    def measuring(self) -> bool:
+        return bool(self._drive) and len(self._pool) < _POOL_READINGS
+
+    def load(self, factor: float) -> None:
+        """What the sensor has shown since the start outranks a saved factor."""
+        if not (self.fault or self._pool):
+            self.factor = self.ratio = min(MOST, max(LEAST, factor))
+
+    def observe_drive(self, now: float, drive: float) -> None:
+        """0 stands for any light that is not the drive's, as when a lamp has failed."""
+        self._lagging_drive, self._drive_at = self._lagging(now), now
+        if abs(drive - self._drive) > _OTHER_CODES * drive:
+            self._moves.clear()
+        self._drive = drive
+
+    def _lagging(self, now: float) -> float:
+        """The drive as a slow sensor would see it."""
+        left = exp((self._drive_at - now) / _SENSOR_LAG_S)
+        return self._drive + (self._lagging_drive - self._drive) * left
+
+    def observe_light(self, now: float, light: float, efficiency: float, *, known: bool) -> None:
+        """Unless the efficiency is `known`, a low reading may be a cold lamp's."""
+        drive = self._drive
+        if abs(self._lagging(now) - drive) >= _SETTLED * drive:
+            self._batch = []
+            self._pool.clear()
+            return
+        self._batch.append(_Reading(now, drive, light / (drive * efficiency)))
+        if len(self._batch) < _BATCH_READINGS or now - self._batch[0].at < _BATCH_S:
+            return
+        batch, self._batch = self._batch, []
+        mean = _Reading(*(sum(column) / len(batch) for column in zip(*batch, strict=True)))
+        if not (_PLAUSIBLE[0] if known else _DARK_RATIO) <= mean.ratio <= _PLAUSIBLE[1]:
+            if drive * efficiency >= _FAINT_LIGHT:
+                self._fail(f"it reads {mean.ratio:.0%} of the light that the lamps should give")
+        elif self._is_stuck(mean):
+            self._fail("its reading does not follow the lamps")
+        else:
+            self.fault = None
+            self._learn([reading.ratio for reading in batch], mean.ratio)
+
+    def _fail(self, reason: str) -> None:
+        self.fault = self.fault or reason
+        self.factor = self.ratio = 1.0  # what a failing sensor has taught us is suspect too
+        self._pool.clear()
+
+    def _is_stuck(self, mean: _Reading) -> bool:
+        last, self._last = self._last or mean, mean
+        asked = abs(log(mean.drive / last.drive))
+        seen = abs(log(mean.drive * mean.ratio / (last.drive * last.ratio)))
+        if asked < _DEAD_BAND:
+            self._unfollowed *= seen < _SUDDEN_FALL
+        else:
+            self._unfollowed = self._unfollowed + asked if seen < asked / 3 else 0.0
+        return self._unfollowed > _STUCK_AFTER
+
+    def _learn(self, ratios: list[float], mean: float) -> None:
+        if self._pool:
+            usual, deviation = _mean_and_deviation(list(self._pool))
+            noise = _NOISE_SIGMAS * deviation * sqrt(1 / len(ratios) + 1 / len(self._pool))
+            if abs(mean - usual) > max(_DEAD_BAND * usual, noise):
+                self._fallen_below = usual * (1 - _SUDDEN_FALL) - noise
+                self._pool.clear()  # this batch may hold readings from both sides of the change
+                return
+        elif mean < self._fallen_below:
+            # No lamp ages in seconds. One has failed unseen, or the sensor is covered.
+            self._floor = min(self.factor, 1.0)
+        self._fallen_below = 0.0
+        self._pool.extend(ratios)
+        ratio, deviation = _mean_and_deviation(list(self._pool))
+        if ratio > self._floor * (1 - _SETTLED):
+            self._floor = LEAST
+        noise = _NOISE_SIGMAS * deviation / sqrt(len(self._pool)) / ratio
+        if abs(ratio / self.ratio - 1) > max(_DEAD_BAND, noise, self._hunting_band()):
+            self._moves.append(ratio / self.ratio - 1)
+            self.ratio = ratio
+            self.factor = min(MOST, max(self._floor, ratio))
+
+    def _hunting_band(self) -> float:
+        """Where no code gives the wanted light, we would go to and fro between the two nearest."""
+        match list(self._moves):
+            case [first, second, third] if first * second < 0 and second * third < 0:
+                return 1.5 * min(abs(first), abs(second), abs(third))
+        return 0.0

@@ -1,0 +1,187 @@
+"""When the lasting state is saved, on a flash disk that may be late, full, read-only or cut off."""
+
+import asyncio
+import errno
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
+from math import inf
+from typing import NamedTuple
+
+from ccfld.hardware.ports import Platform
+from ccfld.model.events import Gap, Loaded, OnDisk
+from ccfld.model.saved import COUNTERS_S, LASTING, NOW, RUN, SOON, Saved, urgency
+from ccfld.service.display import RunningDisplay, state_of
+from ccfld.state.folder import News, StateFolder
+from ccfld.timers import call_aligned
+
+log = logging.getLogger(__name__)
+
+_QUIET_S = 2  # a slider has come to rest
+_LONGEST_DELAY_S = 10
+_RETRY_S = 60
+_WATCH_S = 1
+_BOOTING_S = 10  # for so long, it is no news that the folder is not mounted or not yet ours
+_NOT_THERE_YET = {errno.ENOENT, errno.EACCES, errno.EROFS}
+
+
+class _Snapshot(NamedTuple):
+    saved: dict[str, Saved]  # by display
+    cached: bytes
+
+
+class Store:
+    def __init__(
+        self,
+        platform: Platform,
+        folder: StateFolder,
+        displays: Mapping[str, RunningDisplay],
+        make_cache: Callable[[], bytes],
+    ) -> None:
+        self._clock = platform.clock
+        self._loop = asyncio.get_running_loop()
+        self._worker = platform.worker("state")
+        self._folder = folder
+        self._displays = displays
+        self._make_cache = make_cache
+        self._running = False
+        self._latest: dict[str, Saved] = {}  # as last handed to the worker
+        self._saved: _Snapshot | None = None
+        self._saving: _Snapshot | None = None
+        self._again = self._failing = self._watching = False
+        self._idle: list[asyncio.Future[None]] = []
+        self._booted_at = self._clock.now() + _BOOTING_S
+        self._timer: asyncio.TimerHandle | None = None
+        self._watch_timer: asyncio.TimerHandle | None = None
+        self._first_change_at = self._last_change_at = inf
+
+    def merge(self, news: News) -> None:
+        """Tell each display what the disk holds, be it at the start or later."""
+        clock, stamp = self._clock, news.disk.stamp
+        uptime_s = clock.uptime()
+        # The wall clock can jump, so it is believed only across a boot.
+        age_s = max(uptime_s, clock.wall() - stamp.wall_s)
+        if stamp.boot == clock.boot():
+            age_s = max(0.0, uptime_s - stamp.uptime_s)
+        for name, display in self._displays.items():
+            gap = Gap(age_s, stamp.boot, uptime_s, name in news.disk.recorded, news.writable)
+            names = name, display.controller_names
+            display.tell(Loaded(news.base.of(*names), news.disk.of(*names), gap))
+
+    def start(self) -> None:
+        self._running = True
+        self._set_timer(COUNTERS_S)
+        for name, display in self._displays.items():
+            self._latest[name] = display.model.saved()
+            display.on_saved.append(partial(self._on_change, name))
+
+    def _on_change(self, name: str, before: Saved, after: Saved) -> None:
+        pressing = urgency(before, after, self._latest[name], (LASTING, RUN))
+        if pressing is NOW:
+            self.save_now()
+        elif pressing is SOON:
+            self._last_change_at = self._clock.now()
+            if self._first_change_at == inf:
+                self._first_change_at = self._last_change_at
+                self._set_timer(_QUIET_S)
+
+    def _set_timer(self, seconds: float) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_later(seconds, self._on_timer)
+
+    def _on_timer(self) -> None:
+        due_at = min(self._last_change_at + _QUIET_S, self._first_change_at + _LONGEST_DELAY_S)
+        if 0.01 < (wait_s := due_at - self._clock.now()) < inf:
+            self._set_timer(wait_s)
+        else:
+            self.save_now()
+
+    def save_now(self) -> None:
+        if not self._running:
+            return
+        if self._saving:
+            self._again = True
+            return
+        self._first_change_at = self._last_change_at = inf
+        self._set_timer(COUNTERS_S)
+        self._latest = {name: display.model.saved() for name, display in self._displays.items()}
+        if (snapshot := _Snapshot(self._latest, self._make_cache())) != self._saved:
+            self._saving = snapshot
+            self._tell_displays()
+            state = state_of(self._displays, snapshot.saved)
+            write = partial(self._folder.save, state, snapshot.cached)
+            self._worker.submit(partial(_attempt, write), self._on_written)
+
+    async def flush(self) -> None:
+        self._booted_at = -inf  # there may be no later chance to tell of a failure
+        self.save_now()
+        if self._saving:
+            self._idle.append(self._loop.create_future())
+            await self._idle[-1]
+
+    def close(self) -> None:
+        self._running = False
+        for timer in self._timer, self._watch_timer:
+            if timer:
+                timer.cancel()
+        self._worker.close()
+
+    def _tell_displays(self) -> None:
+        """After a failure the disk may hold either state, so nothing is known of it."""
+        known = [each for each in (self._saved, self._saving) if each] if self._saved else []
+        for name, display in self._displays.items():
+            display.tell(OnDisk(tuple(snapshot.saved[name] for snapshot in known)))
+
+    def _on_written(self, outcome: News | OSError | None) -> None:
+        self._saved, self._saving = (None if outcome else self._saving), None
+        self._tell_displays()
+        if isinstance(outcome, News):
+            log.info("%s: saved state has appeared, and is taken up", self._folder.path)
+            self.merge(outcome)
+            self._again = True
+        elif isinstance(outcome, OSError):
+            self._on_failure(outcome)
+        elif self._failing:
+            log.info("%s: the state is being saved again", self._folder.path)
+            self._failing = False
+        if self._again:
+            self._again = False
+            self.save_now()
+        if self._running and not self._watch_timer:
+            self._watch_timer = call_aligned(_WATCH_S, self._watch)
+        while self._idle and not self._saving:
+            if not (waiter := self._idle.pop()).done():
+                waiter.set_result(None)
+
+    def _watch(self) -> None:
+        self._watch_timer = call_aligned(_WATCH_S, self._watch)
+        if not (self._watching or self._saving):
+            self._watching = True
+            self._worker.submit(self._folder.has_changed, self._on_watched)
+
+    def _on_watched(self, changed: bool) -> None:
+        self._watching = False
+        if changed:
+            self._saved = None
+            self.save_now()
+
+    def _on_failure(self, error: OSError) -> None:
+        booting = error.errno in _NOT_THERE_YET and self._clock.now() < self._booted_at
+        if self._first_change_at == inf:
+            self._set_timer(_BOOTING_S if booting else _RETRY_S)
+        if not (booting or self._failing):
+            self._failing = True
+            log.error(
+                "%s: the state cannot be saved: %s; the light is unaffected, but there is no "
+                "overdrive until it can be",
+                self._folder.path,
+                error.strerror or error,
+            )
+
+
+def _attempt(write: Callable[[], News | None]) -> News | OSError | None:
+    try:
+        return write()
+    except OSError as error:
+        return error
