@@ -11,12 +11,13 @@ from pathlib import Path
 
 from benchmarks import footprint, latency, scale, startup
 from benchmarks.results import Line
-from benchmarks.rig import BUILD, Rig, compile_programs, install
+from benchmarks.rig import BUILD, RELEASE, Rig, compile_programs, install, install_release
 from ccfld.dbus.private import PrivateBus
 
 ROWS = {
     "start": startup.start,
     "calls": latency.calls,
+    "cpu": latency.cpu,
     "fault": latency.fault,
     "transfers": footprint.transfers,
     "idle": footprint.idle,
@@ -64,6 +65,8 @@ def main() -> int:
     compile_programs()
     if not options.venv:
         install(options.python, venv)
+    if not (options.venv and (BUILD / RELEASE).exists()):
+        install_release(options.python, BUILD / RELEASE)
     print(describe_machine(venv), end="\n\n")
     print_line(*Line._fields[:-1], "")
     print_line(*("-" * width for width in _WIDTHS))
@@ -72,8 +75,10 @@ def main() -> int:
         tempfile.TemporaryDirectory() as scratch,
         tempfile.TemporaryDirectory(dir="/dev/shm") as memory,
         PrivateBus(f"{scratch}/bus") as bus,
+        PrivateBus(f"{scratch}/other-bus") as other_bus,
     ):
-        rig = Rig(venv, Path(scratch), Path(memory), bus.address)
+        release = Rig(BUILD / RELEASE, Path(scratch), Path(memory), other_bus.address)
+        rig = Rig(venv, Path(scratch), Path(memory), bus.address, release)
         for row in options.rows or rows:
             for *cells, holds in rows[row](rig):
                 print_line(*cells, _VERDICTS[holds])

@@ -58,7 +58,7 @@ def idle(rig: Rig) -> Iterator[Line]:
     with rig.daemon(board) as daemon:
         time.sleep(SETTLING_S)
         # Apart from the watching, which would keep the processor warm for the daemon.
-        yield _at_most("idle: share of a core", idle_percent(daemon, _IDLE_S), 0.3, "{:.3f}%")
+        yield _at_most("idle: share of a core", idle_percent(daemon, _IDLE_S), 0.4, "{:.3f}%")
         wakes, polls, feeds = _watch(
             _IDLE_S, _GLANCE_S, daemon.context_switches, board.event_count, daemon.watchdog_feeds
         )

@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from benchmarks.board import FakeBoard
@@ -17,17 +17,26 @@ from ccfld.cli.client import Client
 HERE = Path(__file__).parent
 BUILD = HERE.parent / "build" / "bench"
 REFERENCE = "org.ccfld.Reference"
+EMPTY_METHOD = "org.ccfld.EmptyMethod"
+RELEASE = "5df47fa"  # version 0.2.0, which some rows run beside this checkout
 
 _PATIENCE_S = 20
 _WATCHDOG_US = 10_000_000  # as in ccfld.service
 
 
-def install(python: str, venv: Path) -> None:
-    """Put this checkout's wheel, byte-compiled, in an environment that holds nothing else."""
+def install(python: str, venv: Path, tree: Path = HERE.parent) -> None:
+    """Put the tree's wheel, byte-compiled, in an environment that holds nothing else."""
     subprocess.run([python, "-m", "venv", "--clear", "--without-pip", venv], check=True)
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin/python"]
     options = ["-qq", "--disable-pip-version-check", "--compile"]
-    subprocess.run([*pip, "install", *options, f"{HERE.parent}[systemd]"], check=True)
+    subprocess.run([*pip, "install", *options, f"{tree}[systemd]"], check=True)
+
+
+def install_release(python: str, venv: Path) -> None:
+    with tempfile.TemporaryDirectory() as tree:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        install(python, venv, Path(tree))
 
 
 def compile_programs() -> None:
@@ -87,7 +96,10 @@ class Daemon:
 class Rig:
     """Boards go in `memory`, or the daemon's writes to their registers would count as disk's."""
 
-    def __init__(self, venv: Path, scratch: Path, memory: Path, address: str) -> None:
+    def __init__(
+        self, venv: Path, scratch: Path, memory: Path, address: str, release: "Rig | None" = None
+    ) -> None:
+        self.release = release  # the same for `RELEASE`, on another bus
         self.bin = venv / "bin"
         self._scratch = scratch
         self._memory = memory
@@ -132,9 +144,11 @@ class Rig:
                 raise
 
     @contextmanager
-    def reference_service(self) -> Iterator[None]:
-        with _running([BUILD / "reference"], env=self._environment, stdout=subprocess.PIPE) as c:
-            c.stdout.readline()
+    def reference_services(self) -> Iterator[None]:
+        with ExitStack() as services:
+            for command in [BUILD / "reference"], [self.bin / "python", HERE / "empty_method.py"]:
+                running = _running(command, env=self._environment, stdout=subprocess.PIPE)
+                services.enter_context(running).stdout.readline()
             yield
 
     def connect(self) -> Client:

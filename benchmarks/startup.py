@@ -32,7 +32,7 @@ def start(rig: Rig) -> Iterator[Line]:
         lambda: [rig.run_ms("python", "-c", "import asyncio")],
     )
     yield compare("start to the saved brightness", ours[::2], asyncio, "ms", 0.75)
-    yield compare("start to ready on the bus", ours[1::2], asyncio, "ms", 2)
+    yield compare("start to ready on the bus", ours[1::2], asyncio, "ms", 1.8)
 
 
 def _light(board: FakeBoard) -> list[int]:

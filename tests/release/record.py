@@ -1,6 +1,6 @@
 """Record the fixtures by running a release. From tests/, with that release unpacked in DIR:
 
-    PYTHONPATH=DIR/daemon python -m release.record DIR
+    PYTHONPATH=DIR/daemon python -m release.record DIR COMMIT
 
 The files named every-* and ill-advised were written for these tests. The rest is recorded.
 """
@@ -10,14 +10,17 @@ import re
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from unittest.mock import patch
 
 import ccfld
 from ccfld.simulator.board import Board
 from release import surface
-from release.surface import BOARDS, RELEASE, ccflctl, provision
+from release.surface import BOARDS, ccflctl, provision
 from support.daemon import wait_for
+
+RELEASE = Path(__file__).with_name(sys.argv[-1])
 
 
 def scratch(root):
@@ -34,7 +37,10 @@ def keep(folder, name):
 
 def record_state(folder):
     with surface.running(folder) as daemon:
-        for line in "auto on", "set 900", "auto off", "set 640", "night on", "set 230":
+        for line in "auto on", "set 900":
+            daemon.ccflctl(*line.split())
+        time.sleep(8)  # for auto mode to learn that
+        for line in "auto off", "set 640", "night on", "set 230":
             daemon.ccflctl(*line.split())
         daemon.ccflctl("sim", "temperature", "-20", "--soak")
         daemon.ccflctl("night", "off")
@@ -71,10 +77,15 @@ def record_provisioning(whole, cut):
 def main(tree, root):
     assert Path(ccfld.__file__).is_relative_to(tree), "set PYTHONPATH to the release's daemon/"
     shutil.copytree(
-        tree / "config", BOARDS, dirs_exist_ok=True, ignore=shutil.ignore_patterns("*.json")
+        tree / "config",
+        RELEASE / "boards",
+        dirs_exist_ok=True,
+        ignore=shutil.ignore_patterns("*.json"),
     )
     manual = (tree / "docs/simulator.md").read_text("utf-8")
     (RELEASE / "simulator-example.txt").write_text(re.search(r"(?s)```python\n(.*?)```", manual)[1])
+    for page in tree.glob("docs/development/simulator.md"):
+        manual += page.read_text("utf-8")
     documented = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`]+)`", manual))))
     for observe in surface.SURFACES:
         facts = observe(scratch(root))
@@ -84,10 +95,10 @@ def main(tree, root):
     record_state(scratch(root))
     record_provisioning(scratch(root), scratch(root))
     results = {
-        "remembered": surface.remembered(scratch(root)),
+        "remembered": surface.remembered(RELEASE, scratch(root)),
         "new_chips": {
             path.name: surface.new_chips(path, scratch(root))
-            for path in sorted(BOARDS.glob("*.toml"))
+            for path in sorted(RELEASE.glob("boards/*.toml"))
         },
     }
     (RELEASE / "results.json").write_text(json.dumps(results, indent=1) + "\n")

@@ -19,8 +19,8 @@ from ccfld.resources import resource
 from ccfld.simulator import board, host, probes, spec, virtual
 from support.daemon import BIN, DaemonProcess, run, wait_for
 
-RELEASE = Path(__file__).with_name("e1df292")
-BOARDS = RELEASE / "boards"
+RELEASES = FIRST, SECOND = [Path(__file__).with_name(name) for name in ("e1df292", "5df47fa")]
+BOARDS = FIRST / "boards"  # which every release can run
 NAME, ROOT = "org.ccfld.Backlight1", "/org/ccfld/Backlight1"
 
 
@@ -220,9 +220,9 @@ def simulator_names(_folder):
 SURFACES = commands, dbus, json_keys, configuration_keys, journal_and_csv, simulator_names
 
 
-def remembered(folder):
+def remembered(release, folder):
     """What a daemon makes of the release's saved state."""
-    shutil.copytree(RELEASE / "state", folder / "state")
+    shutil.copytree(release / "state", folder / "state")
     with running(folder) as daemon:
         facts = {name: daemon.get(name) for name in ("Night", "Auto", "Brightness")}
         daemon.ccflctl("night", "off")

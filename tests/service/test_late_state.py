@@ -7,8 +7,9 @@ import shutil
 
 import pytest
 
+from ccfld.simulator.spec import PhotodiodeSpec
 from ccfld.state.folder import read_state
-from support.boards import LIGHT, OVERDRIVE, toml
+from support.boards import LAMP_LIGHT, LIGHT, OVERDRIVE, TEMPERATURE, toml
 
 HOURS = 1000
 
@@ -241,3 +242,60 @@ def test_a_lock_out_does_not_darken_a_lamp_that_has_powered_up_and_burns(make):
 
     assert (car.lamp().lit, car["Faults"]) == (True, [])
     assert [kind for _, kind in car.controller("upper")["FaultHistory"]] == ["overcurrent"]
+
+
+def rewrite(car, name, change=lambda document: None):
+    document = saved(car.state_dir, name)
+    change(document)
+    (car.state_dir / name).write_text(json.dumps(document, indent=4, sort_keys=True))
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_reformatting_the_state_under_the_daemon_counts_nothing_twice(car, restarted):
+    car.run_for(720)
+    if restarted:
+        car.restart()
+    for _ in range(2):
+        rewrite(car, "state.json")
+        car.run_for(3)
+
+    assert (car.controller("upper")["HoursLit"], car.controller("upper")["Strikes"]) == (0.2, 1)
+
+
+def test_an_edit_of_the_state_is_taken_up_alone(car):
+    car.run_for(720)
+    rewrite(car, "state.json", lambda state: state["displays"]["main"].update(day_level=111))
+    car.run_for(3)
+
+    assert (car["ActualBrightness"], car.controller("upper")["HoursLit"]) == (111, 0.2)
+
+
+def test_a_change_to_the_facts_does_not_charge_the_overdrive_budget_again(make):
+    car = make(toml(OVERDRIVE), start=False)
+    car.board.set_temperature(-30)
+    car.start()
+    car.set_brightness(1000)
+    car.run_for(60)
+    car.restart()
+    for number in range(5):
+        rewrite(car, "facts.json", lambda facts, n=number: facts.update(later=n))
+        car.set_brightness(990 + number)
+        car.run_for(3)
+    car.stop()
+
+    spent_s = saved(car.state_dir)["displays"]["main"]["overdrive_spent_s"]
+    assert spent_s == pytest.approx(75, abs=1)
+
+
+def test_late_state_leaves_a_sensors_fault_standing(make, disk):
+    car = make(toml(f"{LAMP_LIGHT}\n{TEMPERATURE}\nluminance.full_reading = 2000"))
+    car.board.set_photodiode("main", PhotodiodeSpec(state="blind"))
+    car.run_for(30)
+    folder = disk(car)
+    facts = {"version": 1, "displays": {"main": {"correction": 0.7}}, "controllers": {}}
+    (folder / "facts.json").write_text(json.dumps(facts))
+    mount(folder, car)
+    car.run_for(3)
+
+    assert (car["Brightness"], car["Correction"]) == (432, 1)
+    assert car.signals == [("upper", "sensor", True)]

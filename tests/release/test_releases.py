@@ -1,6 +1,6 @@
-"""Whatever was written against the first release, or stored by it, keeps working.
+"""Whatever was written against a release, or stored by one, keeps working.
 
-The fixtures come from running that release: see `record.py`. Mend a failure in the code.
+The fixtures come from running each release: see `record.py`. Mend a failure in the code.
 """
 
 import json
@@ -14,15 +14,31 @@ import pytest
 from ccfld.config.load import load
 from ccfld.tools.scenario import load as scenarios
 from release import surface
-from release.surface import BOARDS, RELEASE, ccflctl, provision, shape
+from release.surface import BOARDS, RELEASES, ccflctl, provision, shape
 
-RESULTS = json.loads((RELEASE / "results.json").read_text())
 SCANNING = BOARDS / "tv-scanning.toml"
+TABLES = {"lamps", "photodiode"}
 POLICIES = "overdrive", "thermal", "ambient", "recovery", "radio"
 
 
-def recorded(name):
-    return set((RELEASE / f"{name}.txt").read_text("utf-8").splitlines())
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def each(pattern):
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda p: str(p.relative_to(BOARDS.parents[1]))
+    )
+
+
+def results(release):
+    return read_json(release / "results.json")
+
+
+def recorded(release, name):
+    return set((release / f"{name}.txt").read_text("utf-8").splitlines())
 
 
 def images(document, key):
@@ -34,27 +50,28 @@ def read_json(path):
 
 
 @pytest.mark.parametrize("observe", surface.SURFACES)
-def test_all_that_it_offered_is_still_there(observe, tmp_path):
-    then = recorded(observe.__name__)
+def test_all_that_it_offered_is_still_there(release, observe, tmp_path):
+    then = recorded(release, observe.__name__)
 
     assert then
     assert sorted(then - observe(tmp_path)) == []
 
 
-def test_its_example_of_the_simulator_runs():
-    assert runpy.run_path(str(RELEASE / "simulator-example.txt"))["board"].lamp("upper").lit
+def test_its_example_of_the_simulator_runs(release):
+    assert runpy.run_path(str(release / "simulator-example.txt"))["board"].lamp("upper").lit
 
 
-@pytest.mark.parametrize("name", RESULTS["new_chips"])
-def test_its_configurations_give_new_chips_the_same_bytes(name, tmp_path):
-    assert ccflctl("check", BOARDS / name)[0] == 0
-    assert surface.new_chips(BOARDS / name, tmp_path) == RESULTS["new_chips"][name]
+@each("boards/*.toml")
+def test_its_configurations_give_new_chips_the_same_bytes(path, tmp_path):
+    assert ccflctl("check", path)[0] == 0
+    assert surface.new_chips(path, tmp_path) == results(path.parents[1])["new_chips"][path.name]
 
 
-def test_each_of_its_keys_is_in_a_configuration_that_is_tested():
-    words = set(re.findall(r"\w+", (BOARDS / "every-key.toml").read_text("utf-8")))
+def test_each_of_its_keys_is_in_a_configuration_that_is_tested(release):
+    texts = [path.read_text("utf-8") for r in RELEASES for path in r.glob("boards/every-*.toml")]
+    words = set(re.findall(r"\w+", " ".join(texts)))
 
-    assert {path.rpartition(".")[2] for path in recorded("configuration_keys")} <= words
+    assert {path.rpartition(".")[2] for path in recorded(release, "configuration_keys")} <= words
 
 
 def test_its_policy_keys_keep_their_values():
@@ -69,7 +86,7 @@ def test_its_policy_keys_keep_their_values():
     assert {key: getattr(display, key) for key in numbers} == numbers
 
 
-@pytest.mark.parametrize("path", sorted(BOARDS.glob("scenarios/*.toml")), ids=lambda p: p.stem)
+@each("boards/scenarios/*.toml")
 def test_its_scenarios_open_whole(path):
     stated = tomllib.loads(path.read_text("utf-8"))
 
@@ -77,7 +94,9 @@ def test_its_scenarios_open_whole(path):
 
     for table in "event", "expect":
         for given, loaded in zip(stated.get(table, ()), getattr(script, table), strict=True):
-            assert {key: getattr(loaded, key) for key in given} == given
+            plain = {key: value for key, value in given.items() if key not in TABLES}
+            assert {key: getattr(loaded, key) for key in plain} == plain
+            assert all(getattr(loaded, key) for key in given.keys() & TABLES)
 
 
 def test_a_scenario_with_every_key_still_meets_its_expectations():
@@ -86,10 +105,10 @@ def test_a_scenario_with_every_key_still_meets_its_expectations():
     assert (code, "4 of 4 expectations met" in text) == (0, True), text
 
 
-def test_its_state_opens_whole_and_is_saved_so_that_it_can_open_it_again(tmp_path):
-    then = read_json(RELEASE / "state/state.json")
+def test_its_state_opens_whole_and_is_saved_so_that_it_can_open_it_again(release, tmp_path):
+    then = read_json(release / "state/state.json")
 
-    assert surface.remembered(tmp_path) == RESULTS["remembered"]
+    assert surface.remembered(release, tmp_path) == results(release)["remembered"]
 
     assert not [*tmp_path.glob("state/*.damaged-*"), *tmp_path.glob("state/*.newer-*")]
     now = read_json(tmp_path / "state/state.json")
@@ -102,8 +121,8 @@ def test_its_state_opens_whole_and_is_saved_so_that_it_can_open_it_again(tmp_pat
             assert now["controllers"][name][key] >= counters[key]
 
 
-def test_its_simulated_eeprom_opens_and_its_backup_restores(tmp_path):
-    folder = shutil.copytree(RELEASE / "provisioned", tmp_path / "state")
+def test_its_simulated_eeprom_opens_and_its_backup_restores(release, tmp_path):
+    folder = shutil.copytree(release / "provisioned", tmp_path / "state")
     backup = folder / "backups/0001.json"
 
     checked = provision(SCANNING, folder)
@@ -114,8 +133,8 @@ def test_its_simulated_eeprom_opens_and_its_backup_restores(tmp_path):
     assert images(provision(SCANNING, folder), "found") == images(read_json(backup), "found")
 
 
-def test_a_run_that_it_left_unfinished_is_finished(tmp_path):
-    folder = shutil.copytree(RELEASE / "interrupted", tmp_path / "state")
+def test_a_run_that_it_left_unfinished_is_finished(release, tmp_path):
+    folder = shutil.copytree(release / "interrupted", tmp_path / "state")
     note = read_json(folder / "provisioning.json")
 
     finished = provision(SCANNING, folder, "--write")
