@@ -18,7 +18,8 @@
     <property name="State" type="s" access="read"/>
     <!-- The kind of each active fault, and its description. -->
     <property name="Faults" type="a(ss)" access="read"/>
-    <!-- The codes that the daemon last read or wrote. Empty while the chip is unreachable. -->
+    <!-- The codes that the daemon last read or wrote. Empty while the chip is unreachable.
+         A change of these alone is signalled within 0.5 s. -->
     <property name="Registers" type="a{yy}" access="read"/>
     <!-- The chip was found making its own lamp clock, though it is wired as a receiver. -->
     <property name="UnprovisionedReceiver" type="b" access="read"/>

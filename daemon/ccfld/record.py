@@ -86,9 +86,9 @@ def to_data(value: Any, *, defaults: bool = True) -> Any:
 
 def from_data(kind: Any, data: Any) -> Any:
     """Undo `to_data`, passing over keys that a record lacks. Raises ValueError."""
-    origin, arguments = get_origin(kind), get_args(kind)
     if kind is Any:
         return data
+    origin, arguments = (None, ()) if isinstance(kind, type) else (get_origin(kind), get_args(kind))
     if origin is Annotated:
         value = from_data(arguments[0], data)
         if all(mark.holds(value) for mark in arguments[1:] if isinstance(mark, Where)):

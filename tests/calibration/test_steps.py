@@ -28,7 +28,7 @@ def sheet(light, codes=(127, 90, 60, 30, 20, 10, 5, 3, 2, 1)):
 
 
 @pytest.mark.parametrize("shortest", ["soft-start", "soft-start-clamped"])
-def test_trap_18_before_calibration_the_soft_start_lamp_is_not_monotonic(make, shortest):
+def test_before_calibration_the_soft_start_lamp_is_not_monotonic(make, shortest):
     lights = sweep(make(toml(), LampSpec(shortest_burst=shortest)))
 
     assert lights != sorted(lights)

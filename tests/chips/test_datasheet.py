@@ -44,7 +44,7 @@ def test_overdrive_currents_and_times():
     assert minutes == [1.4, 9.8, 21.0]
 
 
-def test_trap_14_no_overdrive_code_lacks_a_timer():
+def test_no_overdrive_code_lacks_a_timer():
     assert formulas.overdrive_timer_units(0, 50_000) == 1
     with pytest.raises(ValueError, match="no such overdrive"):
         r.overdrive_code(4, 0)

@@ -22,7 +22,7 @@ MADE_UP = DS3988._replace(
 )
 
 
-@pytest.mark.parametrize("package", ["display", "provision", "tools"])
+@pytest.mark.parametrize("package", ["service", "tools/provision", "tools/diagnose"])
 def test_no_part_is_named_in(package):
     sources = list((Path(ccfld.__file__).parent / package).rglob("*.py"))
     name = re.compile("|".join(PARTS), re.IGNORECASE)

@@ -70,11 +70,10 @@ def play(config, story, between=lambda model, start, end: None):
             model.apply(event._replace(cookie=number) if is_hold else event, now)
         wanted = model.wanted()
         model.apply(e.PassBegan(model.orders(poll=True)), now)
-        chip = ChipReport(
-            Lamp.LIT if wanted.power is Power.LIT else Lamp.OFF, {}, False, {}, lcoc=0
-        )
+        chip = ChipReport(Lamp.LIT if wanted.power is Power.LIT else Lamp.OFF, {}, False, lcoc=0)
         model.apply(
-            e.Reported(Report((chip, chip), None, ABLE, wanted.overdrive_steps, None, 8)), now
+            e.Reported(Report(({}, {}), (chip, chip), None, ABLE, wanted.overdrive_steps, None, 8)),
+            now,
         )
         model.apply(e.OnDisk((model.saved(),)), now)
         seen.append(outputs(model))

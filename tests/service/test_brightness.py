@@ -30,7 +30,7 @@ def test_a_ds3881_dims_through_a_wire_too(make, wiring):
     assert lights[500] == pytest.approx(cie(500), rel=0.03)
 
 
-def test_trap_1_level_0_is_lit_and_bpwm_is_never_0(car):
+def test_level_0_is_lit_and_bpwm_is_never_0(car):
     car.set_brightness(0)
     assert car.lamp().lit
     car.set_power(False)
@@ -39,7 +39,7 @@ def test_trap_1_level_0_is_lit_and_bpwm_is_never_0(car):
     assert all(code for _, register, code in car.writes() if register == BPWM)
 
 
-def test_trap_6_burst_goes_to_the_source_and_current_to_every_chip(make):
+def test_burst_goes_to_the_source_and_current_to_every_chip(make):
     car = make(toml(chips=["DS3881"] * 4))
     car.board.transfers.clear()
     car.set_brightness(0)

@@ -55,7 +55,7 @@ def test_a_cascade_comes_back_source_first(make):
 
 
 @pytest.mark.parametrize("number", range(15))
-def test_trap_2_no_write_of_ours_hides_a_reset(make, number):
+def test_no_write_of_ours_hides_a_reset(make, number):
     car = make(toml(each="overcurrent_detection = true"), provisioned=False)
     acted = at_transfer(car, number, car.board.brown_out)
     for level in 10, 150, 40, 41:

@@ -76,7 +76,7 @@ def test_a_line_without_an_interrupt_is_made_up_for_by_the_poll(make):
     assert car.run_until(lambda: car["Faults"], 1, step_s=0.01) <= 0.25
 
 
-def test_trap_3_retrying_is_told_from_given_up(make, caplog):
+def test_retrying_is_told_from_given_up(make, caplog):
     car = make(toml("recovery = { tries = 0 }", FAULT))
     car.board.break_lamp("upper", "open")
     car.run_for(5)
@@ -88,7 +88,7 @@ def test_trap_3_retrying_is_told_from_given_up(make, caplog):
     assert caplog.text.count("given up") == 1
 
 
-def test_trap_3_switching_off_does_not_lose_a_latched_cause(make):
+def test_switching_off_does_not_lose_a_latched_cause(make):
     car = make(toml(each="overcurrent_detection = true"))
     car.board.break_lamp("upper", "overcurrent")
     car.set_power(False)
@@ -106,7 +106,7 @@ def test_a_fault_that_the_chip_mends_between_polls_is_still_told(make):
     assert car.signals == [("upper", "overvoltage", True), ("upper", "overvoltage", False)]
 
 
-def test_trap_6_clearing_the_sources_fault_leaves_healthy_lamps_lit(make):
+def test_clearing_the_sources_fault_leaves_healthy_lamps_lit(make):
     car = make(toml(each=GUARDED))
     light = car.lamp("lower").light
     trace = car.trace(lambda: car.lamp("lower").light)

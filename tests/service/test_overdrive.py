@@ -383,7 +383,7 @@ def test_a_lamp_that_was_slow_to_strike_is_overdriven_only_once_it_has_proved_it
 
 
 @pytest.mark.parametrize("detection", ["stated", "stored", "off"])
-def test_trap_17_overcurrent_detection_caps_it_with_a_warning(make, caplog, detection):
+def test_overcurrent_detection_caps_it_with_a_warning(make, caplog, detection):
     car = cold_car(
         make,
         200,

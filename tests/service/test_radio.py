@@ -54,7 +54,7 @@ def test_a_nominal_frequency_is_not_good_enough(car):
 
 
 @pytest.mark.parametrize("call", [("set_tuner_frequency", 999_000), ("set_frequency_step", 1)])
-def test_trap_11_spread_spectrum_rules_out_a_step(make, call):
+def test_spread_spectrum_rules_out_a_step(make, call):
     car = make(toml(EXTERNAL, "spread_percent = 6\nspread_rate = 1"))
     with pytest.raises(BusError, match="spread spectrum"):
         getattr(car, call[0])(call[1])

@@ -17,7 +17,7 @@ from support.boards import (
 HOLDS_RESET = Readings(power_down_holds_reset=True)
 
 
-def test_trap_6_the_source_goes_down_last_and_comes_up_first(make, readings):
+def test_the_source_goes_down_last_and_comes_up_first(make, readings):
     car = make(toml(POWER_DOWN, chips=["DS3881"] * 3), readings=readings)
     light = car.light
     car.board.transfers.clear()

@@ -31,7 +31,7 @@ def shadow(bench, name):
     return [bench.peek(register, name) for register in range(0xF0, 0xF8)]
 
 
-def test_trap_5_every_setting_goes_to_the_shadow_with_the_lamps_off(make, readings):
+def test_every_setting_goes_to_the_shadow_with_the_lamps_off(make, readings):
     car = make(toml(each=EVERY_SETTING), provisioned=False, readings=readings, start=False)
     car.run_for(1)
     assert car.lamp().lit
@@ -63,13 +63,13 @@ def test_each_clock_arrangement_of_figure_5(make, lines, source_cr1):
 
 
 @pytest.mark.parametrize(("ohms", "poscr"), [(20_000, 1), (40_200, 2)])
-def test_trap_8_the_resistor_chooses_between_overlapping_ranges(make, ohms, poscr):
+def test_the_resistor_chooses_between_overlapping_ranges(make, ohms, poscr):
     car = make(toml(f"dimming_resistor_ohms = {ohms}", dimming_hz=100), provisioned=False)
 
     assert car.peek(CR2) >> 1 & 3 == poscr
 
 
-def test_trap_2_seeb_is_read_as_1_before_each_shadow_write_and_never_cleared(make):
+def test_seeb_is_read_as_1_before_each_shadow_write_and_never_cleared(make):
     car = make(toml(each=EVERY_SETTING), provisioned=False)
     transfers = list(car.board.transfers)
     writes = [n for n, t in enumerate(transfers) if t.kind == "write" and t.register >= 0xF0]
@@ -83,7 +83,7 @@ def test_trap_2_seeb_is_read_as_1_before_each_shadow_write_and_never_cleared(mak
 
 
 @pytest.mark.parametrize("contents", [EDID, SPD, b"\xff" * 256, bytes(256), bytes(range(256))])
-def test_trap_4_another_device_at_the_address_is_never_written(make, contents):
+def test_another_device_at_the_address_is_never_written(make, contents):
     car = make(toml(chips=["DS3881"]), start=False)
     car.board.replace("upper", contents)
     car.start()
@@ -97,7 +97,7 @@ def test_trap_4_another_device_at_the_address_is_never_written(make, contents):
 
 @pytest.mark.parametrize("unmapped", [0x00, 0xFF, None])
 @pytest.mark.parametrize("part", ["DS3988", "DS3994"])
-def test_trap_4_a_tv_chip_is_not_taken_for_a_ds3881(make, part, unmapped):
+def test_a_tv_chip_is_not_taken_for_a_ds3881(make, part, unmapped):
     def swap(spec):
         [panel] = spec.panels
         chip = replace(panel.chips[0], part=part, eeprom={})
@@ -123,7 +123,7 @@ def test_a_second_daemon_on_the_same_chips_is_refused(car, tmp_path):
 
 
 @pytest.mark.parametrize("wiring", ["", ENABLE, PSYNC])
-def test_trap_5_a_restart_touches_nothing(make, wiring, readings):
+def test_a_restart_touches_nothing(make, wiring, readings):
     car = make(toml(wiring, EVERY_SETTING), provisioned=False, readings=readings)
     car.set_brightness(333)
     light, strikes = car.light, car.lamp().strikes

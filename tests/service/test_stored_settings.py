@@ -74,7 +74,7 @@ def test_a_tvs_stored_overcurrent_detection_locks_a_failed_lamp_out(make):
 
 @pytest.mark.parametrize("clears", [False, True], ids=["LCOE stays", "LCOE clears"])
 @pytest.mark.parametrize("end", ["warmth", "SIGTERM", "ExecStopPost", "restart", "late restart"])
-def test_trap_14_the_stored_overdrive_timer_is_put_back(make, end, clears):
+def test_the_stored_overdrive_timer_is_put_back(make, end, clears):
     car = make(
         toml(SHORT_OVERDRIVE, chips=ONE),
         change_spec=each_chip(eeprom=MAKERS),
@@ -101,7 +101,7 @@ def test_trap_14_the_stored_overdrive_timer_is_put_back(make, end, clears):
     assert car.peek(LCOC) == 0x23
 
 
-def test_trap_14_a_chip_that_comes_late_is_not_overdriven_before_its_timer_is_saved(make):
+def test_a_chip_that_comes_late_is_not_overdriven_before_its_timer_is_saved(make):
     car = make(toml(SHORT_OVERDRIVE, chips=ONE), change_spec=each_chip(eeprom=MAKERS), start=False)
     car.board.set_temperature(-30)
     car.board.set_reachable("upper", False)
@@ -115,7 +115,7 @@ def test_trap_14_a_chip_that_comes_late_is_not_overdriven_before_its_timer_is_sa
     assert car.peek(LCOC) == 0x23
 
 
-def test_trap_14_a_board_that_ties_lco_high_keeps_its_limit(make):
+def test_a_board_that_ties_lco_high_keeps_its_limit(make):
     car = make(toml(chips=ONE), change_spec=each_chip(eeprom=MAKERS, lco_pin_high=True))
     car.set_brightness(1000)
     car.run_for(1000)
@@ -123,7 +123,7 @@ def test_trap_14_a_board_that_ties_lco_high_keeps_its_limit(make):
     assert car.board.chip("upper").overdrive_seconds == pytest.approx(2 * 2**22 / 50e3, abs=0.1)
 
 
-def test_trap_16_an_unprovisioned_receiver_is_logged_once_and_lit(make, caplog):
+def test_an_unprovisioned_receiver_is_logged_once_and_lit(make, caplog):
     car = make(toml(), provisioned=False, start=False)
     car.run_for(0.1)
     assert car.board.chip("lower").lamp_clock_undefined

@@ -67,14 +67,14 @@ def test_a_step_moves_the_light_even_on_a_coarse_dac(make):
         assert board.light > light
 
 
-def test_trap_13_no_pulse_is_shorter_than_25_us(make):
+def test_no_pulse_is_shorter_than_25_us(make):
     board = make(tv(f"{PSYNC}\nmin_duty_percent = 0.1", dimming_hz=440))
     board.set_brightness(0)
 
     assert board.light == pytest.approx(25e-6 * 440, rel=0.001)
 
 
-def test_trap_7_psync_is_not_driven_against_a_factory_fresh_chip(make):
+def test_psync_is_not_driven_against_a_factory_fresh_chip(make):
     board = make(tv(), provisioned=False)
     with pytest.raises(BusError, match="upper reads back as a receiver"):
         board.set_brightness(500)
@@ -86,7 +86,7 @@ def test_trap_7_psync_is_not_driven_against_a_factory_fresh_chip(make):
     assert (board.writes(), board.light > 0) == ([], True)
 
 
-def test_trap_7_nor_against_a_chip_that_has_not_answered(make):
+def test_nor_against_a_chip_that_has_not_answered(make):
     board = make(tv(chips=["DS3994", "DS3994"]), start=False)
     board.board.set_reachable("lower", False)
     board.start()
@@ -106,7 +106,7 @@ def test_an_unprovisioned_slope_is_reported_and_obeyed(make):
     assert board.light == pytest.approx(1, abs=0.002)
 
 
-def test_trap_10_the_inverter_is_not_enabled_with_the_wrong_gate_drive(make):
+def test_the_inverter_is_not_enabled_with_the_wrong_gate_drive(make):
     board = make(
         tv(f"{DAC}\n{ENABLE}", "gate_inversion = false"), change_spec=with_eeprom({0xFC: 0x40})
     )
@@ -123,7 +123,7 @@ def test_trap_10_the_inverter_is_not_enabled_with_the_wrong_gate_drive(make):
         ("DS3994", 1, [3]),
     ],
 )
-def test_trap_12_fewer_lamps_are_fitted_in_a_fixed_order(make, chip, lamps, fitted):
+def test_fewer_lamps_are_fitted_in_a_fixed_order(make, chip, lamps, fitted):
     board = make(tv(each=f"lamps = {lamps}\n{FAULT}", chips=[chip]))
     board.run_for(15)
 

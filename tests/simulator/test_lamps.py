@@ -65,7 +65,7 @@ def test_light_need_not_be_linear_in_current(build):
         ("soft-start-clamped", [SOFT_START, SOFT_START, 1]),
     ],
 )
-def test_trap_18_the_shortest_burst_may_be_one_soft_start(build, shortest, duties):
+def test_the_shortest_burst_may_be_one_soft_start(build, shortest, duties):
     rig = build(lamps=LampSpec(shortest_burst=shortest)).full()
     for code, duty in zip((1, 4, 127), duties, strict=True):
         rig.write((BPWM, code))

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
+from math import inf
 from typing import Any, ClassVar, TypeVar
 
 from dbus_next import ErrorType, Message, MessageType, PropertyAccess
@@ -41,6 +42,7 @@ class Interface(ServiceInterface):
         self._bus: Connection | None = None
         self._announced: dict[str, object] = {}
         self._timer: asyncio.TimerHandle | None = None
+        self._wait_s = inf  # that the timer was set for
         self._quiet_until = 0.0
         described: Any = self.introspect()
         results = {method.name: method.out_args for method in described.methods}
@@ -52,15 +54,17 @@ class Interface(ServiceInterface):
         self._bus, self._announced = bus, self._read_all()
         bus.export(self.path, self)
 
-    def changed(self) -> None:
-        """Note that properties may have changed. Those that did are announced."""
-        if self._timer is None and self._bus:
-            loop = asyncio.get_running_loop()
-            self._timer = loop.call_at(max(loop.time() + _LEAD_S, self._quiet_until), self.announce)
+    def changed(self, wait_s: float = _LEAD_S) -> None:
+        """Note that properties may have changed. Those that did are announced after `wait_s`."""
+        if self._bus and wait_s < self._wait_s:
+            if self._timer:
+                self._timer.cancel()
+            loop, self._wait_s = asyncio.get_running_loop(), wait_s
+            self._timer = loop.call_at(max(loop.time() + wait_s, self._quiet_until), self.announce)
 
     def announce(self) -> None:
         """Send the noted changes now."""
-        timer, self._timer = self._timer, None
+        timer, self._timer, self._wait_s = self._timer, None, inf
         if timer is None or not (self._bus and self._bus.connected):
             return
         timer.cancel()

@@ -189,13 +189,14 @@ class Ds3881Cascade(Cascade[Ds3881]):
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
             lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
-            readings.append(ChipReport(lamp, faults, chip.dark, chip.registers(), *lasting))
+            readings.append(ChipReport(lamp, faults, chip.dark, *lasting))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:
                 warning = f"{line.failure}; faults are found by polling alone"
+        chips = tuple([chip.registers() for chip in self._chips]), tuple(readings)
         failure, limit = self._failure(wanted), self._overdrive_limit()
-        return Report(tuple(readings), failure, self.abilities, steps, warning, limit)
+        return Report(*chips, failure, self.abilities, steps, warning, limit)
 
     def _failure(self, wanted: Wanted) -> str | None:
         lit = wanted.power is Power.LIT

@@ -64,13 +64,15 @@ class ChipReport(NamedTuple):
     lamp: Lamp
     faults: Mapping[Fault, str]  # with words for each
     dark: bool  # none of its lamps is known to give light
-    registers: Mapping[int, int]
     lock: Fault | None = None
     lcoc: int | None = None  # as in `Remembered`
     unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
 
 
 class Report(NamedTuple):
+    """The registers come first, as they alone change with every level."""
+
+    registers: tuple[Mapping[int, int], ...]  # of each chip
     chips: tuple[ChipReport, ...]
     failure: str | None  # why the wanted light is not on the lamps
     abilities: Abilities

@@ -171,7 +171,9 @@ class TvCascade(Cascade[TvChip]):
         if lit:
             failure = failure or self._gate_hazard() or self._unread_gates()
         chips = tuple(self._reading(chip, lit) for chip in self._chips)
-        return Report(chips, failure, self.abilities)
+        return Report(
+            tuple(dict(chip.codes) for chip in self._chips), chips, failure, self.abilities
+        )
 
     def _reading(self, chip: TvChip, lit: bool) -> ChipReport:
         faults, lamp, ref = self._take_faults(chip), chip.watch.state, chip.config.fault_ref
@@ -183,4 +185,4 @@ class TvCascade(Cascade[TvChip]):
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
         dark |= bool(self._gate_hazard()) and (bool(self._enable) or self._psync_is_ours())
         receiver = chip.unprovisioned_receiver
-        return ChipReport(lamp, faults, dark, dict(chip.codes), chip.watch.lock, None, receiver)
+        return ChipReport(lamp, faults, dark, chip.watch.lock, None, receiver)

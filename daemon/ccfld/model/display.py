@@ -68,7 +68,7 @@ class DisplayModel:
         self._sensors = watches(config)
         self._night_line = Debouncer()
         self._celsius: float | None = None
-        self._lamps = Lamps(abilities, config.min_duty)
+        self._lamps = Lamps(config, abilities)
         self._controllers = [Health(controller.name, now) for controller in config.controller]
 
         self._first_run = True  # no saved state has had an entry for this display
@@ -115,6 +115,7 @@ class DisplayModel:
 
     def view(self) -> View:
         now, intent, lamps, regulator = self._now, self._intent, self._lamps, self._regulator
+        controllers = zip(self._controllers, lamps.report.registers, strict=True)
         return View(
             intent.level,
             lamps.outcome,
@@ -135,7 +136,7 @@ class DisplayModel:
             self._tuner.station_hz,
             self._tuner.step,
             tuple([(n, each.shown) for n, each in self._sensors.items() if each.shown is not None]),
-            tuple([health.view(now) for health in self._controllers]),
+            tuple([health.view(codes, now) for health, codes in controllers]),
             Warnings(
                 lamps.report.warning,
                 intent.masked_curve,
@@ -173,9 +174,8 @@ class DisplayModel:
             self._wall_offset_s = event.wall_s - now
         elif isinstance(event, e.Observation):
             self._overdrive.count_time(now)
-            self._observe(event, now)
-            # Were each report to begin a frame of a fade, each pass would call for the next.
-            if self._next_frame_at > now + FRAME_S + _EARLY_S:
+            # News does not hasten a frame that is due anyway, as in a fade.
+            if self._observe(event, now) and self._next_frame_at > now + FRAME_S + _EARLY_S:
                 self._frame(now)
         else:
             if isinstance(event, e.Request):
@@ -244,13 +244,16 @@ class DisplayModel:
             case e.Soaked(celsius):
                 self._regulator.soak(now, celsius)
 
-    def _observe(self, observation: e.Observation, now: float) -> None:
+    def _observe(self, observation: e.Observation, now: float) -> bool:
+        """Say whether it may have a bearing on the light."""
         if isinstance(observation, e.Reported):
-            self._end_pass(observation.report, now)
-        elif isinstance(observation, e.OnDisk):
+            return self._end_pass(observation.report, now)
+        if isinstance(observation, e.OnDisk):
             self._reservation.observe_disk(observation.candidates)
-        elif self._sensors[observation.sensor].observe(observation, now):
+            return True
+        if news := self._sensors[observation.sensor].observe(observation, now):
             self._act_on_sensor(observation.sensor, observation.began_at, now)
+        return news
 
     # The start, sleep and reloads
 
@@ -346,8 +349,8 @@ class DisplayModel:
             for health in self._controllers:
                 health.begin_pass(restrike=health.name in orders.restrike)
 
-    def _end_pass(self, report: Report, now: float) -> None:
-        self._lamps.end_pass(report)
+    def _end_pass(self, report: Report, now: float) -> bool:
+        news = self._lamps.end_pass(report)
         self._abilities = report.abilities
         overdriven, wall_s = report.overdrive_steps > 0, now + self._wall_offset_s
         for health, chip in zip(self._controllers, report.chips, strict=True):
@@ -356,6 +359,7 @@ class DisplayModel:
         self._plan_recovery(now)
         self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
         self._observe_drive(now)
+        return news
 
     def _plan_recovery(self, now: float) -> None:
         settings, can_restrike = self._config.recovery, self._abilities.can_restrike
@@ -370,6 +374,7 @@ class DisplayModel:
 
     def _frame(self, now: float) -> None:
         intent, holds, overdrive = self._intent, self._holds, self._overdrive
+        self._now = now
         overdrive.count_time(now)
         holds.drop_faded(now)
         if self._night_line.settles_at <= now:

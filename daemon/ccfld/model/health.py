@@ -21,7 +21,7 @@ class Health:
     def __init__(self, name: str, now: float) -> None:
         self.name = name
         self.untold: Remembered | None = None  # saved state that the driver has not been given
-        self._chip = ChipReport(Lamp.UNKNOWN, {}, False, {})
+        self._chip = ChipReport(Lamp.UNKNOWN, {}, False)
         self._faults: Mapping[Fault, str] = {}
         self._sensor_fault: str | None = None
         self._saved = SavedController()  # its times run on from `_counted_at`
@@ -120,9 +120,10 @@ class Health:
         self._saved = self._saved._replace(history=history, kinds_seen=seen | {fault})
         self._was_dark |= fault is Fault.CONTROLLER_RESET
 
-    def view(self, now: float) -> ControllerView:
+    def view(self, registers: Mapping[int, int], now: float) -> ControllerView:
         saved, (lit_s, overdrive_s) = self._saved, self._times(now)
         return ControllerView(
+            registers,
             self.name,
             self._chip,
             self._faults,

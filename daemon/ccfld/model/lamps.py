@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ccfld.config.models import Display
 from ccfld.drivers.messages import Abilities, Lamp, Report, Wanted
 from ccfld.faults import Fault
 from ccfld.model.policies.intent import Screen
@@ -18,12 +19,12 @@ class Plan(NamedTuple):
 
 
 class Lamps:
-    def __init__(self, abilities: Abilities, min_duty: float) -> None:
+    def __init__(self, config: Display, abilities: Abilities) -> None:
         # Until a pass has succeeded, the lamps may have any drive.
         self.outcome = Outcome(True, 0, Cause.RESTORE, drive=1.0)
         self.state = DisplayState.LIT
-        self.report = Report((), None, abilities)
-        self._least_drive = 0.0 if abilities.can_switch_off else min_duty
+        self.report = Report(({},) * len(config.controller), (), None, abilities)
+        self._least_drive = 0.0 if abilities.can_switch_off else config.min_duty
         self._sent: Plan | None = None
         self._in_flight = False
 
@@ -34,9 +35,12 @@ class Lamps:
     def begin_pass(self, plan: Plan) -> None:
         self._sent, self._in_flight = plan, True
 
-    def end_pass(self, report: Report) -> None:
+    def end_pass(self, report: Report) -> bool:
+        """Say whether anything has changed but the level and the registers."""
+        news, before = report[1:] != self.report[1:], self.outcome
         self.report, self._in_flight = report, False
         self._judge()
+        return news or (before.lit, before.cause) != (self._asked.lit, self._asked.cause)
 
     def take_over(self, plan: Plan) -> bool:
         """A new plan with the same codes needs no pass. Say whether this is such a plan."""

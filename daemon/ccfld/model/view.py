@@ -19,6 +19,7 @@ class DisplayState(StrEnum):
 
 
 class ControllerView(NamedTuple):
+    registers: Mapping[int, int]
     name: str
     chip: ChipReport
     faults: Mapping[Fault, str]  # the chip's, and on the first controller also the sensors'

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 else:
     B, D, I32, U, S, SS, Done, LaterU = "b", "d", "i", "u", "s", "ss", "", "u"
 
+# The registers change with every level, and signalling each change would double a fade's cost.
+_REGISTERS_WAIT_S = 0.5
+
 _DISPLAY: Properties[RunningDisplay] = {
     "Name": ("s", lambda d: d.name),
     "Controllers": ("ao", lambda d: [f"{names.CONTROLLER_PATH}/{n}" for n in d.controller_names]),
@@ -73,7 +76,7 @@ _CONTROLLER: Properties[RunningController] = {
     "Address": ("y", lambda c: c.config.address),
     "State": ("s", lambda c: c.view.chip.lamp.value),
     "Faults": ("a(ss)", lambda c: [(kind.value, words) for kind, words in c.view.faults.items()]),
-    "Registers": ("a{yy}", lambda c: c.view.chip.registers),
+    "Registers": ("a{yy}", lambda c: c.view.registers),
     "UnprovisionedReceiver": ("b", lambda c: c.view.chip.unprovisioned_receiver),
     "HoursLit": ("d", lambda c: c.view.hours_lit),
     "HoursOverdrive": ("d", lambda c: c.view.hours_overdrive),
@@ -89,6 +92,19 @@ class ManagerInterface(Interface):
 
 class ControllerInterface(Interface):
     properties = _CONTROLLER
+
+    def __init__(self, controller: RunningController) -> None:
+        path = f"{names.CONTROLLER_PATH}/{controller.config.name}"
+        super().__init__(path, names.CONTROLLER_INTERFACE, controller)
+        self._controller, self._seen = controller, controller.view
+        controller.display.on_change.append(self._on_change)
+
+    def _on_change(self) -> None:
+        before, self._seen = self._seen, self._controller.view
+        if before[1:] != self._seen[1:]:
+            self.changed()
+        elif before.registers != self._seen.registers:
+            self.changed(_REGISTERS_WAIT_S)
 
 
 class DisplayInterface(Interface):
@@ -107,6 +123,7 @@ class DisplayInterface(Interface):
         super().__init__(f"{names.DISPLAY_PATH}/{display.name}", names.DISPLAY_INTERFACE, display)
         self._controls = controls
         display.on_fault.append(self._on_fault)
+        display.on_change.append(self.changed)
 
     @method()
     def SetBrightness(self, level: U) -> Done:
@@ -182,12 +199,6 @@ class DisplayInterface(Interface):
 
 def interfaces(controls: Controls) -> list[Interface]:
     """The interfaces of a display and of its controllers."""
-    found: list[Interface] = [DisplayInterface(controls)]
-    for index, name in enumerate(controls.display.controller_names):
-        path, subject = (
-            f"{names.CONTROLLER_PATH}/{name}",
-            RunningController(controls.display, index),
-        )
-        found.append(ControllerInterface(path, names.CONTROLLER_INTERFACE, subject))
-    controls.display.on_change += [interface.changed for interface in found]
-    return found
+    display = controls.display
+    controllers = (RunningController(display, n) for n in range(len(display.controller_names)))
+    return [DisplayInterface(controls), *map(ControllerInterface, controllers)]

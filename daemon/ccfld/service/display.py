@@ -48,6 +48,8 @@ class RunningDisplay:
         self._running = self._step_is_due = self._poll_is_due = False
         self._poll_timer: asyncio.TimerHandle | None = None
         self._frame_timer: asyncio.TimerHandle | None = None
+        self._report: Report | None = None
+        self._unpublished = True  # more has happened than a poll that found nothing new
         self._view: View | None = None  # None once an event has outdated it
         self._shown, self._saved = self.model.view(), self.model.saved()
 
@@ -77,6 +79,8 @@ class RunningDisplay:
 
     def _apply(self, event: e.Event) -> None:
         self._now, self._view = self._clock.now(), None
+        quiet = isinstance(event, (e.Tick, e.Reported)) and self._now < self.model.next_change_at()
+        self._unpublished |= not quiet
         self._watch_clocks()
         self.model.apply(event, self._now)
         if isinstance(event, e.Resumed):
@@ -109,8 +113,12 @@ class RunningDisplay:
         self._step()
 
     def _on_report(self, report: Report) -> None:
+        before, self._report = self._report, report
         self._apply(e.Reported(report))
-        self._publish()  # before the next pass, as a report may hold a fault that came and went
+        if not before or report[1:] != before[1:]:
+            self._publish()  # a fault is signalled before the reply to the call that found it
+        elif report != before or self._unpublished:
+            self._loop.call_soon(self._publish)  # which follows the replies
         self._drive()
 
     # Differences out
@@ -145,6 +153,7 @@ class RunningDisplay:
             self._frame_timer = self._loop.call_at(due_at, self._on_frame_timer)
 
     def _publish(self) -> None:
+        self._unpublished = False
         self.sensors.pace(self.model.reading_intervals())
         before, after = self._shown, self.view
         if after != before:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from dataclasses import dataclass
 
 from ccfld.chips.registers import SR1
 from ccfld.drivers.messages import Lamp
@@ -43,11 +42,9 @@ _LAMP_WORDS = {
 }
 
 
-@dataclass
 class _Window:
-    seconds: float
-    allowed: int
-    muted: int = 0
+    def __init__(self, seconds: float, allowed: int) -> None:
+        self.seconds, self.allowed, self.muted = seconds, allowed, 0
 
 
 class FaultLog:
@@ -65,7 +62,7 @@ class FaultLog:
             self._unprovisioned_receiver()
         if not (old.faults or new.faults):
             return
-        sr1, news = new.chip.registers.get(SR1), _LAMP_WORDS.get(new.chip.lamp)
+        sr1, news = new.registers.get(SR1), _LAMP_WORDS.get(new.chip.lamp)
         for fault in [fault for fault in old.faults if fault not in new.faults]:
             self._cleared(fault, sr1)
             if fault in LAMP_FAULTS:
