@@ -17,7 +17,7 @@ VM_GUESTS := 1 # a second would take longer to boot than it saves
 endif
 
 .PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
-.PHONY: demo reference test test-lowest soak bench lint setup test-setup clean
+.PHONY: demo reference test test-lowest soak sweep bench lint setup test-setup clean
 
 demo: setup
 	scripts/demo
@@ -35,6 +35,9 @@ soak: setup
 
 test-vm: vm-setup
 	pytest -v -n auto --maxprocesses $(VM_GUESTS) --dist loadgroup tests/vm
+
+sweep: setup
+	PYTHONPATH=tests python -m sweep $(ARGS)
 
 bench: setup
 	python -m benchmarks $(ARGS)

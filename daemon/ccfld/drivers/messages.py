@@ -5,6 +5,7 @@ from enum import Enum, StrEnum, auto
 from typing import NamedTuple
 
 from ccfld.faults import Fault
+from ccfld.record import Record
 
 
 class Power(Enum):
@@ -21,12 +22,17 @@ class Wanted(NamedTuple):
     frequency_step: int = 0
 
 
+class ChipMemory(Record):
+    """What the driver knows of a chip and cannot read back, kept for the rest of this boot."""
+
+
 class Remembered(NamedTuple):
     """What an earlier daemon knew of one controller."""
 
     lock: Fault | None = None
     this_boot: bool = True
     lcoc: int | None = None  # a DS3881's, outside our overdrive
+    memory: ChipMemory = ChipMemory()
 
 
 class Orders(NamedTuple):
@@ -67,6 +73,7 @@ class ChipReport(NamedTuple):
     lock: Fault | None = None
     lcoc: int | None = None  # as in `Remembered`
     unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
+    memory: ChipMemory = ChipMemory()
 
 
 class Report(NamedTuple):

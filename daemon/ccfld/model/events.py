@@ -14,6 +14,7 @@ SensorName = Literal["temperature", "lux", "lamp_light", "night"]
 class SetLevel(NamedTuple):
     level: int
     ms: int = 0
+    by_kernel: bool = False  # through a backlight or an LED, whose writer may be no person
 
 
 class StepLevel(NamedTuple):

@@ -36,8 +36,8 @@ class Health:
     # Saved state
 
     def load(self, saved: SavedController, now: float, *, this_boot: bool) -> None:
-        if (saved.lock, saved.lcoc) != (self._saved.lock, self._saved.lcoc):
-            self.untold = Remembered(saved.lock, this_boot, saved.lcoc)
+        if _for_driver(saved) != _for_driver(self._saved):
+            self.untold = Remembered(saved.lock, this_boot, saved.lcoc, saved.memory)
             self._restored_lock = saved.lock
         self._saved, self._counted_at = saved, now
 
@@ -76,8 +76,8 @@ class Health:
             self._saved = self._saved._replace(lit_s=lit_s, overdrive_s=overdrive_s)
             self._counted_at = now
         self._chip, self._overdriven = chip, overdriven
-        if (chip.lock, chip.lcoc) != (self._saved.lock, self._saved.lcoc) and not self.untold:
-            self._saved = self._saved._replace(lock=chip.lock, lcoc=chip.lcoc)
+        if _for_driver(chip) != _for_driver(self._saved) and not self.untold:
+            self._saved = self._saved._replace(lock=chip.lock, lcoc=chip.lcoc, memory=chip.memory)
         self._gather_faults(wall_s)
         if chip.lamp is Lamp.LIT and self._was_dark:
             self._saved = self._saved._replace(strikes=self._saved.strikes + 1)
@@ -134,6 +134,11 @@ class Health:
             saved.cold_strikes,
             saved.history,
         )
+
+
+def _for_driver(known: SavedController | ChipReport) -> object:
+    """The facts that the driver owns, and that the model only keeps for it."""
+    return known.lock, known.lcoc, known.memory
 
 
 def _tenths(seconds: float) -> float:

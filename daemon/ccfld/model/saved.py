@@ -10,6 +10,7 @@ from enum import Enum, IntEnum, auto
 from typing import Annotated, Any, NamedTuple, TypeVar
 
 from ccfld.chips.registers import LCOE
+from ccfld.drivers.messages import ChipMemory
 from ccfld.faults import Fault
 from ccfld.names import MAX_LEVEL
 from ccfld.record import Record, Where
@@ -179,6 +180,7 @@ class SavedController(NamedTuple):
     lock: Annotated[_Lock | None, Fact(LASTING, NOW, _keep_ours)] = None
     # A DS3881's LCOC outside our overdrive, which hides it from a daemon that starts meanwhile.
     lcoc: Annotated[_Lcoc | None, Fact(LASTING, NOW)] = None
+    memory: Annotated[ChipMemory, Fact(BOOT, NOW)] = ChipMemory()
 
 
 class Saved(NamedTuple):

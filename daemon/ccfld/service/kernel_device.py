@@ -80,7 +80,9 @@ class Bridge:
                 self._report()
 
         self._newest = request
-        self._display.tell(Tick() if request.level is None else SetLevel(request.level))
+        self._display.tell(
+            Tick() if request.level is None else SetLevel(request.level, by_kernel=True)
+        )
         # A pass that fails counts too: the display keeps the request for later.
         self._display.next_pass().add_done_callback(on_lamps)
 

@@ -30,6 +30,7 @@ class Photodiode:
         spec = self.spec
         if spec.state == "ok":
             reading = max(0.0, spec.full_reading * self._seen * self._random.gauss(1, spec.noise))
+            reading += spec.stray
             step = spec.resolution
             self._reading = step * round(reading / step) if step else reading
         elif spec.state == "blind":

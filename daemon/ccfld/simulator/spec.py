@@ -64,6 +64,7 @@ class PhotodiodeSpec:
     resolution: float = 0.0  # the step between two readings
     seed: int = 0
     state: PhotodiodeState = "ok"
+    stray: float = 0.0  # what other light, or an offset, adds to the reading
 
 
 @dataclass(frozen=True)

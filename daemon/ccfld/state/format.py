@@ -93,6 +93,7 @@ class File:
 
     def decode(self, document: Document) -> dict[str, dict[str, dict[str, Any]]]:
         """The facts that the document states, by group and by entry. Raises ValueError."""
+        document = {"controllers": {}} | document  # 0.2's holds.json has none
         return {
             group: {
                 name: self._decode_entry(group, entry)
