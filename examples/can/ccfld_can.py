@@ -6,7 +6,7 @@ import asyncio
 import os
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import inf, pow
 from pathlib import Path
@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 import can
 import cantools
-from dbus_next import BusType, Message, MessageFlag
+from dbus_next import BusType, InvalidAddressError, Message, MessageFlag
 from dbus_next.aio import MessageBus
 from pydantic import BaseModel, Field, ValidationError
 
@@ -188,13 +188,20 @@ class Car:
         self.decisions = decisions
 
 
+def recorded(log: Path) -> Iterator[can.Message]:
+    try:
+        with can.LogReader(log) as frames:
+            yield from frames
+    except Exception as error:  # Each format has errors of its own.
+        raise ValueError(f"cannot read this as a whole CAN log: {error}") from None
+
+
 def replay(car: Car, log: Path) -> None:
     start = None
-    with can.LogReader(log) as frames:
-        for frame in frames:
-            start = frame.timestamp if start is None else start
-            ours = not isinstance(frame.channel, str) or frame.channel == car.config.channel
-            car.hear(frame if ours else None, frame.timestamp - start)
+    for frame in recorded(log):
+        start = frame.timestamp if start is None else start
+        ours = not isinstance(frame.channel, str) or frame.channel == car.config.channel
+        car.hear(frame if ours else None, frame.timestamp - start)
     for control in sorted(car.readers.keys() - car.decisions.keys()):
         print(f"{control}: the log has no valid value on {car.config.channel}", file=sys.stderr)
 
@@ -341,7 +348,7 @@ def main(arguments: list[str] | None = None) -> int:
         return BAD_INPUT
     try:
         asyncio.run(serve(car, options.bus))
-    except (OSError, EOFError) as error:
+    except (OSError, EOFError, InvalidAddressError) as error:
         print(f"D-Bus: {error!r}", file=sys.stderr)
     except can.CanError as error:
         print(f"{car.config.channel}: {error}", file=sys.stderr)

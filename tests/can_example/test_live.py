@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from ccfld.dbus.private import PrivateBus
-from support.daemon import DaemonProcess, wait_for
+from support.daemon import DaemonProcess, run, wait_for
 
 # A virtual bus reaches only its own process, so the car runs beside the client. It repeats the
 # last frame of each id that it has read from standard input.
@@ -124,3 +124,11 @@ def test_it_waits_for_a_missing_can_interface_and_ends_with_dbus(car, tmp_path_f
         assert client.process.wait(40) == 1
     assert "D-Bus: " in client.log
     assert "Traceback" not in client.log
+
+
+def test_a_bad_dbus_address_is_named(car):
+    config = car()
+    done = run(sys.executable, config.with_name("ccfld_can.py"), config, "--bus", "nonsense")
+
+    assert done.returncode == 1
+    assert done.stderr.startswith("D-Bus: InvalidAddressError")

@@ -161,3 +161,11 @@ def test_a_log_without_a_signal_says_so(car, capsys):
     main([str(car({"can0": "can1"})), "--replay", str(EXAMPLE / "drive.log")])
 
     assert "wheel: the log has no valid value on can1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["cut.log", "cut.blf"])
+def test_a_broken_log_is_refused(tmp_path, capsys, name):
+    (tmp_path / name).write_text("(0.0000")
+
+    assert main([str(EXAMPLE / "car.toml"), "--replay", str(tmp_path / name)]) == 78
+    assert f"{name}: cannot read this as a whole CAN log" in capsys.readouterr().err
