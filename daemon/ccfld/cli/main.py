@@ -12,42 +12,65 @@ from ccfld.errors import CcfldError
 
 # Each command's module in this package, and its summary. The module's `add_<command>(parser)`
 # adds the arguments and sets `run`, which takes the parsed arguments and returns the exit code.
-COMMANDS = {
-    "status": ("status", "show each display's light and say why"),
-    "get": ("control", "print the brightness level"),
-    "set": ("control", "set, step or fade the brightness"),
-    "on": ("control", "switch a display on"),
-    "off": ("control", "switch a display off"),
-    "toggle": ("control", "switch a display off if it is on, and on if it is off"),
-    "auto": ("control", "follow the ambient light or stop, and show or reset what is learned"),
-    "night": ("control", "switch between the day and the night level"),
-    "tune": ("control", "move the lamp's harmonics away from a radio station"),
-    "hold": ("hold", "bound the level while a command runs"),
-    "faults": ("status", "list the active faults"),
-    "clear-faults": ("control", "clear latched faults and strike again"),
-    "lamps": ("status", "show each controller's hours, strikes and fault history"),
-    "monitor": ("monitor.command", "watch the daemon live"),
-    "check": ("check", "validate a configuration, touching no hardware"),
-    "provision": ("provision", "compare the chips' EEPROM with the configuration, or write it"),
-    "calibrate": ("calibrate", "measure a display's light, and print its configuration"),
-    "dump": ("dump", "decode a controller's registers into words"),
-    "design": ("design", "work out a board's resistors, stagger codes and times"),
-    "doctor": ("doctor", "check a board from the kernel up to the service"),
-    "install": ("install", "lay out the unit, bus policy and other system files"),
-    "uninstall": ("install", "remove what install laid out"),
-    "sim": ("sim", "act on the board of a running `ccfld --simulate`"),
-    "simulate": ("simulate", "run a scenario on the simulated board in virtual time"),
-    "plot": ("simulate", "plot a configuration's dimming curve or stagger"),
+_TASKS = {
+    "control the light": {
+        "get": ("control", "print the brightness level"),
+        "set": ("control", "set, step or fade the brightness"),
+        "on": ("control", "switch a display on"),
+        "off": ("control", "switch a display off"),
+        "toggle": ("control", "switch a display off if it is on, and on if it is off"),
+        "auto": ("control", "switch auto mode, and show or reset what it has learned"),
+        "night": ("control", "switch between the day and the night level"),
+        "hold": ("hold", "bound the level while a command runs"),
+        "tune": ("control", "move the lamp's harmonics away from a radio station"),
+    },
+    "watch and repair": {
+        "status": ("status", "show each display's light and say why"),
+        "monitor": ("monitor.command", "watch the daemon live"),
+        "faults": ("status", "list the active faults"),
+        "clear-faults": ("control", "clear latched faults and strike again"),
+        "lamps": ("status", "show each controller's hours, strikes and fault history"),
+        "doctor": ("doctor", "check a board from the kernel up to the service"),
+        "dump": ("dump", "decode a controller's registers into words"),
+    },
+    "set up a board": {
+        "design": ("design", "work out a board's resistors, stagger codes and times"),
+        "check": ("check", "validate a configuration, touching no hardware"),
+        "plot": ("simulate", "plot a configuration's dimming curve or stagger"),
+        "install": ("install", "lay out the unit, bus policy and other system files"),
+        "uninstall": ("install", "remove what install laid out"),
+        "provision": ("provision", "compare the EEPROM with the configuration, or write it"),
+        "calibrate": ("calibrate", "measure a display's light, and print its configuration"),
+    },
+    "try it without hardware": {
+        "sim": ("sim", "act on the board of a running `ccfld --simulate`, live"),
+        "simulate": ("simulate", "play a scenario file in virtual time, with no daemon"),
+    },
 }
+COMMANDS = {name: entry for commands in _TASKS.values() for name, entry in commands.items()}
 
 _BUS_HELP = "system, session, private or an address (default: $CCFLD_BUS, else found)"
+
+
+class _HelpByTask(argparse.RawDescriptionHelpFormatter):
+    """Leaves out argparse's flat list of the commands, which shell completion still needs."""
+
+    def add_argument(self, action: argparse.Action) -> None:
+        if action.dest != "command":
+            super().add_argument(action)
 
 
 def build_parser(only: list[str] | None = None) -> argparse.ArgumentParser:
     """The whole command line, or one that knows the arguments of `only` these commands."""
     parser = argparse.ArgumentParser(
-        prog="ccflctl", description="Control ccfld, and set up and inspect CCFL controllers."
+        prog="ccflctl",
+        description="Control ccfld, and set up and inspect CCFL controllers.",
+        epilog="`ccflctl COMMAND --help` explains a command.",
+        formatter_class=_HelpByTask,
     )
+    for task, listed in _TASKS.items():
+        lines = (f"  {name:<14}{summary}" for name, (_, summary) in listed.items())
+        parser.add_argument_group(task, "\n".join(lines))
     parser.add_argument("--bus", default=os.environ.get("CCFLD_BUS") or None, help=_BUS_HELP)
     parser.add_argument(
         "-d",
