@@ -1,6 +1,7 @@
 """ccflctl sim."""
 
 import argparse
+import json
 import re
 from collections.abc import Callable
 from functools import partial
@@ -39,7 +40,8 @@ def _toml_line(text: str) -> str:
 
 def add_sim(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
-    parser.set_defaults(run=_sim, keys=[])
+    parser.set_defaults(run=_sim, keys=[], json=False)
+    parser.epilog = "To play a scenario file with no daemon, use `ccflctl simulate`."
 
     def action(
         name: str, summary: str, call: Callable[[argparse.Namespace], Call] | None
@@ -64,6 +66,8 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
         command.add_argument(
             "keys", nargs=count, type=_toml_line, metavar="KEY=VALUE", help=f"like {example}"
         )
+        if name == "lamps":
+            command.add_argument("--json", action="store_true", help="show them as JSON")
     for how, summary in _BREAKAGES.items():
         command = action(how, summary, lambda a: ("BreakLamp", "ssu", a.controller, a.how, a.lamp))
         on_controller(command)
@@ -105,8 +109,7 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
 
 def _sim(arguments: argparse.Namespace) -> int:
     with Daemon(arguments.bus) as daemon:
-        lamps = daemon.lamps()
-        if lamps is None:
+        if daemon.lamps() is None:
             raise CcfldError("this ccfld drives real hardware; `sim` needs `ccfld --simulate`")
         act = partial(daemon.call, names.ROOT_PATH, names.SIMULATOR_INTERFACE)
         if arguments.keys:
@@ -117,14 +120,22 @@ def _sim(arguments: argparse.Namespace) -> int:
             configs = [daemon.configuration(display["Name"]) for display in daemon.displays()]
             if reason := _why_unseen(arguments, configs):
                 stderr.warn(reason)
-        else:
-            shown = {
-                c["Name"] for d in daemon.displays(arguments.displays) for c in d["Controllers"]
-            }
-            for controller, channel, light, celsius in lamps:
-                if controller in shown:
-                    print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
+        if arguments.json or not (arguments.keys or arguments.call):
+            _show_lamps(daemon, arguments)
     return 0
+
+
+def _show_lamps(daemon: Daemon, arguments: argparse.Namespace) -> None:
+    displays = daemon.displays(arguments.displays)
+    display_of = {c["Name"]: d["Name"] for d in displays for c in d["Controllers"]}
+    lamps = [lamp for lamp in daemon.lamps() or () if lamp[0] in display_of]
+    if arguments.json:
+        keys = "display", "controller", "channel", "light", "temperature_c"
+        listed = [dict(zip(keys, (display_of[lamp[0]], *lamp), strict=True)) for lamp in lamps]
+        print(json.dumps({"lamps": listed}, indent=2))
+    else:
+        for controller, channel, light, celsius in lamps:
+            print(f"{controller} lamp {channel}: light {light:.1%}, {celsius} °C")
 
 
 def _why_unseen(arguments: argparse.Namespace, displays: list[Display]) -> str | None:
