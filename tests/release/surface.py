@@ -92,7 +92,7 @@ def dbus(folder):
             for interface in ElementTree.fromstring(text).findall("interface"):
                 facts.add(where := f"{path} {interface.get('name')}")
                 if NAME in interface.get("name"):
-                    facts |= {f"{where} {_member(m)}" for m in interface if m.tag != "annotation"}
+                    facts |= {f"{where} {fact}" for member in interface for fact in _facts(member)}
         for call in "SetBrightness uint32:1001", "SetBrightness string:a", "Release uint32:9":
             member, argument = call.split()
             where = f"--dest={NAME}", f"{ROOT}/display/main", f"{NAME}.Display.{member}"
@@ -101,17 +101,20 @@ def dbus(folder):
     return facts
 
 
-def _member(element):
+def _facts(element):
     def types(direction):
         arguments = element.findall("arg")
         return "".join(a.get("type") for a in arguments if a.get("direction", "in") in direction)
 
-    signature = {
-        "property": f"{element.get('type')} {element.get('access')}",
-        "method": f"({types('in')}) -> ({types('out')})",
-        "signal": f"({types('in out')})",
+    # Reading and writing are two facts, so a property may become writable.
+    access = re.findall("read|write", element.get("access", ""))
+    signatures = {
+        "property": [f"{element.get('type')} {way}" for way in access],
+        "method": [f"({types('in')}) -> ({types('out')})"],
+        "signal": [f"({types('in out')})"],
+        "annotation": [],
     }
-    return f"{element.tag} {element.get('name')} {signature[element.tag]}"
+    return [f"{element.tag} {element.get('name')} {each}" for each in signatures[element.tag]]
 
 
 def json_keys(folder):
