@@ -9,7 +9,7 @@ from pathlib import Path
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs
 from ccfld.config import load as configs
-from ccfld.text import printable
+from ccfld.text import legible
 from ccfld.tools.scenario import load as scenarios
 from ccfld.tools.scenario.judge import judge
 from ccfld.tools.scenario.run import run
@@ -28,7 +28,10 @@ def add_simulate(parser: argparse.ArgumentParser) -> None:
     kinds.add_display(parser)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it as PNG, SVG or PDF")
     parser.add_argument("--csv", type=Path, metavar="FILE", help="write every sample")
-    parser.epilog = f"It exits with {UNMET} if an expectation is unmet, and 1 if a file is bad."
+    parser.epilog = (
+        f"It exits with {UNMET} if an expectation is unmet, and 1 if a file is bad. "
+        "To act on a running `ccfld --simulate`, use `ccflctl sim`."
+    )
     parser.set_defaults(run=_simulate)
 
 
@@ -126,5 +129,5 @@ def _report(trace: Trace) -> bool:
         lines.append(f"{'met  ' if met else 'UNMET'}  {expected}{': ' if seen else ''}{seen}")
     if verdicts:
         lines.append(f"{sum(v.met for v in verdicts)} of {len(verdicts)} expectations met")
-    print("\n".join(map(printable, lines)))
+    print("\n".join(map(legible, lines)))
     return all(verdict.met for verdict in verdicts)

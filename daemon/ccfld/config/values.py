@@ -10,6 +10,7 @@ from ccfld.chips.parts import PARTS
 from ccfld.config.table import Check
 from ccfld.hardware.ports import BusRef
 from ccfld.names import MAX_LEVEL
+from ccfld.text import legible
 
 _DEVICE_TREES = ("/proc/device-tree/", "/sys/firmware/devicetree/")
 
@@ -172,7 +173,7 @@ def bus(value: object) -> BusRef:
 def text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{show(value)} is not text; write a name in quotes")
-    if not value.strip() or not value.isprintable() or len(value) > 1024:
+    if not value.strip() or len(value) > 1024 or legible(value) != value:
         raise ValueError(f"{show(value)} is empty, too long or holds a control character")
     return value.strip()
 

@@ -9,7 +9,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ccfld.text import printable
+from ccfld.text import legible
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#777777"
@@ -29,7 +29,7 @@ _STYLE = {
 
 def label(text: str, width: int) -> str:
     """Somebody's words, cut to fit."""
-    text = printable(text)
+    text = legible(text)
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
