@@ -46,7 +46,7 @@ bench-vm: vm-setup
 	python tests/vm/bench.py
 
 plots: setup
-	for name in cold-night cold-start cranking dying-lamp reversing-camera tunnel worn-lamps; do \
+	for name in cold-night cold-start cranking dying-lamp evening reversing-camera tunnel worn-lamps; do \
 		ccflctl simulate $$name --plot docs/plots/$$name.png || exit; done
 	ccflctl calibrate --csv config/soft-start-steps.csv --config config/car.toml \
 		--plot docs/plots/calibration.png

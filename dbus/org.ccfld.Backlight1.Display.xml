@@ -1,7 +1,8 @@
 <!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"
  "http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">
 <node>
-  <!-- A cascade of controllers that is lit together, at `/org/ccfld/Backlight1/display/NAME`. -->
+  <!-- A cascade of controllers that is lit together, at `/org/ccfld/Backlight1/display/NAME`.
+       Setting a writable property is the same as calling its `Set` method. -->
   <interface name="org.ccfld.Backlight1.Display">
     <!-- Replies when this level, or a newer one, is on the hardware. If that fails it is an
          error, and the level is kept for later. -->
@@ -18,7 +19,7 @@
       <arg type="i" name="delta" direction="in"/>
       <arg type="u" name="level" direction="out"/>
     </method>
-    <!-- It lasts through a restart of the daemon, but every boot starts lit. -->
+    <!-- It lasts through a restart of the daemon, but not through a boot. -->
     <method name="SetPower">
       <arg type="b" name="on" direction="in"/>
     </method>
@@ -65,6 +66,14 @@
     <method name="Release">
       <arg type="u" name="cookie" direction="in"/>
     </method>
+    <!-- Multiplies the chosen light by 0.001 to 100, until the caller sets it to 1 or leaves the
+         bus. Names belong to a connection, and all scales multiply. It never changes `Brightness`.
+         With 0 ms it replies as `SetBrightness` does. -->
+    <method name="SetScale">
+      <arg type="s" name="name" direction="in"/>
+      <arg type="d" name="factor" direction="in"/>
+      <arg type="u" name="ms" direction="in"/>
+    </method>
     <!-- Clears latched faults and strikes the failed lamps again. -->
     <method name="ClearFaults"/>
     <!-- Steps the lamp frequency so that its harmonics miss this station. 0 for none. -->
@@ -94,21 +103,22 @@
     <!-- 1000. Levels are perceptual, and 0 is the dimmest lit level. -->
     <property name="MaxBrightness" type="u" access="read"/>
     <!-- The level that the user or auto mode wants. Holds and caps never change it. -->
-    <property name="Brightness" type="u" access="read"/>
+    <property name="Brightness" type="u" access="readwrite"/>
     <!-- The level on the lamps, or 0 while they are off or all have failed. -->
     <property name="ActualBrightness" type="u" access="read"/>
-    <!-- What decided the level: `user`, `restore`, `ambient`, `night`, `hold`, `thermal` or `calibration`. -->
+    <!-- What decided the level: `user`, `restore`, `ambient`, `night`, `scale`, `hold`,
+         `minimum`, `calibration`, `reverse` or `thermal`. -->
     <property name="Cause" type="s" access="read"/>
     <!-- What `SetPower` or `FadePower` last asked for. -->
-    <property name="Power" type="b" access="read"/>
+    <property name="Power" type="b" access="readwrite"/>
     <!-- Whether the level follows the ambient light. -->
-    <property name="Auto" type="b" access="read"/>
+    <property name="Auto" type="b" access="readwrite"/>
     <!-- The lux and level of each point that auto mode has learned. -->
     <property name="LearnedCurve" type="a(du)" access="read"/>
     <!-- How many levels those points now add to the configured curve. 0 outside auto mode. -->
     <property name="LearnedShift" type="i" access="read"/>
-    <!-- From `SetNight` or the illumination line, whichever changed last. -->
-    <property name="Night" type="b" access="read"/>
+    <!-- From `SetNight`, the illumination line or the light, whichever changed last. -->
+    <property name="Night" type="b" access="readwrite"/>
     <!-- `off`, `lit`, `degraded` (some lamps are, or may be, dark) or `fault` (none is known to
          be lit, or the level cannot be set). -->
     <property name="State" type="s" access="read"/>
@@ -118,8 +128,18 @@
     <property name="Faults" type="a(ss)" access="read"/>
     <!-- The reason, minimum and maximum of each hold. A blank has 0 for both. -->
     <property name="Holds" type="a(suu)" access="read"/>
+    <!-- The name and factor of each scale. -->
+    <property name="Scales" type="a(sd)" access="read"/>
+    <!-- The display whose level, night and auto mode this one shares, or an empty string. -->
+    <property name="Follows" type="s" access="read"/>
+    <!-- Whether it is off for its `start_off_s`, waiting for a client to switch it on. -->
+    <property name="AwaitsClient" type="b" access="read"/>
     <!-- The light that the lamps give, as measured or estimated. 1 is full light. -->
     <property name="Light" type="d" access="read"/>
+    <!-- The light of level 0. -->
+    <property name="MinLight" type="d" access="read"/>
+    <!-- The light of level 1000. -->
+    <property name="MaxLight" type="d" access="read"/>
     <!-- The cd/m² of full light, or 0 until a meter has calibrated the display. -->
     <property name="FullLuminance" type="d" access="read"/>
     <!-- The lamps' light over what the table expects, as `lamp_light` has taught. 1 without one. -->

@@ -61,6 +61,27 @@
       <arg type="s" name="quantity" direction="in"/>
       <arg type="b" name="working" direction="in"/>
     </method>
+    <!-- The vehicle's reverse line. -->
+    <method name="SetReverse">
+      <arg type="b" name="on" direction="in"/>
+    </method>
+    <!-- `SetTemperature` for one display's lamps and sensor. -->
+    <method name="SetDisplayTemperature">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="d" name="celsius" direction="in"/>
+      <arg type="b" name="soak" direction="in"/>
+    </method>
+    <!-- `SetLux` for one display's sensor. -->
+    <method name="SetDisplayLux">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="d" name="lux" direction="in"/>
+    </method>
+    <!-- `SetSensorWorking` for one display's sensor. -->
+    <method name="SetDisplaySensorWorking">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="s" name="quantity" direction="in"/>
+      <arg type="b" name="working" direction="in"/>
+    </method>
 
     <!-- Each lamp's controller, channel, light (1 is full) and temperature in °C. -->
     <property name="Lamps" type="a(sudi)" access="read"/>

@@ -38,6 +38,7 @@ _HEADINGS = {
     "Overdrive": "[`overdrive`](../policies/overdrive.md)",
     "Thermal": "[`thermal`](../policies/heat.md)",
     "Ambient": "[`ambient`](../policies/ambient.md)",
+    "Reverse": "[`reverse`](../car.md#reverse)",
     "Recovery": "[`recovery`](../faults.md#striking-again)",
     "Radio": "[`radio`](../policies/radio.md)",
 }

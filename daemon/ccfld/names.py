@@ -1,5 +1,7 @@
 """Names and paths that the daemon, its clients and its installer agree on."""
 
+from collections.abc import Collection, Sequence
+
 BUS_NAME = "org.ccfld.Backlight1"
 ROOT_PATH = "/org/ccfld/Backlight1"
 DISPLAY_PATH = f"{ROOT_PATH}/display"
@@ -20,3 +22,10 @@ EMBEDDED_BOARD = "config/car.toml"  # a resource, simulated when no configuratio
 UNIT = "ccfld.service"
 
 MAX_LEVEL = 1000
+LEAST_FACTOR, MOST_FACTOR = 0.001, 100  # of a scale
+
+
+def chosen_displays(named: Sequence[str], known: Collection[str]) -> list[str]:
+    """The names that --display gives. "all" means every one, unless a display has that name."""
+    expanded = (known if name == "all" and name not in known else [name] for name in named)
+    return list(dict.fromkeys(name for names in expanded for name in names))

@@ -104,7 +104,9 @@ def test_a_mistake_gets_its_place_and_its_fix(clean, typed, message):
     [
         pytest.param(toml(dimming_hz=100), "about 20000 or 40000", id="ranges overlap"),
         (toml("dimming_resistor_ohms = 30000", dimming_hz=100), "cannot give 100 Hz"),
-        pytest.param(toml(DAC, "stagger_ms = [0, 1, 2, 6.1]", DS3994), "dark", id="stagger too long"),
+        pytest.param(
+            toml(DAC, "stagger_ms = [0, 1, 2, 6.1]", DS3994), "dark", id="stagger too long"
+        ),
         pytest.param(
             toml(PSYNC, 'stagger = "even"', DS3994, 80_000, 112), "BDS holds 255", id="trap 9 even"
         ),

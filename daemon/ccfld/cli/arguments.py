@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from ccfld.names import MAX_LEVEL
+from ccfld.names import LEAST_FACTOR, MAX_LEVEL, MOST_FACTOR
 
 
 def signed_level(text: str) -> tuple[str, int]:
@@ -18,6 +18,26 @@ def signed_level(text: str) -> tuple[str, int]:
     if size > MAX_LEVEL:
         raise argparse.ArgumentTypeError(f"{text!r} is out of range; the most is 1000, or 100%")
     return found[1], size
+
+
+class Nits(float):
+    """A luminance in cd/m²."""
+
+
+def level_or_nits(text: str) -> tuple[str, int] | Nits:
+    if found := re.fullmatch(r"(\d{1,6}(?:[.,]\d{1,2})?) ?(nits?|cd/m[2²])", text.strip().lower()):
+        return Nits(found[1].replace(",", "."))
+    return signed_level(text)
+
+
+def factor(text: str) -> float:
+    """Of 0.5 or 50%."""
+    found = re.fullmatch(r"(\d{0,6}[.,]?\d{1,9}) ?(%?)", text.strip())
+    value = float(found[1].replace(",", ".")) / (100 if found[2] else 1) if found else 0
+    if not LEAST_FACTOR <= value <= MOST_FACTOR:
+        span = f"{LEAST_FACTOR:g} to {MOST_FACTOR:g}"
+        raise argparse.ArgumentTypeError(f"{text!r} is not a factor from {span}, like 0.5 or 50%")
+    return value
 
 
 def level(text: str) -> int:
@@ -57,7 +77,7 @@ def add_displays(parser: argparse.ArgumentParser, summary: str = "") -> None:
         metavar="NAME",
         action="append",
         default=[],
-        help=summary or "which display; repeat it for several",
+        help=summary or "which display, or all; repeat it for several",
     )
 
 

@@ -16,17 +16,29 @@ from ccfld.names import MAX_LEVEL
 Action = Callable[[Daemon, Properties, argparse.Namespace], str | None]
 
 
+# It picks the displays that a command line is for.
+Choose = Callable[[Daemon, argparse.Namespace], list[Properties]]
+
+
+def _to_change(daemon: Daemon, arguments: argparse.Namespace) -> list[Properties]:
+    return daemon.chosen(arguments.displays)
+
+
+def _to_read(daemon: Daemon, arguments: argparse.Namespace) -> list[Properties]:
+    return daemon.main_or_all(arguments.displays)
+
+
 def _for_each_display(
     parser: argparse.ArgumentParser,
     action: Action,
-    choose: Callable[[Daemon, list[str]], list[Properties]] = Daemon.chosen,
+    choose: Choose = _to_change,
 ) -> None:
     """A display that refuses does not keep the command from the others."""
 
     def run(arguments: argparse.Namespace) -> int:
         refusals = []
         with Daemon(arguments.bus) as daemon:
-            displays = choose(daemon, arguments.displays)
+            displays = choose(daemon, arguments)
             for display in displays:
                 whose = f"{display['Name']}: " if len(displays) > 1 else ""
                 try:
@@ -43,7 +55,7 @@ def _for_each_display(
 
 
 def add_get(parser: argparse.ArgumentParser) -> None:
-    _for_each_display(parser, _get)
+    _for_each_display(parser, _get, _to_read)
     parser.add_argument("--percent", action="store_true", help="print 40%% rather than 400")
 
 
@@ -54,26 +66,53 @@ def _get(_: Daemon, display: Properties, arguments: argparse.Namespace) -> str:
 
 def add_set(parser: argparse.ArgumentParser) -> None:
     kinds.allow_negatives(parser)
-    _for_each_display(parser, _set)
+    _for_each_display(parser, _set, _to_set)
     parser.add_argument(
         "level",
         metavar="LEVEL",
-        type=kinds.signed_level,
-        help="400 or 40%%, or a step: +10%%, -10%%, 10%%+ or 10%%-",
+        type=kinds.level_or_nits,
+        help="400, 40%% or 120nits, or a step: +10%%, -10%%, 10%%+ or 10%%-",
     )
     kinds.add_fade(parser, "take this long to get there")
 
 
+def _to_set(daemon: Daemon, arguments: argparse.Namespace) -> list[Properties]:
+    """Displays that share a level are asked once. A step stops where the first reaches its end."""
+    groups: dict[str, Properties] = {}
+    for display in _to_change(daemon, arguments):
+        groups.setdefault(display.get("Follows") or display["Name"], display)
+    arguments.together = len(groups) > 1
+    if not isinstance(arguments.level, kinds.Nits) and arguments.together:
+        sign, size = arguments.level
+        levels = [display["Brightness"] for display in groups.values()]
+        room = {"": size, "-": min(levels), "+": MAX_LEVEL - max(levels)}[sign]
+        arguments.level = sign, min(size, room)
+    return list(groups.values())
+
+
 def _set(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> None:
-    sign, size = arguments.level
+    name, asked = display["Name"], arguments.level
+    sign, size = ("", _level_for(daemon, name, asked)) if isinstance(asked, kinds.Nits) else asked
     delta = -size if sign == "-" else size
+    level = min(MAX_LEVEL, max(0, display["Brightness"] + delta)) if sign else size
     if arguments.fade is not None:
-        level = min(MAX_LEVEL, max(0, display["Brightness"] + delta)) if sign else size
-        daemon.ask(display["Name"], "FadeBrightness", "uu", level, arguments.fade)
-    elif sign:
-        daemon.ask(display["Name"], "StepBrightness", "i", delta)
+        daemon.ask(name, "FadeBrightness", "uu", level, arguments.fade)
+    elif sign and not arguments.together:  # the daemon may lengthen a step, so that it shows
+        daemon.ask(name, "StepBrightness", "i", delta)
     else:
-        daemon.ask(display["Name"], "SetBrightness", "u", size)
+        daemon.ask(name, "SetBrightness", "u", level)
+
+
+def _level_for(daemon: Daemon, name: str, nits: float) -> int:
+    from ccfld.model.policies.curve import cie_level  # which the everyday commands do without
+
+    display = daemon.display(name)
+    if not (full := display["FullLuminance"]):
+        raise CcfldError(f"{name} has no known luminance; run `ccflctl calibrate` with a meter")
+    least, most = (full * light for light in (display["MinLight"], display["MaxLight"]))
+    if not 0.99 * least <= nits <= 1.01 * most:
+        raise CcfldError(f"{name} gives {least:.3g} to {most:.4g} cd/m², and not {nits:g}")
+    return round(cie_level(min(1, max(0, (nits - least) / (most - least or 1)))))
 
 
 def _add_power(parser: argparse.ArgumentParser) -> None:
@@ -100,9 +139,9 @@ def add_clear_faults(parser: argparse.ArgumentParser) -> None:
     _for_each_display(parser, _clear_faults, _to_be_cleared)
 
 
-def _to_be_cleared(daemon: Daemon, named: list[str]) -> list[Properties]:
+def _to_be_cleared(daemon: Daemon, arguments: argparse.Namespace) -> list[Properties]:
     """Clearing can blink a TV, so of several displays the healthy ones are left alone."""
-    displays = daemon.displays(named)
+    displays = daemon.displays(arguments.displays)
     return [display for display in displays if display["Faults"] or len(displays) == 1]
 
 
@@ -110,8 +149,12 @@ def _clear_faults(daemon: Daemon, display: Properties, _: argparse.Namespace) ->
     daemon.ask(display["Name"], "ClearFaults")
 
 
+def _for_auto(daemon: Daemon, arguments: argparse.Namespace) -> list[Properties]:
+    return (_to_read if arguments.state == "show" else _to_change)(daemon, arguments)
+
+
 def add_auto(parser: argparse.ArgumentParser) -> None:
-    _for_each_display(parser, _auto)
+    _for_each_display(parser, _auto, _for_auto)
     parser.add_argument(
         "state",
         nargs="?",

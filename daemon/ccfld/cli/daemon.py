@@ -108,6 +108,7 @@ class Daemon:
             paths = display["Controllers"]
             display["Controllers"] = [objects[path][names.CONTROLLER_INTERFACE] for path in paths]
         by_name = {display["Name"]: display for display in displays}
+        only = names.chosen_displays(only, by_name)
         for name in only:
             if name not in by_name:
                 raise CcfldError(f'there is no display "{name}"; ccfld has {_listed(displays)}')
@@ -122,8 +123,16 @@ class Daemon:
             return main
         raise CcfldError(f"choose one of {_listed(displays)} with --display")
 
+    def main_or_all(self, named: Sequence[str]) -> list[Properties]:
+        """For a command that only reads: the same, but all of them if none is called main."""
+        displays = self.displays(named)
+        return [d for d in displays if d["Name"] == "main" and not named] or displays
+
     def display(self, name: str | None) -> Properties:
-        return self.chosen([] if name is None else [name])[0]
+        first, *others = displays = self.chosen([] if name is None else [name])
+        if others:
+            raise CcfldError(f"this takes one display at a time; choose one of {_listed(displays)}")
+        return first
 
     def lamps(self) -> list[tuple[str, int, float, int]] | None:
         """Controller, channel, light and temperature of each lamp, if the board is simulated."""

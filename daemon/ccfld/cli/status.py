@@ -16,6 +16,7 @@ from ccfld.text import printable
 _DISPLAY_STRUCTS = {
     "Faults": ("controller", "kind"),
     "Holds": ("reason", "min", "max"),
+    "Scales": ("name", "factor"),
     "LearnedCurve": ("lux", "level"),
 }
 _CONTROLLER_STRUCTS = {"Faults": ("kind", "detail"), "FaultHistory": ("time", "kind")}

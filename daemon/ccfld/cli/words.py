@@ -8,7 +8,7 @@ from ccfld.text import printable
 
 _CAUSES = {
     "user": "as a user set it",
-    "restore": "as restored at start-up",
+    "restore": "at the level that it started with",
     "ambient": "following the ambient light",
     "night": "at the night level",
 }
@@ -35,7 +35,7 @@ def why(display: Properties) -> str:
     blanks = [hold for hold in holds if hold[2] == 0]
     if display["State"] == "off":
         if not display["Power"]:
-            return "switched off"
+            return "waiting for a client's welcome" if display["AwaitsClient"] else "switched off"
         return f"blanked by {_reasons(blanks)}" if blanks else "asleep"
     if display["State"] == "fault":
         return "a fault keeps the light from following"
@@ -43,6 +43,14 @@ def why(display: Properties) -> str:
         return "at the codes that a calibration has fixed"
     if cause == "thermal":
         return f"capped because the display is hot, though {percent(wanted)} is wanted"
+    instead = f"{percent(wanted)} is wanted" if display["Power"] else "it is switched off"
+    if cause == "reverse":
+        return f"held up by reverse gear, though {instead}"
+    if cause == "minimum":
+        return "held up by its min_level, though less is wanted"
+    if cause == "scale":
+        by = ", ".join(scale(*each) for each in display["Scales"])
+        return f"scaled from {percent(wanted)} by {by}" if by else "returning from a scale"
     if cause == "hold":
         dark = blanks or not display["Power"]
         floors = [hold for hold in holds if hold[1] and (hold[1] == actual or dark)]
@@ -51,14 +59,13 @@ def why(display: Properties) -> str:
         if not (floors or ceilings):
             return "returning from a hold"
         by = _reasons(floors or ceilings)
-        instead = f"{percent(wanted)} is wanted" if display["Power"] else "it is switched off"
         return f"held {'up' if floors else 'down'} by {by}, though {instead}"
     if not display["Power"]:
         return "fading to off"
     words = _CAUSES.get(cause, printable(cause))
     if display["LearnedShift"]:
         words = f"following {_learned(display)}"
-    elif cause == "ambient" and "lux" not in display["Sensors"]:
+    elif cause == "ambient" and "lux" not in display["Sensors"] and not display["Follows"]:
         words = "in auto mode, with no reading of the light"
     return words if actual == wanted else f"fading to {percent(wanted)}, {words}"
 
@@ -101,6 +108,9 @@ def conditions(display: Properties) -> list[str]:
     if "lux" in sensors:
         words.append(f"{sensors['lux']:g} lux")
     words += [mode.lower() for mode in ("Auto", "Night") if display[mode]]
+    if display["Follows"]:
+        words.append(f"follows {display['Follows']}")
+    words += [f"scale {scale(*each)}" for each in display["Scales"]]
     if display["OverdrivePercent"] > 100:
         words.append(f"overdrive at {display['OverdrivePercent']}% warms the lamps")
     if display["ThermalCap"] < display["MaxBrightness"]:
@@ -108,6 +118,10 @@ def conditions(display: Properties) -> list[str]:
     if display["FrequencyStep"]:
         words.append(f"lamp frequency {display['FrequencyStep']:+d}%")
     return words
+
+
+def scale(name: str, factor: float) -> str:
+    return f'"{printable(name)}" ×{factor:.3g}'
 
 
 def hold(reason: str, floor: int, ceiling: int) -> str:

@@ -10,6 +10,7 @@ from ccfld.config.policies import Ambient, Luminance, Overdrive, Radio, Recovery
 from ccfld.config.response import Response
 from ccfld.config.table import Earlier, Table, key, required
 from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
+from ccfld.config.vehicle import Reverse
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
 from ccfld.hardware.ports import LineRef, SensorRef
 
@@ -75,6 +76,8 @@ class Display(Table):
         False, "DS3881: also set PDNE in sleep. Try it on your own chips first: they may not wake."
     )
     night_line: LineOrName | None = key(None, "The vehicle's illumination GPIO.")
+    reverse_line: LineOrName | None = key(None, "A GPIO that is active in reverse gear.")
+    follows: Name | None = key(None, "Share that display's level, night and auto mode.")
     temperature: Sensor | None = key(None, "A sensor near the lamps.")
     ambient_light: Sensor | None = key(None, "A light sensor, for auto mode.")
     backlight: Text | None = key(
@@ -88,6 +91,13 @@ class Display(Table):
     )
     default_level: Level = key(800, "The day level until a user sets one.", reloadable=True)
     night_level: Level = key(300, "The night level until a user sets one.", reloadable=True)
+    min_level: Level = key(
+        0, "No client, scale or auto mode takes the lit display lower.", reloadable=True
+    )
+    always_on: bool = key(False, "No client switches the display off.")
+    start_off_s: Annotated[float, between(0, 600)] = key(
+        0, "After a boot, stay off until a client switches on, or this long.", reloadable=True
+    )
     off_at_shutdown: bool = key(
         False, "Darken the lamps when the system goes down.", reloadable=True
     )
@@ -99,6 +109,7 @@ class Display(Table):
     )
     thermal: Thermal = key(Thermal(), "Cap the level when hot.", reloadable=True)
     ambient: Ambient = key(Ambient(), "Auto mode.", reloadable=True)
+    reverse: Reverse = key(Reverse(), "The light in reverse gear.", reloadable=True)
     recovery: Recovery = key(Recovery(), "Strike a failed lamp again.", reloadable=True)
     luminance: Luminance = key(Luminance(), "Make up for a cold or aged lamp.", reloadable=True)
     radio: Radio = key(Radio(), "DS3881: avoid radio interference.", reloadable=True)
@@ -117,6 +128,10 @@ class Display(Table):
     @property
     def night_ref(self) -> LineRef | None:
         return self.night_line.ref() if self.night_line else None
+
+    @property
+    def reverse_ref(self) -> LineRef | None:
+        return self.reverse_line.ref() if self.reverse_line else None
 
     @property
     def temperature_ref(self) -> SensorRef | None:

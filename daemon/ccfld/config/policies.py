@@ -93,6 +93,9 @@ class Ambient(Table):
         4, "How long a small change must last to be followed; five times this to dim by day."
     )
     night_ceiling: Level | None = key(None, "The highest automatic level at night.")
+    night_below_lux: Annotated[float, between(0.1, 300)] | None = key(
+        None, "Lasting darkness below this switches Night on."
+    )
     fallback_level: Level = key(600, "The least level by day while the sensor is dead.")
 
 

@@ -32,9 +32,22 @@ def clashing_controllers(displays: Mapping[str, Any]) -> Iterator[Problem]:
 
 def board_problems(displays: Mapping[str, Display]) -> Iterator[Problem]:
     for name, display in displays.items():
-        for place, text in _display_problems(display):
+        for place, text in *_display_problems(display), *_following(name, displays):
             yield Problem(("display", name, *place), text)
     yield from _shared_ports(displays)
+
+
+def _following(name: str, displays: Mapping[str, Display]) -> Iterator[Problem]:
+    if (leader := displays[name].follows) is None:
+        return
+    if leader == name:
+        yield Problem(("follows",), "a display cannot follow itself; name another, or remove this")
+    elif leader not in displays:
+        text = f'there is no display "{leader}"; {values.suggest(leader, displays)}'
+        yield Problem(("follows",), text)
+    elif further := displays[leader].follows:
+        text = f"{leader} follows {further} in turn; let all follow one display that follows none"
+        yield Problem(("follows",), text)
 
 
 def _shared_ports(displays: Mapping[str, Display]) -> Iterator[Problem]:
@@ -46,6 +59,8 @@ def _shared_ports(displays: Mapping[str, Display]) -> Iterator[Problem]:
             uses.append((("enable_line",), line[:3], name))
         if line := display.night_ref:
             uses.append((("night_line",), line[:3], ("night", line.active_low)))
+        if line := display.reverse_ref:
+            uses.append((("reverse_line",), line[:3], ("reverse", line.active_low)))
         for n, controller in enumerate(display.controller):
             if line := controller.fault_ref:
                 uses.append((("controller", n, "fault_line"), line[:3], ("fault", line.active_low)))
@@ -107,9 +122,10 @@ def _brightness(display: Display) -> Iterator[Problem]:
             '"psync-pwm", "bright-dac" or "bright-pwm"',
         )
     can_switch_off = display.is_ds3881 or display.enable_line or brightness.via == "psync-pwm"
-    if display.off_at_shutdown and not can_switch_off:
-        text = "nothing can switch this display off; add an enable_line, or remove this key"
-        yield Problem(("off_at_shutdown",), text)
+    for key in "off_at_shutdown", "start_off_s":
+        if getattr(display, key) and not can_switch_off:
+            text = "nothing can switch this display off; add an enable_line, or remove this key"
+            yield Problem((key,), text)
     if brightness.via == "psync-pwm" and display.dimming_clock == "external":
         yield Problem(("dimming_clock",), "POSC is unused when our PWM is on PSYNC; remove it")
     needed_v = formulas.BRIGHT_RANGES_V[first.bright_range][1]
@@ -147,6 +163,10 @@ def _policies(display: Display) -> Iterator[Problem]:
         yield Problem(("luminance", "efficiency"), no_thermometer)
     if "ambient" in display.stated and display.ambient_light is None:
         yield Problem(("ambient",), 'it needs a sensor; add ambient_light = { iio = "its name" }')
+    if "reverse" in display.stated and display.reverse_line is None:
+        yield Problem(("reverse",), 'it needs a line; add reverse_line = "its name"')
+    if display.start_off_s and display.always_on:
+        yield Problem(("start_off_s",), "an always_on display is never off; remove one of the two")
     if display.power_down_in_sleep and not display.controller[0].part.has("power_down"):
         yield Problem(("power_down_in_sleep",), "only the DS3881 can power down; remove the key")
     if display.overdrive is None:

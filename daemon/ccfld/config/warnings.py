@@ -1,4 +1,4 @@
-"""Settings that are a mistake, but that an earlier release accepted and so must still run.
+"""Settings that can run, but that are probably a mistake.
 
 These are worked out from the plain description, so a start from the cache finds them too.
 """
@@ -18,12 +18,34 @@ _TOP_STEP_PERCENT = 19
 
 def warnings(config: Config) -> list[Problem]:
     """For chips that hold the factory's value of whatever the file leaves out."""
-    return [
-        Problem(("display", name, "controller", index, *place), text)
-        for name, display in config.display.items()
-        for index in range(len(display.controller))
-        for place, text in chip_warnings(display, index, settings.full_settings(display, index))
-    ]
+    found = []
+    for name, display in config.display.items():
+        for place, text in _display_warnings(display, config.display.get(display.follows or "")):
+            found.append(Problem(("display", name, *place), text))
+        for index in range(len(display.controller)):
+            for place, text in chip_warnings(
+                display, index, settings.full_settings(display, index)
+            ):
+                found.append(Problem(("display", name, "controller", index, *place), text))
+    return found
+
+
+def _display_warnings(display: Display, leader: Display | None) -> Iterator[Problem]:
+    if display.start_off_s and not display.enable_line:
+        yield Problem(
+            ("start_off_s",),
+            "the chips light by themselves until ccfld has started, so the screen flashes first; "
+            "add an enable_line with a pull resistor towards off",
+        )
+    for key in ("default_level", "night_level", "ambient", "night_line") if leader else ():
+        inherited = key == "night_line" and leader and not leader.night_line
+        if (
+            key in display.stated
+            and getattr(display, key) != getattr(leader, key)
+            and not inherited
+        ):
+            text = f"it has no effect, since {display.follows} chooses the level; move it there"
+            yield Problem((key,), text)
 
 
 def stored_warnings(display: Display, index: int, held: Mapping[str, Any]) -> list[Problem]:

@@ -27,9 +27,10 @@ caller: ContextVar[str] = ContextVar("caller")
 
 
 class Interface(ServiceInterface):
-    """Its properties are read-only, and any number of changes give few PropertiesChanged."""
+    """Any number of changes to its properties give few PropertiesChanged."""
 
     properties: ClassVar[Properties[Any]] = {}
+    setters: ClassVar[Mapping[str, str]] = {}  # the method that sets each writable property
     result_names: ClassVar[Mapping[str, str]] = {}  # by member; an annotation cannot give them
 
     def __init_subclass__(cls) -> None:
@@ -45,6 +46,8 @@ class Interface(ServiceInterface):
         self._wait_s = inf  # that the timer was set for
         self._quiet_until = 0.0
         described: Any = self.introspect()
+        for each in described.properties:
+            each.access = PropertyAccess.READWRITE if each.name in self.setters else each.access
         results = {method.name: method.out_args for method in described.methods}
         for member, args in (results | {s.name: s.args for s in described.signals}).items():
             for arg, arg_name in zip(args, self.result_names.get(member, "").split(), strict=True):
@@ -114,9 +117,23 @@ class CallFilter:
         # Peer is about the connection, so any path will do.
         node = self._node("/" if call.interface == f"{_STANDARD}.Peer" else call.path)
         _complete(call, node)
+        if (call.interface, call.member) == (f"{_STANDARD}.Properties", "Set"):
+            self._turn_into_setter(call)
         if call.member == "Introspect":  # the library takes main2 for a child of main
             return Message.new_method_return(call, "s", [node.tostring()])
         return None
+
+    def _turn_into_setter(self, call: Message) -> None:
+        """The library would answer a Set at once, and the method answers once it is done."""
+        name, property_name, variant = call.body
+        for each in self._interfaces:
+            if (each.path, each.name) == (call.path, name) and property_name in each.setters:
+                takes = each.properties[property_name][0]
+                if variant.signature != takes:
+                    text = f"{property_name} takes '{takes}', not '{variant.signature}'"
+                    raise BusError(ErrorType.INVALID_ARGS, text)
+                call.interface, call.member = name, each.setters[property_name]
+                call.signature, call.body = takes, [variant.value]
 
     def _node(self, path: str) -> Node:
         if path not in self._nodes:

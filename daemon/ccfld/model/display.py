@@ -15,24 +15,29 @@ from ccfld.model import events as e
 from ccfld.model import refusals
 from ccfld.model.health import Health
 from ccfld.model.lamps import Lamps, Plan
+from ccfld.model.lead import Lead
 from ccfld.model.policies.curve import curve_of
+from ccfld.model.policies.dusk import Dusk
 from ccfld.model.policies.fade import FRAME_S
 from ccfld.model.policies.holds import Holds
-from ccfld.model.policies.intent import Intent
+from ccfld.model.policies.intent import Intent, Screen
 from ccfld.model.policies.lux import LuxReading
 from ccfld.model.policies.overdrive import Conditions, OverdrivePlan
-from ccfld.model.policies.precedence import Calibration, Cause, Outcome, settle
+from ccfld.model.policies.precedence import Calibration, Cause, Demands, Outcome, settle
 from ccfld.model.policies.radio import Tuner
 from ccfld.model.policies.regulator import Regulator
 from ccfld.model.policies.reservation import Reservation
+from ccfld.model.policies.reverse import ReverseGear
+from ccfld.model.policies.scales import Scales
 from ccfld.model.policies.thermal import ThermalCap
-from ccfld.model.saved import Hold, Saved, SavedDisplay, merge
+from ccfld.model.saved import Hold, Saved, SavedDisplay, Scale, merge
 from ccfld.model.sensors import Debouncer, watches
 from ccfld.model.view import View, Warnings
 from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 
 _LONGEST_FRAME_S = 5.0
+_YOUNG_BOOT_S = 60
 _EARLY_S = 1e-6  # a timer may fire a hair early
 _LUX_INTERVALS_S = 2.0, 0.1  # at rest, and in auto mode
 _LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while a correction is being measured
@@ -58,7 +63,13 @@ class DisplayModel:
         self._asleep = self._shutting_down = False
 
         self._intent = Intent(config)
+        self._choice: Intent | Lead = self._intent  # a follower's is its leader's
+        self._followers_show = Screen.OFF
+        self._scales = Scales()
         self._holds = Holds()
+        self._welcomed_in: str | None = None
+        self._reverse = ReverseGear()
+        self._dusk = Dusk()
         self._calibration: e.FixCodes | None = None
         self._thermal = ThermalCap()
         self._regulator = Regulator(config, boot, now)
@@ -103,6 +114,7 @@ class DisplayModel:
         return {
             "lux": _LUX_INTERVALS_S[self._intent.auto],
             "lamp_light": _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings],
+            "reverse": self._reverse.interval_s,
         }
 
     def needs_found_codes(self) -> bool:
@@ -111,10 +123,18 @@ class DisplayModel:
 
     def start_level(self) -> int:
         """The level for the next first light."""
-        return self._intent.start_level
+        return max(self._choice.start_level, self._config.min_level)
+
+    def lead(self) -> Lead:
+        """For the displays that follow this one."""
+        return self._intent.lead()
+
+    def screen(self) -> Screen:
+        """For the display that this one follows."""
+        return self._lamps.screen(power=self._holds.is_on)
 
     def view(self) -> View:
-        now, intent, lamps, regulator = self._now, self._intent, self._lamps, self._regulator
+        now, intent, lamps, regulator = self._now, self._choice, self._lamps, self._regulator
         controllers = zip(self._controllers, lamps.report.registers, strict=True)
         return View(
             intent.level,
@@ -129,6 +149,8 @@ class DisplayModel:
             intent.learned,
             intent.learned_shift,
             self._holds.held,
+            self._scales.held,
+            self._holds.awaits_client,
             self._calibration.owner if self._calibration else None,
             self._calibration_rival() if self._calibration else None,
             self._thermal.cap(now),
@@ -139,7 +161,7 @@ class DisplayModel:
             tuple([health.view(codes, now) for health, codes in controllers]),
             Warnings(
                 lamps.report.warning,
-                intent.masked_curve,
+                self._intent.masked_curve,
                 self._overdrive.capped_percents,
                 regulator.lost_light(now),
             ),
@@ -148,12 +170,17 @@ class DisplayModel:
     def _calibration_rival(self) -> str:
         if self._asleep:
             return "sleep"
-        return "a hold" if self._holds.bounds(self._now).floors else "the thermal cap"
+        floors = self._holds.bounds(self._now).floors
+        if any(floor.cause is Cause.REVERSE for floor in floors):
+            return "reverse gear"
+        return "a hold" if floors else "the thermal cap"
 
     def saved(self) -> Saved:
         display = SavedDisplay(
             **self._intent.facts(),
             **self._holds.facts(),
+            **self._scales.facts(),
+            welcomed_in=self._welcomed_in,
             **self._reservation.facts(self._overdrive),
             **self._regulator.facts(self._now, stopped=self._phase is _Phase.STOPPING),
         )
@@ -187,10 +214,13 @@ class DisplayModel:
     def _carry_out(self, request: e.Request, now: float) -> None:
         intent, holds = self._intent, self._holds
         calibrator = self._calibration.owner if self._calibration else None
-        refusals.check(request, self._config, self._abilities, holds.held, calibrator)
+        taken = holds.held, self._scales.held, calibrator
+        refusals.check(request, self._config, self._abilities, *taken)
         match request:
             case e.SetLevel():
                 intent.choose(request.level, now, request.ms / 1000)
+            case e.SetScale(owner, name, factor, ms):
+                self._scales.set(Scale(owner, printable(name), factor, ms / 1000), now)
             case e.StepLevel(delta):
                 intent.choose(self._curve.step(intent.level, delta), now)
             case e.SetPower(on, ms):
@@ -209,6 +239,7 @@ class DisplayModel:
                 holds.remove(cookie, now)
             case e.ClientGone(owner):
                 holds.remove_all(owner, now)
+                self._scales.remove_all(owner, now)
                 if calibrator == owner:
                     self._calibration = None
             case e.FixCodes():
@@ -243,6 +274,10 @@ class DisplayModel:
                 self._phase = _Phase.STOPPING
             case e.Soaked(celsius):
                 self._regulator.soak(now, celsius)
+            case e.Led(lead):
+                self._choice = lead
+            case e.FollowersShow(screen):
+                self._followers_show = screen
 
     def _observe(self, observation: e.Observation, now: float) -> bool:
         """Say whether it may have a bearing on the light."""
@@ -264,7 +299,11 @@ class DisplayModel:
         first_record = gap.recorded and self._first_run
         self._first_run &= not gap.recorded
         self._intent.load(new, now, at_once=starting)
-        self._holds.load(new, now, can_switch_off=self._abilities.can_switch_off)
+        can_switch_off = self._abilities.can_switch_off and not self._config.always_on
+        self._holds.load(new, now, can_switch_off=can_switch_off)
+        self._scales.load(new, now)
+        if starting and self._config.start_off_s:
+            self._welcome(new, gap, now)
         more_s = new.budget.spent_s - old.budget.spent_s
         self._overdrive.add_spent(more_s, new.budget.rested_s + gap.seconds)
         if new.correction != old.correction:
@@ -275,6 +314,13 @@ class DisplayModel:
             health.load(saved, now, this_boot=this_boot)
             if starting and this_boot:
                 health.assume_burning()
+
+    def _welcome(self, saved: SavedDisplay, gap: e.Gap, now: float) -> None:
+        """Only a boot's first start is dark. If no start can be recorded, only an early one is."""
+        first = self._boot not in (saved.welcomed_in, gap.saved_in_boot) and self._holds.is_on
+        if first and (gap.writable or gap.uptime_s < _YOUNG_BOOT_S):
+            self._holds.stay_dark(now + self._config.start_off_s, now)
+        self._welcomed_in = self._boot
 
     def _adopt(self, drive: float) -> None:
         """Go on from the drive that was found on the lamps."""
@@ -310,7 +356,7 @@ class DisplayModel:
         self._orders = self._orders._replace(resumed=True)
         self._night_line.restart()
         for name, sensor in self._sensors.items():
-            if name != "night":
+            if name not in ("night", "reverse"):
                 sensor.distrust(now)
                 self._act_on_sensor(name, now, now)
         self._regulator.jump()
@@ -325,6 +371,9 @@ class DisplayModel:
                 self._intent.lose_lux(now, sensor_dead=sensor.fault is not None)
             else:
                 self._intent.observe_lux(LuxReading(value, began_at, now), first=first)
+                below_lux = self._config.ambient.night_below_lux
+                if below_lux and self._dusk.observe(below_lux, value, now, first=first):
+                    self._follow_night(now, at_once=first)
         elif name == "temperature":
             self._celsius = value
             self._regulator.observe_temperature(now, value, at_once=first)
@@ -334,11 +383,18 @@ class DisplayModel:
         elif name == "lamp_light":
             if value is not None or sensor.fault:
                 self._regulator.observe_lamp_light(now, value)
+        elif name == "reverse":
+            self._reverse.observe(self._config.reverse, bool(value), now, first=first)
         elif self._night_line.observe(None if value is None else bool(value), now):
-            self._intent.set_night(bool(value), now, at_once=True)
+            self._follow_night(now, at_once=True)
         faults = [each.fault for each in self._sensors.values()] + [self._regulator.fault]
         wall_s = now + self._wall_offset_s
         self._controllers[0].observe_sensor_fault("; ".join(filter(None, faults)) or None, wall_s)
+
+    def _follow_night(self, now: float, *, at_once: bool) -> None:
+        """Only a change of the line or the light counts, so a client can overrule both."""
+        night = self._night_line.value or self._dusk.dark
+        self._intent.set_night(night, now, at_once=at_once)
 
     # The driver
 
@@ -373,14 +429,13 @@ class DisplayModel:
     # One frame
 
     def _frame(self, now: float) -> None:
-        intent, holds, overdrive = self._intent, self._holds, self._overdrive
+        intent, holds, overdrive = self._choice, self._holds, self._overdrive
         self._now = now
         overdrive.count_time(now)
-        holds.drop_faded(now)
         if self._night_line.settles_at <= now:
-            # Only a change of the line counts, so that a client can overrule it until the next.
-            intent.set_night(self._night_line.settle(), now)
-        intent.observe_screen(self._lamps.screen(power=holds.is_on), now)
+            self._night_line.settle()
+            self._follow_night(now, at_once=False)
+        self._intent.observe_screen(min(self.screen(), self._followers_show), now)
         self._regulator.update(now)
         self._plan = self._plan_light(now)
         self._reservation.update(
@@ -393,6 +448,8 @@ class DisplayModel:
         soonest_s = min(
             intent.next_change_s(now),
             holds.next_change_s(now),
+            self._scales.next_change_s(now),
+            self._reverse.next_change_s(now),
             self._thermal.next_change_s(now),
             self._regulator.next_change_s,
             overdrive.next_change_s,
@@ -402,17 +459,26 @@ class DisplayModel:
 
     def _plan_light(self, now: float) -> Plan:
         curve, overdrive, fixed = self._curve, self._overdrive, self._calibration
-        cap = self._thermal.cap(now)
+        config, choice, cap = self._config, self._choice, self._thermal.cap(now)
         most_drive = curve.most_drive(cap)
         calibration = None
         if fixed and self._phase is not _Phase.STOPPING:
             light = curve.light_of(fixed.burst, fixed.current)
             calibration = Calibration(curve.level_of(light), too_hot=light > most_drive)
-        dark = self._asleep or (self._shutting_down and self._config.off_at_shutdown)
-        chosen = self._intent.level_at(now), self._intent.cause
-        lit, level, cause, _ = settle(*chosen, self._holds.bounds(now), calibration, cap, dark)
+        dark = self._asleep or (self._shutting_down and config.off_at_shutdown)
+        chosen = choice.level_at(now)
+        self._scales.advance(now)
+        scaled = curve.scaled(chosen, self._scales.factor(now))
+        self._holds.advance(
+            now, scaled, self._reverse.floor(config.reverse, now, night=choice.night)
+        )
+        bounds, least = self._holds.bounds(now), config.min_level
+        demands = Demands(chosen, choice.cause, scaled, bounds, least, calibration, cap, dark)
+        lit, level, cause, _ = settle(demands)
 
-        drive = min(curve.light(level) / self._regulator.gain, most_drive)
+        # No lamp gives more than a warm new one, so no sensor may take the drive below this.
+        least_drive = curve.light(least) if least else 0.0
+        drive = min(max(curve.light(level) / self._regulator.gain, least_drive), most_drive)
         calibrating = cause is Cause.CALIBRATION
         watched = lit and self._phase is _Phase.RUNNING and not calibrating
         overdrive.steer(now, self._overdrive_conditions(watched, level, drive))
@@ -434,7 +500,7 @@ class DisplayModel:
         if self._regulator.active:  # overdrive is then for what full duty cannot give
             level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
         reserved = self._reservation.is_on_disk([h.lcoc for h in self._controllers])
-        return Conditions(watched, level, most, self._intent.night, self._celsius, reserved)
+        return Conditions(watched, level, most, self._choice.night, self._celsius, reserved)
 
 
 _NO_ORDERS = Orders()

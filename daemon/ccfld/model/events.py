@@ -4,9 +4,11 @@ from typing import Literal, NamedTuple
 
 from ccfld.config.models import Display
 from ccfld.drivers.messages import Orders, Report
+from ccfld.model.lead import Lead
+from ccfld.model.policies.intent import Screen
 from ccfld.model.saved import Saved
 
-SensorName = Literal["temperature", "lux", "lamp_light", "night"]
+SensorName = Literal["temperature", "lux", "lamp_light", "night", "reverse"]
 
 # What a client asks. The model may refuse any of these, and has then changed nothing.
 
@@ -57,6 +59,13 @@ class Release(NamedTuple):
     cookie: int
 
 
+class SetScale(NamedTuple):
+    owner: str
+    name: str
+    factor: float
+    ms: int = 0
+
+
 class ClientGone(NamedTuple):
     owner: str
 
@@ -91,12 +100,15 @@ Request = (
     | SetNight
     | TakeHold
     | Release
+    | SetScale
     | ClientGone
     | FixCodes
     | ClearFaults
     | Tune
     | SetFrequencyStep
 )
+# A follower passes these on to its leader.
+SharedRequest = SetLevel | StepLevel | SetAuto | ResetAuto | SetNight
 
 # What becomes of the daemon and its host.
 
@@ -158,6 +170,18 @@ class Soaked(NamedTuple):
     celsius: float
 
 
+class Led(NamedTuple):
+    """The display that this one follows has made a new choice."""
+
+    lead: Lead
+
+
+class FollowersShow(NamedTuple):
+    """The most that any follower shows of this display's choice."""
+
+    screen: Screen
+
+
 Milestone = (
     Loaded
     | FoundCodes
@@ -168,6 +192,8 @@ Milestone = (
     | ShuttingDown
     | Stopping
     | Soaked
+    | Led
+    | FollowersShow
 )
 
 # What the hardware and the disk report.

@@ -12,6 +12,8 @@ from ccfld.model.view import DisplayState
 # These cost no light by themselves.
 _HARMLESS = {Fault.SENSOR, Fault.CONTROLLER_RESET}
 
+_OVERRULING = {Cause.HOLD, Cause.MINIMUM, Cause.REVERSE, Cause.THERMAL}
+
 
 class Plan(NamedTuple):
     outcome: Outcome
@@ -101,5 +103,5 @@ class Lamps:
             return Screen.OFF
         if not power:
             return Screen.SWITCHING_OFF
-        overruled = self.state is DisplayState.FAULT or asked.cause in (Cause.HOLD, Cause.THERMAL)
+        overruled = self.state is DisplayState.FAULT or asked.cause in _OVERRULING
         return Screen.OVERRULED if overruled else Screen.SHOWN

@@ -7,8 +7,9 @@ from ccfld.errors import CcfldError
 from ccfld.model import events as e
 from ccfld.model.policies import radio
 from ccfld.model.policies.holds import MAX_HOLDS
-from ccfld.model.saved import MAX_FADE_MS, Hold
-from ccfld.names import MAX_LEVEL
+from ccfld.model.saved import MAX_FADE_MS, Hold, Scale
+from ccfld.names import LEAST_FACTOR, MAX_LEVEL, MOST_FACTOR
+from ccfld.text import printable
 
 MAX_REASON_LENGTH = 128
 MAX_HOLDS_PER_CLIENT = 16
@@ -43,6 +44,7 @@ def check(
     config: Display,
     abilities: Abilities,
     holds: tuple[Hold, ...],
+    scales: tuple[Scale, ...],
     calibrator: str | None,
 ) -> None:
     """Raise a `RefusalError` if the request cannot be carried out."""
@@ -50,18 +52,23 @@ def check(
         case e.SetLevel():
             require_range("the level", request.level, 0, MAX_LEVEL)
             _require_fade(request.ms)
+        case e.SetScale():
+            _check_scale(request, scales)
         case e.SetPower(on, ms):
-            _require_switch(on or abilities.can_switch_off)
+            if not on:
+                _require_switch(config, abilities)
             _require_fade(ms)
-        case e.SetKernelBlank(blank):
-            _require_switch(not blank or abilities.can_switch_off)
+        case e.SetKernelBlank(True):
+            _require_switch(config, abilities)
         case e.SetAuto(True):
             _require_support(
                 config.ambient_light,
                 "auto mode needs a sensor: add ambient_light to the display's configuration",
             )
         case e.TakeHold():
-            _check_hold(request, abilities, holds)
+            if request.blank:
+                _require_switch(config, abilities)
+            _check_hold(request, holds)
         case e.Release(owner, cookie):
             if not any((hold.owner, hold.cookie) == (owner, cookie) for hold in holds):
                 raise UnknownHoldError(f"this connection has no hold with the cookie {cookie}")
@@ -92,8 +99,7 @@ def check(
             )
 
 
-def _check_hold(request: e.TakeHold, abilities: Abilities, holds: tuple[Hold, ...]) -> None:
-    _require_switch(not request.blank or abilities.can_switch_off)
+def _check_hold(request: e.TakeHold, holds: tuple[Hold, ...]) -> None:
     require_range("the maximum", request.ceiling, 0, MAX_LEVEL)
     require_range("the minimum", request.floor, 0, request.ceiling)
     _require_fade(request.ms)
@@ -101,6 +107,16 @@ def _check_hold(request: e.TakeHold, abilities: Abilities, holds: tuple[Hold, ..
     _require_limit("characters in a reason", len(request.reason), MAX_REASON_LENGTH)
     _require_limit("holds on a display", len(holds) + 1, MAX_HOLDS)
     _require_limit("holds for a client", of_owner + 1, MAX_HOLDS_PER_CLIENT)
+
+
+def _check_scale(request: e.SetScale, scales: tuple[Scale, ...]) -> None:
+    require_range("the factor", request.factor, LEAST_FACTOR, MOST_FACTOR)
+    _require_fade(request.ms)
+    _require_limit("characters in a name", len(request.name), MAX_REASON_LENGTH)
+    names = [scale.name for scale in scales if scale.owner == request.owner]
+    if request.factor != 1 and printable(request.name) not in names:
+        _require_limit("scales on a display", len(scales) + 1, MAX_HOLDS)
+        _require_limit("scales for a client", len(names) + 1, MAX_HOLDS_PER_CLIENT)
 
 
 def require_range(what: str, value: float, low: float, high: float) -> None:
@@ -122,9 +138,12 @@ def _require_support(condition: object, missing: str) -> None:
         raise NotSupportedError(missing)
 
 
-def _require_switch(condition: bool) -> None:
+def _require_switch(config: Display, abilities: Abilities) -> None:
     _require_support(
-        condition,
+        not config.always_on, "this display is always_on, so it cannot be switched off"
+    )
+    _require_support(
+        abilities.can_switch_off,
         "this display cannot be switched off: it needs an enable_line, or brightness via psync-pwm",
     )
 

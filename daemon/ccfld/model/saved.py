@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, TypeVar
 from ccfld.chips.registers import LCOE
 from ccfld.drivers.messages import ChipMemory
 from ccfld.faults import Fault
-from ccfld.names import MAX_LEVEL
+from ccfld.names import LEAST_FACTOR, MAX_LEVEL, MOST_FACTOR
 from ccfld.record import Record, Where
 
 HISTORY_LENGTH = 32
@@ -28,6 +28,7 @@ Level = Annotated[int, Where(lambda level: 0 <= level <= MAX_LEVEL)]
 Count = Annotated[int, Where(lambda count: 0 <= count < 2**63)]
 Amount = Annotated[float, Where(lambda amount: amount >= 0)]
 Cookie = Annotated[int, Where(lambda cookie: 0 <= cookie <= LAST_COOKIE)]
+_FadeTime = Annotated[float, Where(lambda seconds: 0 <= seconds <= MAX_FADE_MS / 1000)]
 _Points = tuple[tuple[Amount, Level], ...]
 _Lock = Annotated[Fault, Where(lambda fault: fault in (Fault.OVERCURRENT, Fault.LAMP_FAULT))]
 _Lcoc = Annotated[int, Where(lambda code: 0 <= code <= 0xFF and not code & LCOE)]
@@ -55,8 +56,15 @@ class Hold(Record):
     reason: Annotated[str, Where(str.isprintable)]
     floor: Level
     ceiling: Level
-    fade_s: Annotated[float, Where(lambda seconds: 0 <= seconds <= MAX_FADE_MS / 1000)]
+    fade_s: _FadeTime
     blank: bool  # the hold switches the display off, and its floor and ceiling are 0
+
+
+class Scale(NamedTuple):
+    owner: Annotated[str, Where(str.isprintable)]
+    name: Annotated[str, Where(str.isprintable)]
+    factor: Annotated[float, Where(lambda factor: LEAST_FACTOR <= factor <= MOST_FACTOR)]
+    fade_s: _FadeTime
 
 
 class Budget(NamedTuple):
@@ -157,6 +165,11 @@ class SavedDisplay(NamedTuple):
 
     power: Annotated[bool, Fact(BOOT, NOW)] = True
     holds: Annotated[tuple[Hold, ...], Fact(BOOT, NOW)] = ()
+    scales: Annotated[tuple[Scale, ...], Fact(BOOT, SOON)] = ()
+    # When the darkness of `start_off_s` ends, by this boot's monotonic clock.
+    dark_until: Annotated[Amount | None, Fact(BOOT, NOW)] = None
+    # The boot whose `start_off_s` has begun. It is lasting, since a stop removes this boot's facts.
+    welcomed_in: Annotated[str | None, Fact(LASTING, NOW)] = None
 
     budget: Annotated[Budget, Fact(LASTING, LATER, _add_budgets, _BUDGET_KEYS)] = Budget()
     # Which reservation of the whole budget this is, if there is one.

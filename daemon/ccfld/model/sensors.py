@@ -63,6 +63,8 @@ def watches(config: Display) -> dict[SensorName, SensorWatch]:
         fitted["lamp_light"] = SensorWatch(_LIGHT_STALE_S, lambda light: float(f"{light:.3g}"))
     if config.night_line:
         fitted["night"] = SensorWatch(_STALE_S, None)
+    if config.reverse_line:
+        fitted["reverse"] = SensorWatch(_STALE_S, None)
     return fitted
 
 
@@ -71,22 +73,21 @@ class Debouncer:
 
     def __init__(self) -> None:
         self.settles_at = inf
-        self._value: bool | None = None
+        self.value: bool | None = None
         self._first = True
 
     def observe(self, value: bool | None, now: float) -> bool:
         """Say whether this is a first reading that changes the value. None is no reading."""
-        changed = value is not None and value != self._value
+        changed = value is not None and value != self.value
         first, self._first = self._first, self._first and value is None
         if changed and first:
-            self._value = value
+            self.value = value
         self.settles_at = min(self.settles_at, now + _DEBOUNCE_S) if changed and not first else inf
         return changed and first
 
-    def settle(self) -> bool:
+    def settle(self) -> None:
         """Take the new value, once `settles_at` has come."""
-        self._value, self.settles_at = not self._value, inf
-        return self._value
+        self.value, self.settles_at = not self.value, inf
 
     def restart(self) -> None:
         """Take the next reading as a first one, since the line has not been watched."""

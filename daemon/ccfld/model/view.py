@@ -8,7 +8,7 @@ from ccfld.drivers.messages import ChipReport
 from ccfld.faults import Fault
 from ccfld.model.policies.lux_curve import LuxPoint
 from ccfld.model.policies.precedence import Outcome
-from ccfld.model.saved import Hold
+from ccfld.model.saved import Hold, Scale
 
 
 class DisplayState(StrEnum):
@@ -53,6 +53,8 @@ class View(NamedTuple):
     learned: tuple[LuxPoint, ...]
     learned_shift: int
     holds: tuple[Hold, ...]
+    scales: tuple[Scale, ...]
+    awaits_client: bool  # the display is off for its `start_off_s`
     calibrator: str | None  # the client that has fixed the codes
     calibration_rival: str | None  # what outranks those codes, if they are not on the lamps
     thermal_cap: int
@@ -62,6 +64,12 @@ class View(NamedTuple):
     sensors: tuple[tuple[str, float], ...]
     controllers: tuple[ControllerView, ...]
     warnings: Warnings
+
+    @property
+    def clients(self) -> list[str]:
+        """Those whose leaving the bus would end something."""
+        owners = [*(hold.owner for hold in self.holds), *(scale.owner for scale in self.scales)]
+        return list(dict.fromkeys(filter(None, [*owners, self.calibrator])))
 
     @property
     def faults(self) -> list[tuple[str, Fault]]:

@@ -36,6 +36,8 @@ _DISPLAY: Properties[RunningDisplay] = {
     "Brightness": ("u", lambda d: d.view.level),
     "ActualBrightness": ("u", lambda d: d.view.actual_level),
     "Light": ("d", lambda d: d.view.light),
+    "MinLight": ("d", lambda d: d.light_range[0]),
+    "MaxLight": ("d", lambda d: d.light_range[1]),
     "FullLuminance": ("d", lambda d: d.config.response.full_cd_m2 or 0.0),
     "Correction": ("d", lambda d: d.view.correction),
     "Cause": ("s", lambda d: d.view.outcome.cause.value),
@@ -48,6 +50,9 @@ _DISPLAY: Properties[RunningDisplay] = {
     "OverdrivePercent": ("u", lambda d: int(100 * overdrive_current(d.view.overdrive_steps) + 0.5)),
     "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.view.faults]),
     "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.view.holds]),
+    "Scales": ("a(sd)", lambda d: [(scale.name, scale.factor) for scale in d.view.scales]),
+    "Follows": ("s", lambda d: d.config.follows or ""),
+    "AwaitsClient": ("b", lambda d: d.view.awaits_client),
     "ThermalCap": ("u", lambda d: d.view.thermal_cap),
     "Sensors": ("a{sd}", lambda d: dict(d.view.sensors)),
     "TunerFrequency": ("u", lambda d: d.view.station_hz),
@@ -109,6 +114,7 @@ class ControllerInterface(Interface):
 
 class DisplayInterface(Interface):
     properties = _DISPLAY
+    setters = {name: f"Set{name}" for name in ("Brightness", "Power", "Auto", "Night")}
     result_names = {
         "StepBrightness": "level",
         "Hold": "cookie",
@@ -172,6 +178,10 @@ class DisplayInterface(Interface):
     @method()
     def Release(self, cookie: U) -> Done:
         return self._controls.release(caller.get(), cookie)
+
+    @method()
+    def SetScale(self, name: S, factor: D, ms: U) -> Done:
+        return self._controls.set_scale(caller.get(), name, factor, ms)
 
     @method()
     def ClearFaults(self) -> Done:

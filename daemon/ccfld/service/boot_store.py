@@ -7,10 +7,11 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from ccfld.hardware.ports import Platform
-from ccfld.model.saved import BOOT, LAST_COOKIE, Saved, urgency
+from ccfld.model.saved import BOOT, LAST_COOKIE, NOW, Saved, urgency
 from ccfld.names import HOLDS_NAME
 from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.files import write_atomically
@@ -20,6 +21,7 @@ from ccfld.text import printable
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 0.25  # a caller waits no longer for a disk that hangs
+_SOON_S = 1.0  # the least time between two writes that nobody waits for
 _COOKIES_PER_S = 100  # at which 32 bits last for 497 days awake
 
 
@@ -37,6 +39,8 @@ class BootStore:
         self._writing = self._failing = False
         self._next: asyncio.Future[None] | None = None  # shared by those who await the next write
         self._keeps_power = True
+        self._timer: asyncio.TimerHandle | None = None
+        self._written_at = -inf
         self._written: Document | None = None
         for display in displays.values():
             display.on_saved.append(self._on_change)
@@ -68,8 +72,12 @@ class BootStore:
                 return self._last_cookie
 
     def _on_change(self, before: Saved, after: Saved) -> None:
-        if urgency(before, after, before, (BOOT,)):
+        pressing = urgency(before, after, before, (BOOT,))
+        if pressing is NOW:
             self.save()
+        elif pressing and not self._timer:
+            wait_s = self._written_at + _SOON_S - self._clock.now()
+            self._timer = asyncio.get_running_loop().call_later(max(0, wait_s), self.save)
 
     def save(self) -> asyncio.Future[None]:
         """The future ends when the file is written, or is not worth waiting for. It never fails."""
@@ -79,6 +87,9 @@ class BootStore:
             timer = loop.call_later(_PATIENCE_S, _finish, self._next)
             self._next.add_done_callback(lambda _: timer.cancel())
         saved = self._next
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._written_at = None, self._clock.now()
         if not self._writing:
             self._begin_write()
         return saved
@@ -89,7 +100,13 @@ class BootStore:
         if not all(each.model.saved().display.power for each in self._displays.values()):
             await self.save()
 
+    async def flush(self) -> None:
+        if self._timer:
+            await self.save()
+
     def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
         self._worker.close()
 
     def _begin_write(self) -> None:

@@ -97,9 +97,13 @@ class Controls:
     def release(self, owner: str, cookie: int) -> Done:
         return _then(self._ask_and_save(e.Release(owner, cookie)), None, even_on_failure=True)
 
+    def set_scale(self, owner: str, name: str, factor: float, ms: int = 0) -> Done:
+        done = self._ask(e.SetScale(owner, name, factor, ms))
+        self.on_hold(owner)
+        return done
+
     def release_all(self, owner: str) -> None:
-        view = self.display.view
-        if owner == view.calibrator or any(hold.owner == owner for hold in view.holds):
+        if owner in self.display.view.clients:
             self._ask_and_save(e.ClientGone(owner))
 
     def clear_faults(self) -> Done:

@@ -14,6 +14,7 @@ from ccfld.model.policies.curve import curve_of
 from ccfld.service.boot_store import BootStore
 from ccfld.service.controls import Controls
 from ccfld.service.display import RunningDisplay
+from ccfld.service.group import display_configs, join_groups
 from ccfld.service.kernel_device import Bridge, bridges
 from ccfld.service.store import Store
 from ccfld.state import cache
@@ -42,8 +43,10 @@ class Service:
         self._config = config
         self._source = source
         self.displays = {
-            name: RunningDisplay(platform, name, each) for name, each in config.display.items()
+            name: RunningDisplay(platform, name, each)
+            for name, each in display_configs(config).items()
         }
+        join_groups(self.displays)
         folder = StateFolder(state_dir, lock, platform.clock)
         self._has_runtime_dir = runtime_dir is not None
         self._boot_store = BootStore(platform, runtime_dir or state_dir, self.displays)
@@ -83,7 +86,7 @@ class Service:
         # treat every exit as a stop.
         if not self._has_runtime_dir:
             await self._boot_store.forget_power()
-        await _in_time([self._store.flush()])
+        await _in_time([self._boot_store.flush(), self._store.flush()])
         self._close()
 
     def _close(self) -> None:
@@ -100,7 +103,7 @@ class Service:
             raise CcfldError(f"a change to {', '.join(changes)} needs a restart")
         self._config, self._source = config, source
         for name, display in self.displays.items():
-            display.reconfigure(config.display[name])
+            display.reconfigure(display_configs(config)[name])
         self._store.save_now()
 
     async def sleep(self) -> None:
@@ -120,7 +123,7 @@ class Service:
         same_bus = self._boot_store.set_bus_id(bus_id)
         for name, controls in self.controls.items():
             holds = controls.display.view.holds
-            for owner in dict.fromkeys(hold.owner for hold in holds):
+            for owner in controls.display.view.clients:
                 if same_bus:
                     controls.on_hold(owner)
                 else:
@@ -141,7 +144,7 @@ class Service:
 
 def _first_light(display: RunningDisplay) -> list[cache.Entry]:
     config = display.config
-    if config.brightness.via != "i2c":
+    if config.brightness.via != "i2c" or config.start_off_s:
         return []
     _, burst, current = curve_of(config).point(display.model.start_level())
     saved = display.model.saved().controllers
@@ -155,7 +158,7 @@ def _first_light(display: RunningDisplay) -> list[cache.Entry]:
             controller.trust_identity,
             saved[index].lock is not None,
             config.enable_ref,
-            config.backlight,
+            None if config.always_on else config.backlight,
         )
         for index, controller in enumerate(config.controller)
     ]

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from math import inf
 
 from ccfld.config.models import Display
@@ -11,8 +12,10 @@ from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 from ccfld.model import events as e
 from ccfld.model.display import DisplayModel
+from ccfld.model.policies.curve import curve_of
 from ccfld.model.saved import Saved
 from ccfld.model.view import View
+from ccfld.names import MAX_LEVEL
 from ccfld.service.display_log import DisplayLog
 from ccfld.service.passes import Done, Passes
 from ccfld.service.sensors import Sensors
@@ -21,6 +24,7 @@ from ccfld.timers import call_aligned
 
 _SHORTEST_SUSPEND_S = 0.5  # a smaller rise of `Clock.suspended` may be noise between two clocks
 _SMALLEST_CLOCK_STEP_S = 0.1
+_LEADER_PATIENCE_S = 1.5
 _TICK = e.Tick()
 
 
@@ -29,6 +33,8 @@ class RunningDisplay:
         self.name = name
         self.config = config
         self.controller_names = [controller.name for controller in config.controller]
+        self.light_range = curve_of(config).light(0), curve_of(config).light(MAX_LEVEL)
+        self.on_event: list[Callable[[], None]] = []
         self.on_change: list[Callable[[], None]] = []  # the view has changed
         self.on_state: list[Callable[[], None]] = []  # its state or its faults have
         self.on_fault: list[Callable[[str, Fault, bool], None]] = []  # controller, kind, raised
@@ -45,6 +51,8 @@ class RunningDisplay:
         self.sensors = Sensors(platform, config, self.tell)
         self._log = DisplayLog(name, self.controller_names)
 
+        self._leader: RunningDisplay | None = None
+        self._has_chosen = asyncio.Event()  # its first level
         self._running = self._step_is_due = self._poll_is_due = False
         self._poll_timer: asyncio.TimerHandle | None = None
         self._frame_timer: asyncio.TimerHandle | None = None
@@ -67,6 +75,9 @@ class RunningDisplay:
 
     def tell(self, event: e.Event) -> None:
         """Raises `RefusalError` if the model refuses it."""
+        if self._leader and isinstance(event, e.SharedRequest):
+            self._leader.tell(event)
+            event = _TICK
         self._apply(event)
         # The step comes later, so that events which arrive together share one pass.
         if not self._step_is_due:
@@ -85,6 +96,8 @@ class RunningDisplay:
         self.model.apply(event, self._now)
         if isinstance(event, e.Resumed):
             self.sensors.sample()
+        for listener in self.on_event:
+            listener()
 
     def _watch_clocks(self) -> None:
         """A suspend may come unannounced at any moment, so it is looked for before each event."""
@@ -180,6 +193,14 @@ class RunningDisplay:
 
     # Its life
 
+    def follow(self, leader: "RunningDisplay") -> None:
+        self._leader = leader
+
+    async def until_chosen(self) -> None:
+        """Wait until the display knows its first level, unless its bus hangs."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._has_chosen.wait(), _LEADER_PATIENCE_S)
+
     async def claim(self) -> None:
         """Raises `ClaimedError` if another process owns one of the chips."""
         await self._passes.on_worker(self._driver.claim)
@@ -189,8 +210,12 @@ class RunningDisplay:
         needed = self.model.needs_found_codes()
         if needed and (codes := await self._passes.on_worker(self._driver.found_codes)):
             self.tell(e.FoundCodes(*codes))
-        await self.sensors.start(self.model.reading_intervals(), auto=self.view.auto)
+        by_light = self.view.auto or bool(self.config.ambient.night_below_lux)
+        await self.sensors.start(self.model.reading_intervals(), by_light=by_light)
+        if self._leader:
+            await self._leader.until_chosen()
         self._apply(e.Started())
+        self._has_chosen.set()
         self._running, first_pass = True, self.next_pass()
         self._on_poll_timer()
         await asyncio.wait([first_pass])

@@ -13,6 +13,7 @@ from ccfld.timers import call_aligned
 
 _FIRST_READINGS_S = 1.2
 _PATIENCE_S = 2.9  # of a caller who waits for a reading
+_LINES: tuple[SensorName, ...] = "night", "reverse"
 _TURN_S = 0.002  # sensors follow the poll in turn, as threads that wake together fight for the GIL
 
 
@@ -30,7 +31,7 @@ class _Reader:
         self._worker = platform.worker("sensor")
         self._name = name
         self._wire = wire
-        self._read = partial(wire.use, _read_line if name == "night" else _read_sensor)
+        self._read = partial(wire.use, _read_line if name in _LINES else _read_sensor)
         self._tell = tell
         self._lag_s = lag_s
         self._interval_s = 1.0
@@ -122,20 +123,24 @@ class Sensors:
             for name, ref in refs.items()
             if ref
         }
-        if line := config.night_ref:
-            open_line = partial(platform.open_input, line, lambda: self._readers["night"].sample())
-            wires["night"] = Wire(f"the night line {line}", open_line)
+        for name, line in zip(_LINES, (config.night_ref, config.reverse_ref), strict=True):
+            if line:
+                open_line = partial(platform.open_input, line, partial(self._on_edge, name))
+                wires[name] = Wire(f"the {name} line {line}", open_line)
         self._readers: dict[SensorName, _Reader] = {
             name: _Reader(platform, name, wire, tell, turn * _TURN_S)
             for turn, (name, wire) in enumerate(wires.items(), 1)
         }
         self._intervals: Mapping[SensorName, float] = {}
 
-    async def start(self, intervals: Mapping[SensorName, float], *, auto: bool) -> None:
+    def _on_edge(self, name: SensorName) -> None:
+        self._readers[name].sample()
+
+    async def start(self, intervals: Mapping[SensorName, float], *, by_light: bool) -> None:
         """Wait briefly for what decides the level, so that a restart finds it unchanged."""
         self.pace(intervals)
         firsts = {name: reader.read_now() for name, reader in self._readers.items()}
-        deciding = {"temperature", "night", "lux" if auto else None}
+        deciding = {"temperature", *_LINES, "lux" if by_light else None}
         if awaited := [first for name, first in firsts.items() if name in deciding]:
             await asyncio.wait(awaited, timeout=_FIRST_READINGS_S)
 

@@ -36,6 +36,7 @@ def _panel(name: str, display: Display, provisioned: bool) -> PanelSpec:
         bright_dac=brightness.dac,
         enable_line=display.enable_ref,
         night_line=display.night_ref,
+        reverse_line=display.reverse_ref,
         temperature_sensor=display.temperature_ref,
         light_sensor=display.light_ref,
         lamp_light_sensor=display.lamp_light_ref,

@@ -38,9 +38,10 @@ class SimulatorInterface(Interface):
             display.on_change.append(self.changed)
         self._tell_of_soak(board.lamps()[0].temperature_c)
 
-    def _tell_of_soak(self, celsius: float) -> None:
+    def _tell_of_soak(self, celsius: float, only: str | None = None) -> None:
         for display in self._displays:
-            display.tell(Soaked(celsius))
+            if only in (None, display.name):
+                display.tell(Soaked(celsius))
 
     def lamps(self) -> list[object]:
         lamps: list[object] = [
@@ -102,10 +103,29 @@ class SimulatorInterface(Interface):
 
     @method()
     def SetTemperature(self, celsius: D, soak: B) -> None:
+        self._set_temperature(celsius, soak, None)
+
+    @method()
+    def SetDisplayTemperature(self, display: S, celsius: D, soak: B) -> None:
+        self._set_temperature(celsius, soak, display)
+
+    def _set_temperature(self, celsius: float, soak: bool, display: str | None) -> None:
         self._act(require_range, "the temperature", celsius, -60, 150)
-        self._act(self.board.set_temperature, celsius, soak)
+        self._act(self.board.set_temperature, celsius, soak, display)
         if soak:
-            self._tell_of_soak(celsius)
+            self._tell_of_soak(celsius, display)
+
+    @method()
+    def SetDisplayLux(self, display: S, lux: D) -> None:
+        self._act(self.board.set_lux, lux, display)
+
+    @method()
+    def SetDisplaySensorWorking(self, display: S, quantity: S, working: B) -> None:
+        self._act(self.board.fail_sensor, quantity, None if working else errno.EIO, display)
+
+    @method()
+    def SetReverse(self, on: B) -> None:
+        self._act(self.board.set_reverse, on)
 
     @method()
     def SetLux(self, lux: D) -> None:

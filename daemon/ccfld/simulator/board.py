@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from errno import ENXIO
 from typing import Literal, TypeVar, get_args
 
-from ccfld.hardware.ports import BusRef, Clock
+from ccfld.hardware.ports import BusRef, Clock, SensorRef
 from ccfld.simulator.backlight import Backlights
 from ccfld.simulator.channel import Channel, Defect
 from ccfld.simulator.circuit import Circuit
@@ -137,33 +137,56 @@ class Board:
         with self._injecting():
             self._world.supply_v = volts
 
-    # Surroundings
+    # Surroundings. With `panel`, a change is for that panel and its sensor alone.
 
-    def set_temperature(self, c: float, soak: bool = False) -> None:
+    def set_temperature(self, c: float, soak: bool = False, panel: str | None = None) -> None:
         """The ambient temperature. With `soak`, the lamps have had time to reach it."""
         _check("the temperature in degrees Celsius", c, minimum=-273.15)
         with self.circuit as time_s:  # it reaches the tubes and no wire, so nothing need settle
-            self._world.ambient_c = c
-            for chip in self.circuit.chips:
+            self._set_own(self._world.own_readings, "temperature", panel, c)
+            if panel is None:
+                self._world.ambient_c, self._world.panels_c = c, {}
+            else:
+                self._world.panels_c[panel] = c
+            for chip in self.circuit.chips if panel is None else self._panel(panel).chips:
                 for channel in chip.channels if soak else ():
                     channel.tube.soak(time_s, c)
                 chip.shine(time_s, by_host=False)
         self.changed()
 
-    def set_lux(self, lux: float) -> None:
+    def set_lux(self, lux: float, panel: str | None = None) -> None:
         _check("the ambient light in lux", lux, minimum=0)
-        self._world.lux = lux
+        with self.circuit:
+            self._set_own(self._world.own_readings, "light", panel, lux)
+            if panel is None:
+                self._world.lux = lux
         self.changed()
 
     def set_night(self, night: bool) -> None:
         with self._injecting():
             self._world.night = night
 
-    def fail_sensor(self, quantity: Literal["temperature", "light"], errno: int | None) -> None:
+    def set_reverse(self, reverse: bool) -> None:
+        with self._injecting():
+            self._world.reverse = reverse
+
+    def fail_sensor(
+        self, quantity: Literal["temperature", "light"], errno: int | None, panel: str | None = None
+    ) -> None:
         """Make reads fail with `errno`, or with None work again."""
         _find("sensor", quantity, dict.fromkeys(("temperature", "light")))
         with self._injecting():
-            self._world.sensor_errors[quantity] = errno
+            self._set_own(self._world.own_errors, quantity, panel, errno)
+            if panel is None:
+                self._world.sensor_errors[quantity] = errno
+
+    def _set_own(self, own: dict[SensorRef, V], quantity: str, panel: str | None, value: V) -> None:
+        """Give one panel's sensor a value of its own, or take every sensor's away."""
+        if panel is None:
+            for ref in [ref for ref in own if ref.quantity == quantity]:
+                del own[ref]
+        elif sensor := getattr(self._panel(panel).spec, f"{quantity}_sensor"):
+            own[sensor] = value
 
     # The bus
 

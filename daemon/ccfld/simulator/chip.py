@@ -115,7 +115,7 @@ class Chip(ABC):
         if self._reaches_eeprom(register):
             if not self.world.provisioning:
                 problems.append("EEPROM write while not provisioning")
-            if not 0 <= self.world.ambient_c <= self.PROGRAMMING_MAX_C:
+            if not 0 <= self.world.celsius(self.panel.name) <= self.PROGRAMMING_MAX_C:
                 problems.append("EEPROM write outside the programming temperature")
         changed = code ^ self.registers[register]
         if changed & ~self._live_bits(register, code) and self.active:
@@ -283,7 +283,7 @@ class Chip(ABC):
     def shine(self, time_s: float, by_host: bool) -> None:
         """Make the lamps that burn follow the duty and the current."""
         for channel in self.channels:
-            channel.tube.heat(time_s, self.world.ambient_c, self.drive(channel))
+            channel.tube.heat(time_s, self.world.celsius(self.panel.name), self.drive(channel))
 
     def _watch_hazard(self, present: bool, blame_host: bool, what: str) -> None:
         """Record a harmful state as it begins, unless it began through no act of the host's."""

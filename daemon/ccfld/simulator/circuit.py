@@ -45,10 +45,12 @@ class Circuit:
         self._run_events()
 
     def level(self, line: LineRef) -> bool:
-        """Whether a FAULT or night line is active."""
+        """Whether a FAULT, night or reverse line is active."""
         for chip in self.chips:
             if chip.fault_pin and chip.spec.fault_line == line:
                 return True
+        if any(panel.spec.reverse_line == line for panel in self.panels):
+            return self.world.reverse
         return self.world.night and any(panel.spec.night_line == line for panel in self.panels)
 
     def _run_events(self) -> None:

@@ -236,13 +236,15 @@ class LampLightSensor(Handle):
 class Sensor(Handle):
     def __init__(self, process: Process, sensor: SensorRef) -> None:
         super().__init__(process)
-        self._quantity = sensor.quantity
+        self._ref = sensor
 
     def read(self) -> float:
         self._check()
-        if error := self._world.sensor_errors.get(self._quantity):
+        world, ref = self._world, self._ref
+        if error := world.own_errors.get(ref, world.sensor_errors.get(ref.quantity)):
             raise os_error(error)
-        return self._world.ambient_c if self._quantity == "temperature" else self._world.lux
+        shared = world.ambient_c if ref.quantity == "temperature" else world.lux
+        return world.own_readings.get(ref, shared)
 
 
 class Backlight(Handle):

@@ -61,7 +61,8 @@ class Host:
 
     def open_input(self, line: LineRef, on_edge: Callable[[], None]) -> ports.InputLine:
         panels = self.board.spec.panels
-        wired = [p.night_line for p in panels] + [c.fault_line for p in panels for c in p.chips]
+        wired = [line for p in panels for line in (p.night_line, p.reverse_line)]
+        wired += [chip.fault_line for p in panels for chip in p.chips]
         self._require(line, wired, f"input line {line}")
         self._edges.find_loop()
         with self.board.circuit:

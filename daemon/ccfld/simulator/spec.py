@@ -89,6 +89,7 @@ class PanelSpec:
     lamp_light_sensor: SensorRef | None = None
     lamps: LampSpec = LampSpec()
     photodiode: PhotodiodeSpec = PhotodiodeSpec()
+    reverse_line: LineRef | None = None
 
 
 @dataclass(frozen=True)

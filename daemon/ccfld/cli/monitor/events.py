@@ -11,7 +11,15 @@ from ccfld.cli.status import display_json
 Event = dict[str, Any]  # "event" is its kind, and "text" says it all in words
 
 _LEVEL = ("state", "power", "brightness", "actual_brightness", "cause", "why")
-_CONDITIONS = ("sensors", "auto", "night", "overdrive_percent", "thermal_cap", "frequency_step")
+_CONDITIONS = (
+    "sensors",
+    "auto",
+    "night",
+    "overdrive_percent",
+    "thermal_cap",
+    "frequency_step",
+    "scales",
+)
 
 
 def events(views: Iterable[Picture]) -> Iterator[Event]:

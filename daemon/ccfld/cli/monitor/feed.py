@@ -125,5 +125,6 @@ class _Mirror(Daemon):
         lamps: dict[str, list[Lamp]] = {}
         for controller, channel, light, celsius in simulator["Lamps"]:
             lamps.setdefault(controller, []).append((channel, light, celsius))
-        shown = fault if fault and (not only or fault.display in only) else None
-        return Picture(self.displays(only), lamps, shown)
+        displays = self.displays(only)
+        shown = fault if fault and any(d["Name"] == fault.display for d in displays) else None
+        return Picture(displays, lamps, shown)

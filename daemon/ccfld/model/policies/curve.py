@@ -27,6 +27,12 @@ def cie_light(level: float) -> float:
     return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness * 27 / 24389
 
 
+def cie_level(light: float) -> float:
+    """The inverse of `cie_light`."""
+    lightness = 116 * light ** (1 / 3) - 16 if light > 216 / 24389 else light * 24389 / 27
+    return float(lightness * MAX_LEVEL / 100)
+
+
 class Curve:
     """`table` is the pairs of codes that are in use, by rising light. Light is a warm lamp's."""
 
@@ -73,6 +79,13 @@ class Curve:
     def light(self, level: int) -> float:
         """What the level asks for, which the table may not have."""
         return self._dimmest + (self._brightest - self._dimmest) * cie_light(level)
+
+    def scaled(self, level: int, factor: float) -> int:
+        """The level whose light is `factor` times this one's, or else the nearest end."""
+        if factor == 1 or self._brightest == self._dimmest:
+            return level
+        share = (self.light(level) * factor - self._dimmest) / (self._brightest - self._dimmest)
+        return round(cie_level(min(1.0, max(0.0, share))))
 
     def most_drive(self, cap: int) -> float:
         """The thermal cap is there to limit the heat, so it bounds the drive and not the light."""

@@ -1,9 +1,10 @@
 """The level that the user, or auto mode on their behalf, wants. Holds and limits never touch it."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 from ccfld.config.models import Display
+from ccfld.model.lead import Lead
 from ccfld.model.policies.ambient import AutoMode
 from ccfld.model.policies.descent import Descent
 from ccfld.model.policies.fade import Fade
@@ -25,11 +26,11 @@ class _Choices(NamedTuple):
     learned: tuple[LuxPoint, ...] = ()
 
 
-class Screen(Enum):
-    """What the user sees of the wanted level."""
+class Screen(IntEnum):
+    """What the user sees of the wanted level, from the most to the least."""
 
     SHOWN = auto()
-    OVERRULED = auto()  # by a hold, the thermal cap or a fault
+    OVERRULED = auto()  # by a bound, the thermal cap or a fault
     SWITCHING_OFF = auto()
     OFF = auto()
 
@@ -105,6 +106,10 @@ class Intent:
     @property
     def learned_shift(self) -> int:
         return self._ambient.learned_shift(self._choices.night) if self.auto else 0
+
+    def lead(self) -> Lead:
+        shared = self._fade, self.cause, self.night, self.auto, self.learned
+        return Lead(*shared, self.learned_shift, self.start_level)
 
     # Saved state and the start.
 

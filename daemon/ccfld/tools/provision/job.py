@@ -13,6 +13,7 @@ from ccfld.config.values import suggest
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
+from ccfld.names import chosen_displays
 from ccfld.state.folder import read_state
 from ccfld.tools.provision import pdn
 from ccfld.tools.provision.errors import NoChipError, ProvisionError, RefusedError, WriteError
@@ -268,10 +269,11 @@ def _identifying(controller: Controller) -> Iterator[None]:
 
 
 def _chosen_displays(config: Config, request: Request) -> dict[str, Display]:
-    for name in request.displays:
+    named = chosen_displays(request.displays, config.display)
+    for name in named:
         if name not in config.display:
             raise CcfldError(f"there is no display {name}; {suggest(name, config.display)}")
-    displays = {name: config.display[name] for name in request.displays or config.display}
+    displays = {name: config.display[name] for name in named or config.display}
     controllers = {c.name: c for display in displays.values() for c in display.controller}
     for name in request.user_memory_on:
         if name not in controllers:

@@ -79,7 +79,8 @@ def _verdict(expectation: Expectation, trace: Trace) -> Verdict:
     ]
     start_s = expectation.from_s if expectation.at_s is None else expectation.at_s
     end_s = trace.scenario.duration_s if expectation.end_s is None else expectation.end_s
-    window = [s for s in trace.samples if round(start_s, 6) <= s.time_s <= round(end_s, 6)]
+    samples = trace.by_display[expectation.display or trace.scenario.display_name]
+    window = [s for s in samples if round(start_s, 6) <= s.time_s <= round(end_s, 6)]
     # One sample settles it: for a deadline the first that passes, or else the first that fails.
     deadline = expectation.by_s is not None
     settling = next(
@@ -93,6 +94,7 @@ def _verdict(expectation: Expectation, trace: Trace) -> Verdict:
     else:
         when = f"from {start_s:g} s to {end_s:g} s"
     expected = " and ".join(condition.expected(value) for condition, value in conditions)
+    expected += f" on {expectation.display}" if expectation.display else ""
     shown = settling or window[-1]
     seen = ", ".join(dict.fromkeys(condition.seen(shown) for condition, _ in conditions))
     if met:

@@ -13,7 +13,7 @@ from ccfld.config.problems import Problem, fold_keys, refusal
 from ccfld.config.validation import InvalidError, validate
 from ccfld.config.values import suggest
 from ccfld.model.policies.lines import interpolate
-from ccfld.names import EMBEDDED_BOARD
+from ccfld.names import EMBEDDED_BOARD, chosen_displays
 from ccfld.resources import resource
 from ccfld.simulator.world import World
 from ccfld.tools.scenario.log import COLUMN_KEYS, Logged, Track, read_log
@@ -34,15 +34,19 @@ class Scenario:
     path: Path
     script: Script
     config: Config
-    display_name: str
+    display_names: tuple[str, ...]  # those that are watched, with the scenario's own first
     duration_s: float
-    tracks: dict[str, Track]  # one for each of INPUTS
+    tracks: dict[str, dict[str, Track]]  # for each of those displays, one for each of INPUTS
     headings: dict[str, str]  # of the log's columns that were taken, by what they gave
     sources: tuple[Path, ...]  # every file that it was read from
 
     @property
     def title(self) -> str:
         return self.script.title or self.path.stem
+
+    @property
+    def display_name(self) -> str:
+        return self.display_names[0]
 
     @property
     def display(self) -> Display:
@@ -68,9 +72,18 @@ def find(name: str) -> Path:
 
 def choose_display(config: Config, name: str | None) -> str:
     """The one that is named, or the first."""
-    if name is not None and name not in config.display:
-        raise FileError(f'the board has no display "{name}"; {suggest(name, config.display)}')
-    return name or next(iter(config.display))
+    first, *others = _choose_displays(config, name)
+    if others:
+        listed = ", ".join(config.display)
+        raise FileError(f"this takes one display at a time; choose one of {listed}")
+    return first
+
+
+def _choose_displays(config: Config, name: str | None) -> list[str]:
+    names = chosen_displays([name or next(iter(config.display))], config.display)
+    if names[0] not in config.display:
+        raise FileError(f'the board has no display "{name}"; {suggest(names[0], config.display)}')
+    return names
 
 
 def load(path: Path, config_path: str | None = None, display: str | None = None) -> Scenario:
@@ -93,18 +106,24 @@ def load(path: Path, config_path: str | None = None, display: str | None = None)
     problems += _timeline_problems(script, duration_s, logged)
     try:
         config = configs.load(board)
-        name = choose_display(config, display or script.display)
+        names = _choose_displays(config, display or script.display)
+        name = script.display if script.display in names else names[0]
     except FileError as error:
         elsewhere.append(str(error))
     else:
-        problems += _board_problems(script, config.display[name])
+        problems += _board_problems(script, config, name)
     if problems or elsewhere:
         raise FileError("\n".join(filter(None, [str(refusal(str(path), problems)), *elsewhere])))
     if script.without_overdrive:
         plain = config.display[name].replace(overdrive=None)
         config = config.replace(display=config.display | {name: plain})
-    tracks = {key: logged.get(key) or _track(script.event, key) for key in INPUTS}
-    return Scenario(path, script, config, name, duration_s, tracks, headings, tuple(sources))
+    named = [e.display for e in script.event] + [e.display for e in script.expect]
+    watched = tuple(dict.fromkeys(filter(None, [name, *names, *named])))
+    tracks = {
+        each: {key: logged.get(key) or _track(script.event, key, each) for key in INPUTS}
+        for each in watched
+    }
+    return Scenario(path, script, config, watched, duration_s, tracks, headings, tuple(sources))
 
 
 def load_rival(scenario: Scenario, config_path: str | None, display: str | None) -> Scenario | None:
@@ -157,19 +176,26 @@ def _timeline_problems(
         for key in sorted(event.stated & logged.keys()):
             text = f"the log gives this too; remove it, or set {COLUMN_KEYS[key]} = false there"
             yield Problem(("event", index, key), text)
-        held |= {event.hold, event.blank}
+        held |= {event.hold, event.blank, *(event.scale or ())}
         if whole and event.release and event.release not in held:
             text = f'nothing holds "{event.release}" then; give the reason of an earlier hold'
             yield Problem(("event", index, "release"), text)
         held.discard(event.release)
 
 
-def _board_problems(script: Script, display: Display) -> Iterator[Problem]:
+def _board_problems(script: Script, config: Config, own: str) -> Iterator[Problem]:
     unseen = "the display has no lamp_light; add one"
-    if script.photodiode and display.lamp_light is None:
+    if script.photodiode and config.display[own].lamp_light is None:
         yield Problem(("photodiode",), unseen)
-    channels = {c.name: c.fitted_channels for c in display.controller}
+    for kind in "event", "expect":
+        for index, entry in enumerate(getattr(script, kind)):
+            if entry.display and entry.display not in config.display:
+                text = f"the board has no such display; {suggest(entry.display, config.display)}"
+                yield Problem((kind, index, "display"), text)
     for index, event in enumerate(script.event):
+        if (display := config.display.get(event.display or own)) is None:
+            continue
+        channels = {c.name: c.fitted_channels for c in display.controller}
         name = event.controller or display.controller[0].name
         if name not in channels:
             text = f'the display has no controller "{name}"; {suggest(name, channels)}'
@@ -179,9 +205,14 @@ def _board_problems(script: Script, display: Display) -> Iterator[Problem]:
             yield Problem(("event", index, "lamp"), f"{name} has no such lamp; use one of {fitted}")
         if event.photodiode and display.lamp_light is None:
             yield Problem(("event", index, "photodiode"), unseen)
-        if event.illumination is not None and display.night_line is None:
+        # A vehicle has one of each line, whichever displays are wired to it.
+        if event.illumination is not None and not any(
+            d.night_line for d in config.display.values()
+        ):
             text = "the display has no night_line; add one, or use night"
             yield Problem(("event", index, "illumination"), text)
+        if event.reverse is not None and not any(d.reverse_line for d in config.display.values()):
+            yield Problem(("event", index, "reverse"), "no display has a reverse_line; add one")
 
 
 def in_order(events: tuple[Event, ...]) -> list[tuple[int, Event]]:
@@ -189,10 +220,11 @@ def in_order(events: tuple[Event, ...]) -> list[tuple[int, Event]]:
     return sorted(enumerate(events), key=lambda entry: entry[1].at_s)
 
 
-def _track(events: tuple[Event, ...], key: str) -> Track:
+def _track(events: tuple[Event, ...], key: str, display: str) -> Track:
     track = [(0.0, INPUTS[key])]
     for _, event in in_order(events):
-        if (value := getattr(event, key)) is not None:
+        applies = event.display in (None, display) or key == "supply_v"  # there is one supply
+        if applies and (value := getattr(event, key)) is not None:
             start = event.at_s, interpolate(track, event.at_s)
             while track[-1][0] > event.at_s:  # a ramp that is cut short
                 track.pop()

@@ -21,7 +21,7 @@ from ccfld.faults import Fault
 from ccfld.model.policies.precedence import Cause
 from ccfld.model.saved import MAX_FADE_MS
 from ccfld.model.view import DisplayState
-from ccfld.names import MAX_LEVEL
+from ccfld.names import LEAST_FACTOR, MAX_LEVEL, MOST_FACTOR
 from ccfld.service.simulated_lamps import Lamps, Photodiode, PhotodiodeOrState
 from ccfld.simulator.channel import Defect
 from ccfld.tools.logs.times import DATE_ORDERS
@@ -39,7 +39,7 @@ _QUALIFIERS = {
     "over_s": ("temperature_c", "lux", "supply_v"),
     "controller": ("break_lamp", "repair", "brown_out_ms", "reachable"),
     "lamp": ("break_lamp",),
-    "fade_ms": ("brightness", "power", "hold", "blank"),
+    "fade_ms": ("brightness", "power", "hold", "blank", "scale"),
     "min": ("hold",),
     "max": ("hold",),
 }
@@ -48,12 +48,14 @@ _TIMES = {"at_s", "by_s", "from_s", "until_s"}
 
 class Event(Table):
     at_s: Seconds
+    display: Name | None = None
     # The surroundings
     temperature_c: Celsius | None = None
     lux: Lux | None = None
     supply_v: Annotated[float, between(0, 100)] | None = None
     over_s: Seconds = 0
     illumination: bool | None = None
+    reverse: bool | None = None
     # The board
     break_lamp: _Defect | None = None
     repair: bool = False
@@ -76,6 +78,7 @@ class Event(Table):
     min: Level = 0
     max: Level = MAX_LEVEL
     blank: Text | None = None
+    scale: dict[Text, Annotated[float, between(LEAST_FACTOR, MOST_FACTOR)]] | None = None
     release: Text | None = None
     clear_faults: bool = False
     tuner_hz: Annotated[int, between(0, 2**32 - 1, integer=True)] | None = None
@@ -88,7 +91,7 @@ class Event(Table):
         for key, partners in _QUALIFIERS.items():
             if key in given and given.isdisjoint(partners):
                 raise ValueError(f"{key} does nothing alone; add {' or '.join(partners)}")
-        if given == {"at_s"}:
+        if given <= {"at_s", "display"}:
             raise ValueError("nothing happens in this event; add a key such as lux or brightness")
         if self.min > self.max:
             raise ValueError("min is above max; swap them")
@@ -106,6 +109,7 @@ class Expectation(Table):
     cause: Annotated[str, choice(*(cause.value for cause in Cause))] | None = None
     overdrive: bool | None = None
     fault: Annotated[str, choice("none", *(fault.value for fault in Fault))] | None = None
+    display: Name | None = None
     at_s: Seconds | None = None
     by_s: Seconds | None = None
     from_s: Seconds = 0
@@ -117,7 +121,7 @@ class Expectation(Table):
 
     def check(self) -> None:
         times = self.stated & _TIMES
-        if times == self.stated:
+        if times == self.stated - {"display"}:
             raise ValueError("it expects nothing; add a key such as light_above_percent or state")
         if len(times - {"from_s"}) > 1 or times >= {"at_s", "from_s"}:
             raise ValueError("give at_s alone, or by_s or until_s with an optional from_s")

@@ -1,7 +1,7 @@
 """Plot a run so that it explains the light. A panel that would show nothing is left out."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import cycle, pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +24,7 @@ _MAX_ROWS = 16
 _LOG_FROM_RATIO = 12
 _OPENING_S = 1.5  # a run begins at the default level, and may fade from it
 _LOG_TICKS = 0, 1, 2, 5, 10, 20, 50, 100, 150, 200
+_CAUSES_SHOWN = "scale", "minimum", "reverse"
 _GUIDE: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1, "zorder": 3}
 
 Spans = dict[tuple[str, str], list[tuple[float, float]]]  # starts and ends, by colour and name
@@ -80,14 +81,23 @@ class _Plot:
         read: Callable[[Sample], float | None],
         colour: str,
         name: str,
-        of: Trace | None = None,
+        of: list[Sample] | None = None,
         **style: Any,
     ) -> None:
         """It has a gap wherever `read` gives None."""
-        samples = (of or self._trace).samples
+        samples = of or self._samples
         values = [float("nan") if (value := read(s)) is None else value for s in samples]
         times = [sample.time_s / self.unit_s for sample in samples]
         axes.step(times, values, where="post", color=colour, label=name, **style)
+
+    def _own(self, quantity: str) -> str:
+        several = len(self._trace.by_display) > 1
+        return self._trace.scenario.display_name if several else quantity
+
+    def _others(self, axes: Axes, read: Callable[[Sample], float]) -> None:
+        others = list(self._trace.by_display.items())[1:]
+        for (name, samples), colour in zip(others, cycle((ORANGE, GREEN, GREY))):
+            self._line(axes, read, colour, name, samples, linewidth=1.4)
 
     def _light(self, axes: Axes) -> None:
         scenario = self._trace.scenario
@@ -96,10 +106,13 @@ class _Plot:
         def wanted(sample: Sample) -> float:
             return 0 if sample.state == "off" else 100 * curve.light(sample.level)
 
-        self._line(axes, lambda s: 100 * s.light, BLUE, "light", linewidth=2)
+        self._line(axes, lambda s: 100 * s.light, BLUE, self._own("light"), linewidth=2)
+        self._others(axes, lambda s: 100 * s.light)
         if self._rival:
             name = label(self._rival.scenario.title, 45)
-            self._line(axes, lambda s: 100 * s.light, ORANGE, name, self._rival, linewidth=2)
+            self._line(
+                axes, lambda s: 100 * s.light, ORANGE, name, self._rival.samples, linewidth=2
+            )
         first = self._settled[0]
         steady = "" if self._level_moves else f": {wanted(first):.3g}% at level {first.level}"
         self._line(
@@ -120,7 +133,9 @@ class _Plot:
 
         self._line(axes, drive, BLUE, "drive (duty × current)")
         if self._rival:
-            self._line(axes, drive, ORANGE, label(self._rival.scenario.title, 45), self._rival)
+            self._line(
+                axes, drive, ORANGE, label(self._rival.scenario.title, 45), self._rival.samples
+            )
         if max(self._values("current")) > 1:
             self._line(axes, lambda s: 100 * s.current, RED, "lamp current", **_GUIDE)
         _percent_scale(axes, logarithmic=False)
@@ -128,7 +143,8 @@ class _Plot:
         legend(axes)
 
     def _level(self, axes: Axes) -> None:
-        self._line(axes, lambda s: s.level, BLUE, "level", linewidth=2)
+        self._line(axes, lambda s: s.level, BLUE, self._own("level"), linewidth=2)
+        self._others(axes, lambda s: s.level)
         self._line(axes, lambda s: s.wanted_level, "black", "chosen level", **_GUIDE)
         for field, idle, colour, name in (
             ("cap", MAX_LEVEL, RED, "thermal cap"),
@@ -198,6 +214,7 @@ def _spans(trace: Trace) -> Spans:
         if following.strikes > sample.strikes:
             spans.setdefault((ORANGE, "new strike"), []).append((following.time_s,) * 2)
         rows = [(GREY, "power off")] * (sample.state == "off")
+        rows += [(GREEN, f"cause: {sample.cause}")] * (sample.cause in _CAUSES_SHOWN)
         rows += [(RED, fault) for fault in sample.faults]
         rows += [(GREEN, f"hold: {reason}") for reason in sample.holds]
         for row in rows:

@@ -6,19 +6,20 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ccfld.chips.registers import BLC, BPWM, LC, LCOC
 from ccfld.config.problems import Problem, refusal
 from ccfld.dbus.errors import BusError
 from ccfld.model.policies.lines import interpolate
-from ccfld.names import MAX_LEVEL
+from ccfld.simulator.host import LATE_S
 from ccfld.tools.scenario.load import Scenario, in_order
 from ccfld.tools.scenario.models import Event, Script
+from ccfld.tools.scenario.recorder import Recorder
 from ccfld.tools.scenario.rig import Rig
-from ccfld.tools.scenario.trace import Sample, Trace
+from ccfld.tools.scenario.trace import Trace
 
 SAMPLES_PER_S = 10
 # As fine as a sensor, so that a slow ramp is not a change at every sample.
@@ -59,20 +60,13 @@ def _daemon_log(keep: Callable[[str], None]) -> Iterator[None]:
 
 class _Player:
     def __init__(self, scenario: Scenario, rig: Rig) -> None:
-        self.trace = Trace(scenario)
+        self.trace = Trace(scenario, {name: [] for name in scenario.display_names})
         self._scenario = scenario
         self._rig = rig
-        self._board = board = rig.board
-        self._names = [controller.name for controller in scenario.display.controller]
-        self._chip, self._lamp = board.chip(self._names[0]), board.lamp(self._names[0])
-        self._lamps = [lamp for name in self._names for lamp in board.lamps(name)]
-        self._setters: dict[str, Callable[[float], None]] = {
-            "temperature_c": board.set_temperature,
-            "lux": board.set_lux,
-            "supply_v": board.set_supply,
-        }
-        self._inputs: dict[str, float] = {}
-        self._shown: object = None
+        self._board = rig.board
+        self._inputs: dict[str, dict[str, float]] = {name: {} for name in scenario.display_names}
+        self._recorders: list[Recorder] = []
+        self._look_again: asyncio.TimerHandle | None = None
         self._events = defaultdict(list)
         for index, event in in_order(scenario.script.event):
             self._events[event.at_s].append((index, event))
@@ -84,17 +78,18 @@ class _Player:
     def boot(self) -> None:
         """The board is as the scenario has it at 0 s before the daemon first looks."""
         self._set_lamps(self._scenario.script)
-        self._set_inputs(0)
-        self._board.set_temperature(self._inputs["temperature_c"], soak=True)
+        self._set_inputs(0, soak=True)
         for _, event in self._events[0]:
             self._act_on_board(event)
         self._rig.run_for(_BOOT_S)
         self._rig.start()
-        self._controls = self._rig.controls(self._scenario.display_name)
 
     async def play(self, on_progress: Callable[[float], None]) -> None:
-        display = self._controls.display
-        display.on_change.append(self._on_change)
+        for name, samples in self.trace.by_display.items():
+            display = self._rig.controls(name).display
+            self._recorders.append(Recorder(self._board, display, self._inputs[name], samples))
+            display.on_change.append(self._on_change)
+        self._board.on_change = self._on_change
         loop = asyncio.get_running_loop()
         for count, time_s in enumerate(self._moments_s()):
             await asyncio.sleep(_BOOT_S + time_s - loop.time())
@@ -107,11 +102,24 @@ class _Player:
                 except BusError as error:
                     problem = Problem(("event", index), str(error))
                     raise refusal(str(self._scenario.path), [problem]) from None
-            self._sample()
+            for recorder in self._recorders:
+                recorder.sample(self.now_s)
             if count % SAMPLES_PER_S == 0:
                 on_progress(time_s)
         await asyncio.sleep(1e-7)  # for the hardware to follow a call at the very end
+        self._board.on_change = None
         self.trace.misuse += self._board.misuse
+
+    def _on_change(self) -> None:
+        """Whatever the daemon or a lamp does between two samples gets one of its own."""
+        for recorder in self._recorders:
+            recorder.sample_if_changed(self.now_s)
+        # A lamp strikes and fails by itself, at a time that the board knows in advance.
+        if self._look_again:
+            self._look_again.cancel()
+        if (wait_s := self._board.circuit.next_event_s - self._rig.clock.uptime()) < inf:
+            loop = asyncio.get_running_loop()
+            self._look_again = loop.call_later(max(0.0, wait_s) + LATE_S, self._on_change)
 
     def _moments_s(self) -> list[float]:
         """An even grid, and every time that the scenario names."""
@@ -121,22 +129,38 @@ class _Player:
         moments |= {s for e in scenario.script.expect for s in (e.from_s, e.end_s or 0)}
         return sorted(moments)
 
-    def _set_inputs(self, time_s: float) -> None:
-        for key, track in self._scenario.tracks.items():
-            value = round(interpolate(track, time_s), _DECIMALS[key])
-            if value != self._inputs.get(key):
-                self._inputs[key] = value
-                self._setters[key](value)
+    def _set_inputs(self, time_s: float, *, soak: bool = False) -> None:
+        """The scenario's own display sets the whole board's, and each other display its own."""
+        board, disturbed = self._board, set()
+        hook, board.on_change = board.on_change, None  # a sample follows anyway
+        for number, (name, tracks) in enumerate(self._scenario.tracks.items()):
+            panel, inputs = name if number else None, self._inputs[name]
+            for key, track in tracks.items():
+                value = round(interpolate(track, time_s), _DECIMALS[key])
+                if value == inputs.get(key) and key not in disturbed:
+                    continue
+                inputs[key] = value
+                disturbed.add(key)
+                if key == "lux":
+                    board.set_lux(value, panel)
+                elif key == "temperature_c":
+                    board.set_temperature(value, soak, panel)
+                else:
+                    board.set_supply(value)
+        board.on_change = hook
+        if hook and "supply_v" in disturbed:
+            hook()
 
-    def _set_lamps(self, source: Script | Event) -> None:
+    def _set_lamps(self, source: Script | Event, display: str | None = None) -> None:
         for table in source.lamps, source.photodiode:
             if table:
-                table.apply(self._board, self._scenario.display_name)
+                table.apply(self._board, display or self._scenario.display_name)
 
     def _act_on_board(self, event: Event) -> None:
-        self._set_lamps(event)
-        board = self._board
-        names = [event.controller] if event.controller else self._names
+        self._set_lamps(event, event.display)
+        board, display = self._board, event.display or self._scenario.display_name
+        controllers = self._scenario.config.display[display].controller
+        names = [event.controller] if event.controller else [c.name for c in controllers]
         for name in names:
             if event.repair:
                 board.repair(name)
@@ -148,14 +172,16 @@ class _Player:
             board.break_lamp(names[0], event.break_lamp, event.lamp)
         if event.illumination is not None:
             board.set_night(event.illumination)
+        if event.reverse is not None:
+            board.set_reverse(event.reverse)
         errors = {"ok": None, "fail": errno.EIO}
         if event.temperature_sensor:
-            board.fail_sensor("temperature", errors[event.temperature_sensor])
+            board.fail_sensor("temperature", errors[event.temperature_sensor], event.display)
         if event.light_sensor:
-            board.fail_sensor("light", errors[event.light_sensor])
+            board.fail_sensor("light", errors[event.light_sensor], event.display)
 
     def _call(self, event: Event) -> None:
-        controls = self._controls
+        controls = self._rig.controls(event.display or self._scenario.display_name)
         # Beside a brightness, the fade is that level's alone.
         ms = event.fade_ms if event.brightness is None else 0
 
@@ -165,13 +191,18 @@ class _Player:
                 return None
             return controls.set_brightness(level)
 
+        def set_scales(factors: dict[str, float]) -> None:
+            for name, factor in factors.items():
+                controls.set_scale(name, name, factor, ms)
+
         calls: tuple[tuple[object, Callable[[Any], object]], ...] = (
             (event.power, lambda on: controls.set_power(on, ms)),
             (event.auto, controls.set_auto),
             (event.night, controls.set_night),
             (event.brightness, set_or_fade),
             (event.step, controls.step_brightness),
-            # Each reason is a client of its own, which releases its holds by leaving.
+            # Each reason or name is a client of its own, which releases what it has by leaving.
+            (event.scale, set_scales),
             (event.hold, lambda reason: controls.hold(reason, reason, event.min, event.max, ms)),
             (event.blank, lambda reason: controls.blank(reason, reason, ms)),
             (event.release, controls.release_all),
@@ -179,46 +210,7 @@ class _Player:
             (event.tuner_hz, controls.set_tuner_frequency),
             (event.frequency_step, controls.set_frequency_step),
         )
+        # Hardware that cannot follow is part of the story, and shows as a fault.
         for argument, call in calls:
-            if argument is not None and isinstance(reply := call(argument), asyncio.Future):
-                # Hardware that cannot follow is part of the story, and shows as a fault.
-                reply.add_done_callback(asyncio.Future.exception)
-
-    def _on_change(self) -> None:
-        """What the daemon does between two samples gets one of its own."""
-        view = self._controls.display.view
-        shown = view.outcome, view.state, view.faults, view.overdrive_steps
-        if shown != self._shown:
-            self._shown = shown
-            self._sample()
-
-    def _sample(self) -> None:
-        display, lamp, peek = self._controls.display, self._lamp, self._chip.peek
-        view, has_codes = display.view, display.config.is_ds3881
-        sample = Sample(
-            time_s=self.now_s,
-            temperature_c=self._inputs["temperature_c"],
-            lux=self._inputs["lux"],
-            supply_v=self._inputs["supply_v"],
-            wanted_level=view.level,
-            level=view.outcome.level if view.outcome.lit else 0,
-            cause=view.outcome.cause,
-            state=view.state,
-            light=self._board.light(display.name),
-            lamp_c=lamp.temperature_c,
-            duty=lamp.duty,
-            current=lamp.current,
-            bpwm=peek(BPWM) if has_codes else None,
-            lc=peek(BLC) & LC if has_codes else None,
-            lcoc=peek(LCOC) if has_codes else None,
-            faults=tuple(f"{name}: {kind}" for name, kind in view.faults),
-            holds=tuple(hold.reason for hold in view.holds),
-            cap=view.thermal_cap,
-            floor=max((hold.floor for hold in view.holds), default=0),
-            ceiling=min((hold.ceiling for hold in view.holds), default=MAX_LEVEL),
-            strikes=sum(each.strikes for each in self._lamps),
-        )
-        samples = self.trace.samples
-        if samples and samples[-1].time_s == sample.time_s:
-            samples.pop()  # it lasted no time
-        samples.append(sample)
+            if argument is not None:
+                call(argument)

@@ -39,14 +39,24 @@ _CSV_COLUMNS = Sample._fields.index("cap")
 @dataclass
 class Trace:
     scenario: Scenario
-    samples: list[Sample] = field(default_factory=list)
+    by_display: dict[str, list[Sample]] = field(default_factory=dict)
     log: list[tuple[float, str]] = field(default_factory=list)  # the daemon's
     misuse: list[str] = field(default_factory=list)
 
+    @property
+    def samples(self) -> list[Sample]:
+        """Those of the scenario's own display."""
+        return self.by_display[self.scenario.display_name]
+
     def write_csv(self, file: TextIO) -> None:
         writer = csv.writer(file)
-        writer.writerow(Sample._fields[:_CSV_COLUMNS])
-        writer.writerows([f"{s.time_s:.3f}", *map(_cell, s[1:_CSV_COLUMNS])] for s in self.samples)
+        several = len(self.by_display) > 1
+        writer.writerow([*Sample._fields[:_CSV_COLUMNS], *["display"] * several])
+        for name, samples in self.by_display.items():
+            for s in samples:
+                writer.writerow(
+                    [f"{s.time_s:.3f}", *map(_cell, s[1:_CSV_COLUMNS]), *[name] * several]
+                )
 
 
 def _cell(value: object) -> object:
