@@ -26,8 +26,21 @@ for job in read, send:
     threading.Thread(target=job, daemon=True).start()
 runpy.run_path(sys.argv.pop(1), run_name="__main__")
 """
+TWO_DISPLAYS = """
+version = 1
+[display.cluster]
+always_on = true
+min_level = 150
+lamp_frequency_hz = 64000
+dimming_frequency_hz = 160
+controller = [{ name = "left", chip = "DS3881", bus = 1, address = 0x50 }]
+[display.main]
+lamp_frequency_hz = 64000
+dimming_frequency_hz = 160
+controller = [{ name = "right", chip = "DS3881", bus = 2, address = 0x50 }]
+"""
 PARK, REVERSE = "100#0000", "100#0100"
-DAY, NIGHT, DIMMED, KEY_OFF = "200#130000", "200#230000", "200#230B00", "200#210000"
+DAY, NIGHT, KEY_OFF = "200#130000", "200#230000", "200#210000"
 
 
 @pytest.fixture
@@ -83,6 +96,36 @@ def test_an_evening_drive(start, bus, tmp_path):
         wait_for(lambda: daemon.lights() == [0, 0], "the blank")
         client.hears(DAY)
         wait_for(lambda: daemon.get("ActualBrightness") == 500, "the user's level")
+
+
+def test_the_wheel_scales_the_light_and_survives_a_restart(start, bus, tmp_path):
+    client = start()
+    with DaemonProcess(bus.address, tmp_path) as daemon:
+        level = daemon.get("Brightness")
+        client.hears("200#000B00")
+        wait_for(lambda: daemon.get("ActualBrightness") < level, "less light")
+        assert (daemon.get("Scales"), daemon.get("Brightness")) == ([["wheel", 0.5]], level)
+    (forgetful := tmp_path / "forgetful").mkdir()
+
+    with DaemonProcess(bus.address, forgetful) as daemon:
+        wait_for(lambda: daemon.get("Scales") == [["wheel", 0.5]], "the scale")
+        client.hears("200#001500")
+        wait_for(lambda: daemon.get("Scales") == [], "the scale's end")
+
+
+def test_an_always_on_display_stays_lit_beside_one_that_blanks(start, bus, tmp_path):
+    board = tmp_path / "board.toml"
+    board.write_text(TWO_DISPLAYS)
+    client = start({'["main"]': '["cluster", "main"]'})
+    with DaemonProcess(bus.address, tmp_path, "--simulate", "--config", board) as daemon:
+        client.hears(KEY_OFF)
+        wait_for(lambda: "cluster: Blank: " in client.log, "the refusal")
+        wait_for(lambda: daemon.get("State") == "off", "the other display's blank")
+        client.hears("200#210B00")
+        wait_for(lambda: daemon.get("Scales", "cluster") == [["wheel", 0.5]], "the wheel")
+
+        assert daemon.get("State", "cluster") == "lit"
+        assert client.log.count("cluster: Blank: ") == 1
 
 
 def test_reverse_follows_a_night_that_comes_from_elsewhere(start, bus, tmp_path):
