@@ -3,6 +3,7 @@ import os
 import select
 import struct
 import subprocess
+from xml.etree import ElementTree
 
 import pytest
 from dbus_next import ErrorType, Message, MessageFlag, Variant
@@ -40,6 +41,19 @@ def test_busctl_finds_objects_and_members_by_introspection(bus, lamp):
     assert [".SetSlowly", "method", "u", "u"] in rows
     assert [".Fault", "signal", "ss", "-"] in rows
     assert [".Level", "property", "u", "0"] in rows
+
+
+def test_every_listed_object_answers_for_each_interface_that_it_lists(bus, lamp, client):
+    for path in busctl(bus, "tree", "--list", lamp.NAME).split():
+        [xml] = client.call(lamp.NAME, path, None, "Introspect")
+        where = lamp.NAME, path, "org.freedesktop.DBus.Properties"
+        for interface in ElementTree.fromstring(xml).iter("interface"):
+            name = interface.get("name")
+            [values] = client.call(*where, "GetAll", "s", name)
+            missing = error_of(client, *where, "Get", "ss", name, "Other")
+
+            assert set(values) == {each.get("name") for each in interface.iter("property")}
+            assert missing.name == ErrorType.UNKNOWN_PROPERTY.value
 
 
 def test_the_root_lists_its_objects(bus, lamp):
@@ -176,9 +190,18 @@ def test_calls_that_share_a_future_all_get_its_outcome(lamp, client, settle, exp
 
 def test_a_call_that_wants_no_reply_gets_none(lamp, client):
     serial = lamp.run(lamp.connections[0].next_serial)
-    for member, signature, body in ("Set", "u", [0]), ("Refuse", "", []):
+    for call, signature, body in [
+        (lamp.method("Set"), "u", [0]),
+        (lamp.method("Refuse"), "", []),
+        (lamp.method("Other"), "", []),
+        (lamp.method("Set"), "i", [0]),
+        (lamp.method("Echo"), "s", ["x" * 200_000]),
+        (lamp.properties("GetAll"), "s", [lamp.INTERFACE]),
+        ((lamp.NAME, "/nowhere", lamp.INTERFACE, "Set"), "u", [0]),
+        ((lamp.NAME, lamp.PATH, None, "Introspect"), "", []),
+    ]:
         flags = MessageFlag.NO_REPLY_EXPECTED
-        client.post(Message(*lamp.method(member), signature=signature, body=body, flags=flags))
+        client.post(Message(*call, signature=signature, body=body, flags=flags))
     client.call(*lamp.method("Echo"), "s", "")
 
     assert lamp.run(lamp.connections[0].next_serial) == serial + 2

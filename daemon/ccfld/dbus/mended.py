@@ -72,6 +72,7 @@ class MendedBus(MessageBus):
         self._dropped_signals = self._waiting_calls = 0
         self._slow_methods: set[object] = set()
         self._quiet_until = 0.0
+        self._wants_no_reply: tuple[str, int] | None = None  # the sender and serial of a call
 
     def _setup_socket(self) -> None:
         """The library blocks on a stalled broker, and fails if an earlier alternative did."""
@@ -98,7 +99,12 @@ class MendedBus(MessageBus):
             self._sock.close()
 
     def send(self, msg: Message) -> None:
-        """The library's queue has no limit, and its errors show tracebacks to callers."""
+        """The library's queue has no limit, and its errors show tracebacks to callers.
+
+        It also ignores NO_REPLY_EXPECTED wherever a message handler gives the answer.
+        """
+        if (msg.destination, msg.reply_serial) == self._wants_no_reply:
+            return
         if msg.error_name in (ErrorType.SERVICE_ERROR.value, ErrorType.INTERNAL_ERROR.value):
             self._log_failure(msg.body[0])
             msg.error_name, msg.body = ErrorType.FAILED.value, [_INTERNAL]
@@ -146,10 +152,13 @@ class MendedBus(MessageBus):
         if not (message and message.reply_serial in self._method_return_handlers):
             for fd in reader.unix_fds:  # it would leak those that nobody asked for
                 socket.close(fd)
+        if message and message.flags & MessageFlag.NO_REPLY_EXPECTED:
+            self._wants_no_reply = message.sender, message.serial
         if message and (len(reader.buf) <= MAX_CALL_BYTES or message.reply_serial):
             self._on_message(message)
         elif message and message.message_type is MessageType.METHOD_CALL:
             self.send(Message.new_error(message, LIMITS_EXCEEDED, "arguments may take 128 KiB"))
+        self._wants_no_reply = None
         vars(reader).clear()  # its reference cycles would keep the bytes until a collection
         if len(SignatureTree._cache) > 256:  # callers choose what goes into it
             SignatureTree._cache.clear()

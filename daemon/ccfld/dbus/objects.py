@@ -121,6 +121,12 @@ class CallFilter:
             self._turn_into_setter(call)
         if call.member == "Introspect":  # the library takes main2 for a child of main
             return Message.new_method_return(call, "s", [node.tostring()])
+        if call.interface == f"{_STANDARD}.Properties" and call.body[0].startswith(_STANDARD):
+            # The library would deny that an object exists if it only leads to others.
+            if call.member == "GetAll":
+                return Message.new_method_return(call, "a{sv}", [{}])
+            text = f"{call.path} has no property {call.body[1]}"
+            raise BusError(ErrorType.UNKNOWN_PROPERTY, text)
         return None
 
     def _turn_into_setter(self, call: Message) -> None:
