@@ -1,3 +1,4 @@
+import errno
 import math
 import os
 import threading
@@ -132,9 +133,29 @@ def test_a_dac_wakes_only_once_it_has_its_code(platform, converter, lay, watch_w
         dac.drive(math.nan)
     assert writes() == []
     dac.drive(1.0)
-    assert writes() == ["out_voltage0_raw", "out_voltage0_powerdown"]
+    assert writes()[:2] == ["out_voltage0_raw", "out_voltage0_powerdown"]
     assert (converter / "out_voltage0_raw").read_text() == "900\n"
     assert (converter / "out_voltage0_powerdown").read_text() == "0\n"
+
+
+@pytest.mark.parametrize("switch", ["out_voltage0_powerdown", "out_voltage_powerdown"])
+def test_a_dac_that_takes_no_code_while_powered_down_is_woken_first(
+    platform, converter, lay, monkeypatch, switch
+):
+    """As ti-dac5571 does, the file refuses a write with EBUSY."""
+
+    def write(fd, data, real=os.write):
+        is_code = os.readlink(f"/proc/self/fd/{fd}").endswith("_raw")
+        if is_code and int((converter / switch).read_text()):
+            raise OSError(errno.EBUSY, "busy")
+        return real(fd, data)
+
+    lay(converter, out_voltage_scale=1, **{switch: 1})
+    monkeypatch.setattr(os, "write", write)
+
+    platform.open_dac(DAC).drive(1.0)
+
+    assert (converter / "out_voltage0_raw").read_text() == "1000\n"
 
 
 @pytest.mark.parametrize("scale", [{}, {"out_voltage_scale": ""}, {"out_voltage_scale": 0}])

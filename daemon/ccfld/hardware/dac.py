@@ -2,6 +2,7 @@
 
 import errno
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ _DRIVE_FAILURES = {errno.EINVAL: "the driver refuses this code; check the config
 
 class IioDac(NamedTuple):
     raw: Path
-    powerdown: Path
+    powerdown: Path | None
     step_v: float
     offset: float
     top_code: int
@@ -22,10 +23,14 @@ class IioDac(NamedTuple):
         if not math.isfinite(volts):
             raise OSError(errno.EINVAL, f"{self.raw}: {volts} is not a voltage")
         code = round(min(max(volts / self.step_v - self.offset, 0), self.top_code))
+        if self.powerdown and sysfs.read_number(self.powerdown):
+            # A converter wakes at its old code, which may dazzle, so offer the new one first.
+            # Some drivers refuse any code until they are awake.
+            with suppress(OSError):
+                sysfs.write(self.raw, code)
+            sysfs.write(self.powerdown, 0)
         # Read-back is the driver's cache, so it is no reason to skip a write.
         sysfs.write(self.raw, code, _DRIVE_FAILURES)
-        if sysfs.exists(self.powerdown) and sysfs.read_number(self.powerdown):
-            sysfs.write(self.powerdown, 0)
 
     def close(self) -> None:
         """The converter keeps its voltage."""
@@ -45,9 +50,10 @@ def find_dac(dac: DacRef, root: str = "/") -> IioDac:
             errno.ENOENT,
             f"{folder} has no voltage output {dac.channel}; it has {outputs or 'none'}",
         )
+    switches = (folder / f"{each}_powerdown" for each in stems)  # its own, or one for all channels
     return IioDac(
         raw=folder / f"{stem}_raw",
-        powerdown=folder / f"{stem}_powerdown",
+        powerdown=next(filter(sysfs.exists, switches), None),
         step_v=dac.full_scale_v / 2**dac.bits if dac.full_scale_v else _step_v(folder, stems),
         offset=sysfs.iio_attribute(folder, stems, "offset") or 0.0,
         top_code=2**dac.bits - 1,
