@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import tempfile
 import time
 from xml.etree import ElementTree
 
@@ -83,7 +84,7 @@ def test_busctl_sets_steps_fades_and_switches(daemon):
 
 
 def test_bad_calls_get_named_errors_and_change_nothing(daemon):
-    log = wait_for(lambda: "logind" in daemon.log and daemon.log)
+    log = daemon.log
     with Client(daemon.address) as client:
         for call in ("SetBrightness", "u", 1001), ("SetBrightness", "s", "x"), ("SetPower", ""):
             with pytest.raises(BusError) as refusal:
@@ -181,3 +182,15 @@ def test_logind_waits_for_the_lamps_and_wakes_them(bus, daemon):
         wait_for(lambda: daemon.lights() == lights)
 
     assert "controller-reset" not in daemon.log
+
+
+@pytest.mark.parametrize("choice", ["system", "private"])
+def test_only_on_the_system_bus_is_a_missing_logind_worth_a_word(bus, tmp_path, choice):
+    with tempfile.TemporaryDirectory() as runtime:  # tmp_path can be too long for a socket's name
+        env = {"DBUS_SYSTEM_BUS_ADDRESS": bus.address, "XDG_RUNTIME_DIR": runtime}
+        with DaemonProcess(choice, tmp_path, env=env) as daemon:
+            daemon.address = bus.address if choice == "system" else f"unix:path={runtime}/ccfld/bus"
+            daemon.get("Brightness")  # the broker has answered the daemon's question by then
+
+            assert daemon.stop() == 0
+            assert ("logind" in daemon.log) == (choice == "system")

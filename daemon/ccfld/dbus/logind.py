@@ -27,6 +27,7 @@ class LogindWatcher:
 
     `before_sleep` is never cancelled, because it may be waiting on something shared. If it ends
     after the machine has woken, `after_sleep` is called once more, to have the last word.
+    logind is followed on any bus, but its absence is logged only where it is `expected`.
     """
 
     def __init__(
@@ -34,9 +35,11 @@ class LogindWatcher:
         before_sleep: Callable[[], Awaitable[None]],
         after_sleep: Callable[[], None],
         on_shutdown: Callable[[bool], None],
+        expected: bool = True,
     ) -> None:
         self._before_sleep, self._after_sleep = before_sleep, after_sleep
         self._on_shutdown = on_shutdown
+        self._expected = expected
         self._bus: Connection
         self._owner: str | None = None  # empty while logind is away, and None until that is known
         self._lock: int | None = None
@@ -57,7 +60,8 @@ class LogindWatcher:
             if self._owner is None:  # or a signal has brought later news
                 self._set_owner(owner)
         except CcfldError as error:
-            log.info("sleep will not be announced, as logind is not to be found: %s", error)
+            if self._expected:
+                log.info("logind is not to be found, so it will not announce sleep: %s", error)
 
     def _on_signal(self, signal: Message) -> None:
         what = signal.sender, signal.member, signal.signature
@@ -113,7 +117,8 @@ class LogindWatcher:
             elif not self._was_refused:
                 self._was_refused = True
                 log.warning(
-                    "logind gave no delay lock (%s), so sleep may begin with the lamps lit; "
+                    "logind gave no delay lock (%s), so sleep may begin with the lamps lit "
+                    "unless the module ccfl_backlight announces it; "
                     "install polkit, or let it allow org.freedesktop.login1.inhibit-delay-sleep",
                     error,
                 )

@@ -143,7 +143,12 @@ class _Daemon:
 
     def _make_server(self, service: Service, address: str) -> Server:
         server = Server(address, names.BUS_NAME, names.ROOT_PATH)
-        logind = LogindWatcher(service.sleep, service.resume, service.set_shutting_down)
+        logind = LogindWatcher(
+            service.sleep,
+            service.resume,
+            service.set_shutting_down,
+            expected=self._options.bus == "system",
+        )
         server.on_connection = logind.attach
         server.on_bus_id = service.set_bus_id
         server.on_client_gone = service.release_all
