@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 
 RUN_PACKAGES := python3-venv python3-dev gcc libc6-dev pkg-config libsystemd-dev dbus-daemon
 TEST_PACKAGES := systemd dbus-bin dbus-broker dbus-system-bus-common python3-dbusmock man-db \
-	busybox-static
+	busybox-static $(shell cat tests/qt/packages.txt)
 VM_PACKAGES := qemu-system-x86 mmdebstrap uidmap fakeroot e2fsprogs busybox-static cpio kmod \
 	xz-utils libelf1
 VM_GUESTS := 2
@@ -17,9 +17,9 @@ VM_GUESTS := 1 # a second would take longer to boot than it saves
 endif
 
 .PHONY: plots deb deb-dkms check-kernel test-vm bench-vm vm-setup
-.PHONY: demo reference test test-lowest soak sweep bench lint setup test-setup clean
+.PHONY: demo reference test test-lowest test-newest soak sweep bench lint setup test-setup clean
 
-demo: setup
+demo: .venv/runnable
 	scripts/demo
 
 test: test-setup
@@ -27,6 +27,9 @@ test: test-setup
 
 test-lowest: test-setup
 	scripts/test-lowest
+
+test-newest: setup
+	scripts/test-newest
 
 soak: setup
 	@PYTHONPATH=tests python -m soak $(if $(REPLAY),--replay $(REPLAY)) \
@@ -71,8 +74,8 @@ lint: setup
 	ruff format --check .
 	mypy
 	lint-imports
-	oelint-adv --quiet --release scarthgap packaging/yocto/conf/layer.conf \
-		packaging/yocto/recipes-*/*/*.*
+	for release in scarthgap wrynose; do oelint-adv --quiet --release $$release \
+		packaging/yocto/conf/layer.conf packaging/yocto/recipes-*/*/*.* || exit; done
 
 setup: .venv/installed
 
@@ -83,11 +86,14 @@ vm-setup: setup
 	@scripts/need-packages $(VM_PACKAGES)
 	@tests/vm/build-image >/dev/null
 
-.venv/installed: pyproject.toml
+# The first is enough to run ccfld, and the second adds the tools that check it.
+.venv/runnable: EXTRAS := systemd,terminal,plot
+.venv/installed: EXTRAS := dev
+.venv/runnable .venv/installed: pyproject.toml
 	@scripts/need-packages $(RUN_PACKAGES)
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q --disable-pip-version-check -e '.[dev]'
-	touch $@
+	$(BIN)/pip install -q --disable-pip-version-check -e '.[$(EXTRAS)]'
+	touch .venv/runnable $@
 
 clean:
 	rm -rf .venv build dist

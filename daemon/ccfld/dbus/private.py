@@ -7,7 +7,9 @@ import shutil
 import signal
 import subprocess
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Self
 
 from ccfld.dbus.address import address_of, is_alive, private_socket
@@ -73,10 +75,10 @@ class PrivateBus:
         self._path.unlink(missing_ok=True)
 
     def _start(self, program: str, cleanup: ExitStack, while_starting: ExitStack) -> None:
-        config, complaints = (
-            while_starting.enter_context(open(os.memfd_create(name), "w+", errors="replace"))  # noqa: SIM115
-            for name in ("config", "stderr")
-        )
+        # Not os.memfd_create, which a Python built for an old C library lacks, as conda's does.
+        scratch = partial(TemporaryFile, "w+", errors="replace", dir=self._path.parent)
+        config = while_starting.enter_context(scratch())
+        complaints = while_starting.enter_context(scratch())
         config.write(_CONFIG.format(address=self.address, policy=self._policy))
         config.flush()
         options = ["--nofork", "--nopidfile", "--nosyslog", "--print-address"]
