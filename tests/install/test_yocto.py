@@ -68,8 +68,29 @@ def test_the_recipe_depends_on_every_library_that_the_daemon_needs():
     assert {f"python3-{name}" for name in libraries} <= set(value(DAEMON, "RDEPENDS:${PN}").split())
 
 
+def test_the_modules_recipe_fetches_all_that_it_is_built_from():
+    needed = {
+        "Kbuild",
+        "Makefile",
+        *(path.name for path in ROOT.glob("kernel/ccfl_backlight.[ch]")),
+    }
+
+    assert set(sources(MODULE)) == needed
+    assert all(path.exists() for path in sources(MODULE).values())
+
+
+def test_no_recipe_depends_on_where_a_release_unpacks():
+    """scarthgap has no UNPACKDIR, and wrynose refuses sources that are said to be in WORKDIR."""
+    for recipe in DAEMON, MODULE:
+        assert not re.search("WORKDIR|UNPACKDIR", recipe.read_text())
+        assert all(
+            url.endswith(";subdir=${BP}")
+            for url in re.findall(r"file://\S+", value(recipe, "SRC_URI"))
+        )
+
+
 def test_the_modules_licence_is_that_of_its_source():
-    tag = (sources(MODULE)["kernel"] / "ccfl_backlight.c").read_text().splitlines(keepends=True)[0]
+    tag = sources(MODULE)["ccfl_backlight.c"].read_text().splitlines(keepends=True)[0]
 
     assert tag.split()[-1] == value(MODULE, "LICENSE")
     assert value(MODULE, "LIC_FILES_CHKSUM").endswith(hashlib.md5(tag.encode()).hexdigest())

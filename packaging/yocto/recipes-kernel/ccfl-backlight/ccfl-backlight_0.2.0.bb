@@ -11,10 +11,14 @@ LIC_FILES_CHKSUM = "file://ccfl_backlight.c;endline=1;md5=fcab174c20ea2e2bc0be64
 
 # The source is the checkout that this layer is part of.
 # nooelint: oelint.vars.fileextrapaths, oelint.vars.outofcontext
-FILESEXTRAPATHS:prepend := "${THISDIR}/../../../..:"
+FILESEXTRAPATHS:prepend := "${THISDIR}/../../../../kernel:"
 
-SRC_URI = "file://kernel"
-
-S = "${WORKDIR}/kernel"
+# Releases differ in where they unpack, but in each of them subdir=${BP} is the default S.
+SRC_URI = "\
+    file://Kbuild;subdir=${BP} \
+    file://Makefile;subdir=${BP} \
+    file://ccfl_backlight.c;subdir=${BP} \
+    file://ccfl_backlight.h;subdir=${BP} \
+"
 
 inherit module
