@@ -87,7 +87,7 @@ def test_a_true_board_keeps_its_nominal_range(make, calibrate):
 def test_a_meter_gives_cd_m2_and_no_step_goes_below_the_least_current(make, calibrate):
     car = make(text := toml("min_current_percent = 60"))
     currents = car.trace(lambda: car.lamp().current)
-    rows = rows_of(car, lambda: float(f"{450 * car.light:.3g}"))
+    rows = rows_of(car, lambda _: float(f"{450 * car.light:.3g}"))
     keys = tomllib.loads(calibrate(text, rows).out)["display"]["main"]
 
     assert 24 <= len(rows) <= 48

@@ -28,13 +28,13 @@ def with_meter(daemon, *options):
 
 
 def prompted(process):
-    """Wait for the next prompt, and say whether one came."""
+    """Wait for the next prompt, and return all that was said, or nothing if none came."""
     said = ""
     while not said.endswith("cd/m²: "):
         if not (letter := process.stderr.read(1)):
-            return False
+            return ""
         said += letter
-    return True
+    return said
 
 
 def test_a_sensor_measures_the_steps_and_its_file_gives_the_same(start, tmp_path):
@@ -67,6 +67,38 @@ def test_a_meters_readings_let_status_show_cd_m2(start):
     with start("", printed[printed.index("[display.main.response]") :]) as daemon:
         daemon.ccflctl("set", "100%")
         assert "450 cd/m²" in daemon.ccflctl("status").stdout
+
+
+def test_a_slip_at_the_meter_is_caught_at_once_and_an_earlier_one_is_taken_back(start, tmp_path):
+    with start("") as daemon, with_meter(daemon, "--save", tmp_path / "s.csv") as process:
+
+        def answer(text):
+            print(text, file=process.stdin)
+            return prompted(process)
+
+        prompted(process)
+        assert "step 1 of" in answer("b")
+        assert "cannot read 0" in answer(0)
+        assert "step 2 of" in answer(45)  # for 450, which nothing shows yet
+        assert "step 1, which read only 45" in answer(422)
+        assert "step 1 of" in answer("back")
+        assert daemon.lights() == [1, 1]
+        assert "step 2 of" in answer(450)
+        assert "step 2 of" in answer(42.2)
+        while answer(f"{450 * daemon.lights()[0]:.2f}"):
+            pass
+        printed = process.stdout.read()
+
+    assert "With these keys: 363:1" in printed
+    lines = (tmp_path / "s.csv").read_text().split()
+    assert lines[:3] == ["burst,lc,cd_m2", "127,0,450", "127,3,421.69"]
+
+
+def test_a_doubted_reading_stands_if_it_is_typed_again(start, tmp_path):
+    with start("") as daemon, with_meter(daemon, "--save", tmp_path / "s.csv") as process:
+        process.communicate("450\n100\n100\n", timeout=DEADLINE_S)
+
+    assert (tmp_path / "s.csv").read_text().split()[1:] == ["127,0,450", "127,3,100"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])

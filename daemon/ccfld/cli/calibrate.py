@@ -8,24 +8,32 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs, stderr
 from ccfld.cli.config_arguments import checked
 from ccfld.cli.daemon import Daemon, NotRunningError
+from ccfld.cli.meter import ask_for_reading
 from ccfld.config import load as configs
 from ccfld.config.models import Display
-from ccfld.config.values import between
+from ccfld.config.values import between, suggest
 from ccfld.errors import CcfldError
 from ccfld.text import printable
 from ccfld.tools.calibration import measure, readings, report, response, warmup
-from ccfld.tools.logs import cells
 from ccfld.tools.scenario.load import choose_display
 
 
 def _number(low: float, high: float) -> Callable[[str], float]:
     return checked(between(low, high).read)
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, heading = (part.strip() for part in text.partition("="))
+    if not heading:
+        raise argparse.ArgumentTypeError(f"{text!r} names no column; write it like cd_m2=HEADING")
+    return name.lower(), heading
 
 
 def add_calibrate(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +46,16 @@ def add_calibrate(parser: argparse.ArgumentParser) -> None:
         "--csv", type=Path, nargs="+", metavar="FILE", help="take the readings from a file"
     )
     parser.add_argument("--config", metavar="FILE", help="with --csv: the board, if no ccfld runs")
+    parser.add_argument(
+        "--column",
+        type=_column,
+        action="append",
+        default=[],
+        metavar="NAME=HEADING",
+        help=f"with --csv: which column is which, like level=Brightness. The names are "
+        f"{', '.join(readings.STEP_COLUMNS)}, and for a cold start "
+        f"{', '.join(n for n in readings.COLD_START_COLUMNS if n not in readings.STEP_COLUMNS)}",
+    )
     parser.add_argument("--decimal", choices=(".", ","), help="the decimal mark, where in doubt")
     parser.add_argument("--save", type=Path, metavar="FILE", help="keep the readings as a CSV")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw it as PNG, SVG or PDF")
@@ -108,6 +126,7 @@ def _check_usage(arguments: argparse.Namespace) -> None:
     files = arguments.csv or []
     for wrong, complaint in (
         (arguments.config and not files, "--config goes with --csv; a running ccfld has its own"),
+        (arguments.column and not files, "--column goes with --csv"),
         (arguments.save and files, "with --csv nothing is measured, so there is nothing to --save"),
         (arguments.cold_start and arguments.meter, "give a meter's log of a cold start to --csv"),
         (len(files) > 1 and not arguments.cold_start, "only --cold-start takes several files"),
@@ -115,6 +134,13 @@ def _check_usage(arguments: argparse.Namespace) -> None:
     ):
         if wrong:
             raise CcfldError(complaint)
+    known = readings.COLD_START_COLUMNS if arguments.cold_start else readings.STEP_COLUMNS
+    names = [name for name, _ in arguments.column]
+    for name in names:
+        if name not in known:
+            raise CcfldError(f"--column: this log has no use for {name}; {suggest(name, known)}")
+    if len({*names}) < len(names) or len({heading for _, heading in arguments.column}) < len(names):
+        raise CcfldError("--column: give each name and each heading once")
     if arguments.save:
         outputs.check_output(arguments.save, [])
     if arguments.plot:
@@ -154,7 +180,7 @@ def _readings_file(save: Path | None) -> Iterator[Path]:
         path.unlink()
 
 
-def _measure(display: _Running, arguments: argparse.Namespace) -> Iterator[measure.Row]:
+def _measure(display: _Running, arguments: argparse.Namespace) -> Iterator[measure.Row | None]:
     config = display.config
     if arguments.cold_start:
         stderr.tell(f"logging for {arguments.minutes:g} minutes: first at full light, then dim")
@@ -163,40 +189,24 @@ def _measure(display: _Running, arguments: argparse.Namespace) -> Iterator[measu
         raise CcfldError(f"{display.name} has no lamp_light sensor; add one, or use --meter")
     count = len(measure.codes_to_measure(config))
     stderr.tell(f"measuring {count} steps; the lamps must be warm, and stray light shut out")
-    prompts = (f"step {number} of {count}, cd/m²: " for number in range(1, count + 1))
-
-    def read_meter() -> float:
-        return _ask_for_reading(next(prompts), arguments.decimal)
-
-    return measure.steps(display, config, arguments.settle, read_meter if arguments.meter else None)
-
-
-def _ask_for_reading(prompt: str, decimal: str | None) -> float:
-    while True:
-        print(prompt, end="", file=sys.stderr, flush=True)
-        if not (line := sys.stdin.readline()):
-            print(file=sys.stderr)
-            raise CcfldError("the input ended before the last step")
-        try:
-            number, unit = _typed_figure(line.strip(), decimal)
-            if number >= 0 and unit in ("", "cd/m2", "cd/m²", "nit", "nits"):
-                return number
-        except ValueError:
-            pass
-        stderr.tell("type the luminance in cd/m², like 1250 or 12.5")
+    if not arguments.meter:
+        return measure.steps(display, config, arguments.settle, None)
+    stderr.tell("type each reading, or b to go back a step")
+    ask = partial(ask_for_reading, count=count, decimal=arguments.decimal)
+    return measure.steps(display, config, arguments.settle, ask)
 
 
-def _typed_figure(text: str, decimal: str | None) -> tuple[float, str]:
-    # A typed point is a decimal point, so only 1,234 is in doubt.
-    mark = decimal or (None if "," in text else ".")
-    return cells.figure(text, lambda: mark, "use a decimal point and no comma")
-
-
-def _record(rows: Iterator[measure.Row], path: Path) -> None:
+def _record(rows: Iterator[measure.Row | None], path: Path) -> None:
+    """None takes back the last row."""
     with outputs.writing(path), open(path, "w", buffering=1, encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        for number, row in enumerate(rows):
-            if not number:
+        starts: list[int] = []
+        for row in rows:
+            if row is None:
+                file.truncate(file.seek(starts.pop()))
+                continue
+            starts.append(file.tell())
+            if len(starts) == 1:
                 writer.writerow(row)
             writer.writerow(f"{value:.6g}" for value in row.values())
             if sys.stderr.isatty() and "cd_m2" not in row:
@@ -206,12 +216,18 @@ def _record(rows: Iterator[measure.Row], path: Path) -> None:
         print("\x1b[K", end="", file=sys.stderr, flush=True)
 
 
+def _spelling(arguments: argparse.Namespace) -> readings.Spelling:
+    return readings.Spelling(arguments.decimal, dict(arguments.column))
+
+
 def _conclude_steps(
     name: str, display: Display | None, paths: list[Path], arguments: argparse.Namespace
 ) -> None:
     if display is None:
         raise CcfldError("codes mean nothing without their board; give --config, or start ccfld")
-    found = response.calibrate(display, readings.read_steps(paths[0], display, arguments.decimal))
+    found = response.calibrate(
+        display, readings.read_steps(paths[0], display, _spelling(arguments))
+    )
     for warning in found.warnings:
         stderr.warn(warning)
     print("\n".join(report.response_toml(name, found)))
@@ -225,7 +241,7 @@ def _conclude_steps(
 def _conclude_cold_start(
     name: str, display: Display | None, paths: list[Path], arguments: argparse.Namespace
 ) -> None:
-    logs = [readings.read_cold_start(path, arguments.decimal) for path in paths]
+    logs = [readings.read_cold_start(path, _spelling(arguments)) for path in paths]
     kind, *others = sorted({kind for kind, _ in logs})
     if others:
         raise CcfldError(f"one log has {kind} and another {others[0]}; use one instrument for all")
@@ -236,6 +252,8 @@ def _conclude_cold_start(
             "lamp_light": display.luminance.full_reading,
         }.get(kind)
     found = warmup.derive([samples for _, samples in logs], full, arguments.warm_c)
+    for warning in found.warnings:
+        stderr.warn(warning)
     print("\n".join(report.warm_up_toml(name, found)))
     if arguments.plot:
         from ccfld.tools.calibration.plot import plot_warm_up

@@ -1,12 +1,14 @@
 """Take a display through its steps or through a cold start, and give a CSV's row at each."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from statistics import fmean
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ccfld.config.models import Display
 from ccfld.errors import CcfldError
 from ccfld.model.policies.curve import curve_of
+from ccfld.tools.calibration.response import MISTAKEN_FALL
 
 Row = dict[str, float]
 
@@ -15,6 +17,16 @@ _READINGS = 10  # in half the time to settle
 _LOG_ROWS = 1200
 _WARMING_SHARE = 0.6  # of a cold start's time. It then cools, which shows the time constant
 _COOLING_LIGHT = 0.15
+_MISTAKEN_DRIFT = 1.5  # of full light, between two of its readings
+_MISTAKEN_DROP = 3  # times more than the codes explain. A slipped decimal point gives 10
+_MAY_BE_DARK = 0.1  # of full light
+
+
+class Question(NamedTuple):
+    """What is asked of the person at the meter."""
+
+    number: int  # of the step, from 1
+    doubt: Callable[[float], str | None]  # says why a reading cannot be right
 
 
 class Fixture(Protocol):
@@ -42,19 +54,55 @@ def codes_to_measure(display: Display) -> list[tuple[int, int]]:
 
 
 def steps(
-    fixture: Fixture, display: Display, settle_s: float, read_meter: Callable[[], float] | None
-) -> Iterator[Row]:
-    for burst, current in codes_to_measure(display):
+    fixture: Fixture,
+    display: Display,
+    settle_s: float,
+    read_meter: Callable[[Question], float | None] | None,
+) -> Iterator[Row | None]:
+    """The meter may answer None to go back a step. That gives None, to take back the last row."""
+    codes, went_back = codes_to_measure(display), False
+    rows: list[Row] = []
+    while len(rows) < len(codes):
+        burst, current = codes[len(rows)]
         fixture.fix_codes(burst, current)
         row: Row = {"burst": burst, "lc": current}
         if display.lamp_light:
-            full = (burst, current) == (display.burst_codes, 0)  # which is a long way up
-            fixture.sleep(settle_s * (1 + full))
+            far = went_back or (burst, current) == codes[0]  # full light is a long way up
+            fixture.sleep(settle_s * (1 + far))
             row["lamp_light"] = fmean(_lamp_light(fixture, settle_s) for _ in range(_READINGS))
         if read_meter:
-            row["cd_m2"] = read_meter()
+            doubt = partial(_doubt, display, codes, [row["cd_m2"] for row in rows])
+            cd_m2 = read_meter(Question(len(rows) + 1, doubt))
+            went_back = cd_m2 is None
+            if cd_m2 is None:
+                if rows:
+                    rows.pop()
+                    yield None
+                continue
+            row["cd_m2"] = cd_m2
             fixture.sample()  # the codes must still stand
+        rows.append(row)
         yield row
+
+
+def _doubt(
+    display: Display, codes: list[tuple[int, int]], earlier: list[float], reading: float
+) -> str | None:
+    """Each step is full light, or else a little dimmer than the step before it."""
+    here = len(earlier)
+    if codes[here] == codes[0]:
+        if not reading:
+            return "the lamps are at full light, which cannot read 0"
+        if earlier and not 1 / _MISTAKEN_DRIFT < earlier[0] / reading < _MISTAKEN_DRIFT:
+            return f"the lamps are at full light again, which read {earlier[0]:g} at step 1"
+        return None
+    light, before = (curve_of(display).light_of(*codes[n]) for n in (here, here - 1))
+    if earlier[-1] < reading * (1 - MISTAKEN_FALL):
+        return f"this step is dimmer than step {here}, which read only {earlier[-1]:g}"
+    too_low = reading * before * _MISTAKEN_DROP < earlier[-1] * light
+    if too_low and (reading or light > _MAY_BE_DARK):
+        return f"this step is only a little dimmer than step {here}, which read {earlier[-1]:g}"
+    return None
 
 
 def _lamp_light(fixture: Fixture, settle_s: float) -> float:

@@ -30,7 +30,7 @@ def lights_before(found: Calibration) -> list[float]:
 def range_and_steps(lights: list[float]) -> str:
     rises = [after / before - 1 for before, after in pairwise(lights) if after > before > 0]
     falls = sum(after < before for before, after in pairwise(lights))
-    words = f"{lights[-1] / lights[0]:.0f}:1" if lights[0] else "dark at level 0,"
+    words = f"{lights[-1] / lights[0]:.0f}:1" if lights[0] else "dark or unmeasured at level 0,"
     words += f" in {len(rises)} steps of at most {max(rises, default=0):.1%}"
     return words + (f", and {falls} where the light falls" if falls else "")
 

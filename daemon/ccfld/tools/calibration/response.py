@@ -1,23 +1,27 @@
 """Work out from a display's steps how its light follows the burst and the lamp current."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import pairwise
+from math import log
 from statistics import fmean
 from typing import NamedTuple
 
 from ccfld.config.models import Display
 from ccfld.config.response import Response
 from ccfld.errors import CcfldError
-from ccfld.model.policies.curve import burst_settings
+from ccfld.model.policies.curve import burst_settings, curve_of
 from ccfld.model.policies.lines import interpolate
 from ccfld.tools.calibration.fitting import XY, polyline, power_curve, relative_noise, rising
-from ccfld.tools.calibration.readings import Step
+from ccfld.tools.calibration.readings import Step, Sweep
 
 _LEAST_TOLERANCE = 0.007
 _NOISY = 0.015
 _DRIFTING = 0.03
-_MISTAKEN_FALL = 0.1
+MISTAKEN_FALL = 0.1
+_UNFOLLOWED = 0.03, 0.1  # a reading this far from the fit is named: with no noise, and with much
+_MOST_NAMED = 5
+_LEAST_SPREAD = 0.02  # two currents a fifth apart give this sum of squared logarithms
 
 
 class Calibration(NamedTuple):
@@ -29,19 +33,24 @@ class Calibration(NamedTuple):
     warnings: list[str]
 
 
-def calibrate(display: Display, columns: Mapping[str, list[Step]]) -> Calibration:
-    """The response is that of the first column."""
-    warnings: list[str] = []
+def calibrate(display: Display, sweep: Sweep) -> Calibration:
+    """The response is that of the first column of light."""
+    columns, warnings = sweep.lights, list(sweep.warnings)
     steps = _relative_to_full(next(iter(columns.values())), display, warnings)
-    settings, shares = burst_settings(display), display.current_shares
+    if sweep.of == "level":
+        steps, by_levels = _current_of_levels(steps, display, warnings)
+        at_lc_0 = [s._replace(reading=s.reading / _share(by_levels, display, s)) for s in steps]
+    else:
+        at_lc_0 = [s for s in steps if not s.current]
 
-    by_code = _lit(((s.burst, s.reading) for s in steps if not s.current), "burst", warnings)
+    by_code = _lit(((s.burst, s) for s in at_lc_0), warnings)
     if len(by_code) < 3 or by_code[0][1] > 0.8:
         raise CcfldError(
             "the readings do not follow the burst from dim to full; check that the sensor or "
-            "the meter sees the lamps, and give three codes or more at LC 0"
+            "the meter sees the lamps, and give three settings or more at LC 0"
         )
-    burst = [(settings[code - 1], light) for code, light in by_code]
+    steps = [s for s in steps if s.burst >= by_code[0][0]]
+    burst = [(_setting(display, code), light) for code, light in by_code]
     if (noise := relative_noise(burst)) > _NOISY:
         warnings.append(
             f"the readings scatter by {noise:.1%}; a quieter sensor would give finer steps"
@@ -51,23 +60,13 @@ def calibrate(display: Display, columns: Mapping[str, list[Step]]) -> Calibratio
     if line[-2][1] >= line[-1][1]:
         warnings.append("the light stops rising before full duty; is the sensor saturated?")
 
-    # LC counts down, so its negative rises with the light as a burst code does.
-    ratios = [
-        (-s.current, s.reading / interpolate(line, settings[s.burst - 1]))
-        for s in steps
-        if s.current and s.burst >= by_code[0][0]
-    ]
-    by_lc = _lit([*ratios, (0, 1.0)], "LC", warnings)
-    current = _means((100 * fmean(shares[-code]), light) for code, light in by_lc)
-    if len(shares) > 1 and not ratios:
-        warnings.append("no reading has an LC above 0, so light is taken to follow the current")
-    elif ratios and len(current) < 2:
-        raise CcfldError("the lamps gave no light at any LC above 0; set min_current_percent = 100")
-
-    response = Response(
-        burst=_in_percent(line),
-        current=_in_percent(rising(power_curve(current, tolerance))) if ratios else (),
-    )
+    if sweep.of == "level":
+        current, fitted = [], by_levels
+    else:
+        current = _current_readings(steps, display, line, warnings)
+        fitted = _in_percent(rising(power_curve(current, tolerance))) if current else ()
+    response = Response(burst=_in_percent(line), current=fitted)
+    warnings += _unfollowed(steps, display, response, tolerance)
     if (error_percent := min(20, round(100 * tolerance, 1))) > response.error_percent:
         response = response.replace(error_percent=error_percent)
     if "cd_m2" in columns:
@@ -81,9 +80,110 @@ def calibrate(display: Display, columns: Mapping[str, list[Step]]) -> Calibratio
         display.replace(min_duty_percent=min_duty_percent, response=response),
         _full(columns["lamp_light"], display) if sensed else None,
         [(x, 100 * light) for x, light in burst],
-        [(x, 100 * light) for x, light in current] if ratios else [],
+        [(x, 100 * light) for x, light in current],
         warnings,
     )
+
+
+def _setting(display: Display, burst: float) -> float:
+    settings = burst_settings(display)
+    return interpolate([(1, settings[0]), (len(settings), settings[-1])], burst)
+
+
+def _percent(display: Display, current: int) -> float:
+    """Of the full lamp current."""
+    return 100 * fmean(display.current_shares[current])
+
+
+def _share(current: tuple[XY, ...], display: Display, step: Step) -> float:
+    """What the step's LC leaves of the light, by this response to the current."""
+    percent = _percent(display, step.current)
+    return (interpolate(current, percent) if current else percent) / 100
+
+
+def _current_readings(
+    steps: list[Step], display: Display, line: list[XY], warnings: list[str]
+) -> list[XY]:
+    """What each current leaves of the light that `line` gives for the burst."""
+    # LC counts down, so its negative rises with the light as a burst code does.
+    ratios = [
+        (-s.current, s._replace(reading=s.reading / interpolate(line, _setting(display, s.burst))))
+        for s in steps
+        if s.current
+    ]
+    if not ratios:
+        if len(display.current_shares) > 1:
+            warnings.append("no reading has an LC above 0, so light is taken to follow the current")
+        return []
+    by_lc = _lit([*ratios, (0, Step(display.burst_codes, 0, 1, "LC 0"))], warnings)
+    current = _means((_percent(display, int(-code)), light) for code, light in by_lc)
+    if len(current) < 2:
+        raise CcfldError("the lamps gave no light at any LC above 0; set min_current_percent = 100")
+    return current
+
+
+def _current_of_levels(
+    steps: list[Step], display: Display, warnings: list[str]
+) -> tuple[list[Step], tuple[XY, ...]]:
+    """The steps that gave light, and the response to the current. A level sets both codes."""
+    if display.lamp_light and display.luminance.full_reading:
+        warnings.append("lamp_light corrects the levels, so measure them with full_reading unset")
+    known, curve = display.response.current, curve_of(display)
+
+    def asked(step: Step) -> float:
+        return curve.light_of(int(step.burst), step.current)
+
+    if dark := max((s for s in steps if not s.reading), key=asked, default=None):
+        warnings.append(f"{dark.name} gave no light, so it and dimmer levels are left out")
+        steps = [s for s in steps if asked(s) > asked(dark)]
+    if len(display.current_shares) == 1:
+        return steps, known
+    power = _power_of_current([(s, _share(known, display, s)) for s in steps])
+    if power is None:
+        warnings.append("too few dim levels show what the lamp current does, so that is not fitted")
+        if not dark:
+            return steps, known
+    # The current may be what put the lamps out, so none is kept below one that gave light.
+    lowest = max((s.current for s in steps), default=0) if dark else max(display.current_shares)
+    points = {99.9: 0.999, 100.0: 1.0} if not lowest else {}
+    for code in sorted({*range(0, lowest, 4), lowest}, reverse=True):
+        share = _share(known, display, Step(1, code, 0, ""))
+        points[_percent(display, code)] = share ** (power or 1)
+    return steps, _in_percent(list(points.items()))
+
+
+def _power_of_current(shares: list[tuple[Step, float]]) -> float | None:
+    """The power of the expected share that the light follows, among steps of the same burst."""
+    groups = defaultdict(list)
+    for step, share in shares:
+        groups[step.burst].append((log(share), log(step.reading)))
+    spread = product = 0.0
+    for logs in groups.values():
+        middle = fmean(x for x, _ in logs)
+        spread += sum((x - middle) ** 2 for x, _ in logs)
+        product += sum((x - middle) * y for x, y in logs)
+    return min(2, max(0.5, product / spread)) if spread >= _LEAST_SPREAD else None
+
+
+def _unfollowed(
+    steps: list[Step], display: Display, response: Response, tolerance: float
+) -> list[str]:
+    """A warning for each reading that lies far from the keys, the worst first."""
+    limit = min(_UNFOLLOWED[1], max(_UNFOLLOWED[0], tolerance))
+    errors: dict[str, float] = {}
+    for step in steps:
+        light = interpolate(response.burst, _setting(display, step.burst)) / 100
+        error = step.reading / (light * _share(response.current, display, step)) - 1
+        if step.reading and abs(error) > max(limit, abs(errors.get(step.name, 0))):
+            errors[step.name] = error
+    warnings = [
+        f"{name} reads {abs(error):.0%} {'above' if error > 0 else 'below'} the printed keys; "
+        "measure it and its neighbours again"
+        for name, error in sorted(errors.items(), key=lambda item: -abs(item[1]))
+    ]
+    if (more := len(warnings) - _MOST_NAMED) > 1:
+        warnings[_MOST_NAMED:] = [f"{more} more readings lie over {limit:.0%} from the keys"]
+    return warnings
 
 
 def _at_full(steps: list[Step], display: Display) -> list[XY]:
@@ -91,7 +191,10 @@ def _at_full(steps: list[Step], display: Display) -> list[XY]:
     top = display.burst_codes
     fulls: list[XY] = [(n, s.reading) for n, s in enumerate(steps) if s[:2] == (top, 0)]
     if not fulls:
-        raise CcfldError(f"there is no reading at full light; add one for burst {top} and LC 0")
+        raise CcfldError(
+            f"there is no reading at full light; add one for burst {top} and LC 0, or for 100%, "
+            "or if the settings are in percent, say so like --column duty=HEADING"
+        )
     if not all(reading for _, reading in fulls):
         raise CcfldError("the reading at full light is 0; the sensor or meter must see the lamps")
     return fulls
@@ -117,21 +220,19 @@ def _means(points: Iterable[XY]) -> list[XY]:
     return sorted((x, fmean(ys)) for x, ys in groups.items())
 
 
-def _lit(
-    readings: Iterable[tuple[int, float]], name: str, warnings: list[str]
-) -> list[tuple[int, float]]:
-    """By rising code, less those at the dim end that gave no light."""
-    points = [(int(code), light) for code, light in _means(readings)]
+def _lit(steps: Iterable[tuple[float, Step]], warnings: list[str]) -> list[XY]:
+    """The mean reading of each code, by rising code, less the dimmest if they gave no light."""
+    by_code = list(steps)
+    names = {code: step.name for code, step in by_code}
+    points = _means((code, step.reading) for code, step in by_code)
     for (code0, light0), (code1, light1) in pairwise(points):
-        if light1 < light0 * (1 - _MISTAKEN_FALL):
+        if light1 < light0 * (1 - MISTAKEN_FALL):
             raise CcfldError(
-                f"{name} {abs(code1)} reads {light1:.2%} of full light, and the dimmer "
-                f"{name} {abs(code0)} reads {light0:.2%}; check those two readings"
+                f"{names[code1]} reads {light1:.2%} of full light, and the dimmer "
+                f"{names[code0]} reads {light0:.2%}; check those two readings"
             )
     if dark := [code for code, light in points if not light]:
-        warnings.append(
-            f"{name} {abs(dark[-1])} gave no light, so it and dimmer codes are left out"
-        )
+        warnings.append(f"{names[dark[-1]]} gave no light, so it and dimmer settings are left out")
     return [(code, light) for code, light in points if light]
 
 

@@ -27,6 +27,8 @@ _WARM = 0.98
 _COLD = 0.85
 _APART_C = 8
 _TABLE_STEP_C = 5
+_UNFOLLOWED = 0.1  # a reading this far from its neighbours, or from the table, is named
+_MOST_SLIPS = 5
 _HEATING_SPAN_C = 1, 150
 _TIME_CONSTANT_SPAN_S = 2, 7200
 
@@ -36,6 +38,7 @@ class WarmUp(NamedTuple):
     readings: list[list[XY]]  # of each log: the lamp's estimated °C, and its efficiency
     error: float  # the root mean square of the readings' relative distance from the table
     assumptions: list[str]
+    warnings: list[str]
 
 
 class _Slice(NamedTuple):
@@ -45,22 +48,29 @@ class _Slice(NamedTuple):
     middle_s: float
     celsius: float
     drive: float
-    efficiency: float | None
+    efficiency: float | None  # in the unit of the readings, until full light is known
 
 
 class _Point(NamedTuple):
     surroundings_c: float
     rise: float  # as a share of the self-heating
     efficiency: float
+    time_s: float
 
 
 def derive(logs: list[list[Sample]], full: float | None, warm_c: float) -> WarmUp:
     """`full` is the reading of a warm lamp at full drive."""
-    assumptions = []
+    assumptions: list[str] = []
+    warnings: list[str] = []
+    names = [f" of log {number}" * (len(logs) > 1) for number in range(1, len(logs) + 1)]
+    runs = [
+        _without_slips(list(_slices(samples)), name, warnings)
+        for samples, name in zip(logs, names, strict=True)
+    ]
     if full is None:
-        full = _plateau([list(_slices(samples, 1)) for samples in logs])
+        full = _plateau(runs)
         assumptions.append(f"the highest steady reading, {full:.4g}, is full light")
-    runs = [list(_slices(samples, full)) for samples in logs]
+    runs = [[s._replace(efficiency=s.efficiency and s.efficiency / full) for s in r] for r in runs]
     coldest = min(runs, key=lambda run: run[0].celsius)
     efficiencies = _efficiencies(coldest)
     if efficiencies[0] > _COLD or coldest[0].celsius > warm_c - _APART_C:
@@ -99,10 +109,45 @@ def derive(logs: list[list[Sample]], full: float | None, warm_c: float) -> WarmU
     table = _table(rising(pooled), warm_c)
     error = fmean((share / efficiency_at(table, c) - 1) ** 2 for c, share in pooled) ** 0.5
     luminance = Luminance(efficiency=table, self_heating_c=heating, time_constant_s=seconds)
-    return WarmUp(luminance, readings, error, assumptions)
+    for run, name in zip(runs, names, strict=True):
+        warnings += _unfollowed(run, name, luminance)
+    return WarmUp(luminance, readings, error, assumptions, warnings)
 
 
-def _slices(samples: list[Sample], full: float) -> Iterator[_Slice]:
+def _without_slips(run: list[_Slice], name: str, warnings: list[str]) -> list[_Slice]:
+    """A lone dip would be taken for a lamp that cools, and a lone peak for full light."""
+    for _ in range(_MOST_SLIPS):
+        lit = [(n, log(part.efficiency)) for n, part in enumerate(run) if part.efficiency]
+        slips = [
+            (abs(2 * here - before - after), n)
+            for (_, before), (n, here), (_, after) in zip(lit, lit[1:], lit[2:], strict=False)
+            if abs(here - median([before, here, after])) > _UNFOLLOWED
+        ]
+        if not slips:
+            break
+        _, worst = max(slips)
+        run[worst] = run[worst]._replace(efficiency=None)
+        warnings.append(
+            f"the reading at {run[worst].middle_s:.0f} s{name} lies far from both its neighbours, "
+            "and is left out"
+        )
+    return run
+
+
+def _unfollowed(run: list[_Slice], name: str, found: Luminance) -> Iterator[str]:
+    """A warning for the reading that lies furthest from the table, if that is far."""
+    points = _points(run, found.time_constant_s)
+    readings = _by_temperature(points, found.self_heating_c)
+    ratios = [share / efficiency_at(found.efficiency, c) for c, share in readings]
+    ratio, point = max(zip(ratios, points, strict=True), key=lambda pair: abs(log(pair[0])))
+    if abs(ratio - 1) > _UNFOLLOWED:
+        yield (
+            f"the reading at {point.time_s:.0f} s{name} lies {abs(ratio - 1):.0%} "
+            f"{'above' if ratio > 1 else 'below'} the printed table; check it and its neighbours"
+        )
+
+
+def _slices(samples: list[Sample]) -> Iterator[_Slice]:
     length_s = samples[-1].time_s / _SLICES or 1
     drive, jumped_at, counted = 0.0, -inf, 0
     for _, group in groupby(samples, lambda sample: sample.time_s // length_s):
@@ -119,7 +164,7 @@ def _slices(samples: list[Sample], full: float) -> Iterator[_Slice]:
             fmean(sample.time_s for sample in settled or part),
             fmean(sample.celsius for sample in part),
             fmean(sample.drive for sample in part),
-            fmean(s.reading / s.drive / full for s in settled) if settled else None,
+            fmean(s.reading / s.drive for s in settled) if settled else None,
         )
     if counted < _FEWEST_SLICES:
         raise CcfldError(f"a log has under {_FEWEST_SLICES} readings of a lit lamp; log for longer")
@@ -148,7 +193,7 @@ def _points(run: list[_Slice], time_constant_s: float) -> list[_Point]:
         lamp.observe_temperature(unit, part.middle_s, part.celsius)
         rise, celsius = lamp.heat(unit, part.middle_s).rise_c, lamp.celsius(unit, part.middle_s)
         if part.efficiency and celsius is not None:
-            points.append(_Point(celsius - rise, rise, part.efficiency))
+            points.append(_Point(celsius - rise, rise, part.efficiency, part.middle_s))
     return points
 
 

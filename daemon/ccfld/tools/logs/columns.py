@@ -18,9 +18,13 @@ class Column(NamedTuple):
     otherwise: str = "(?!)"  # the pattern to try if no heading fits the first
     named: str | None = None  # the heading, if the user has said which
     choose: str = "keep just one of {}"  # what to do when several headings fit
+    symbol: str = "(?!)"  # a pattern for the heading as it is spelt, which settles any doubt
+    unless: tuple[str, ...] = ()  # it is not read from a file that has one of these columns
 
     def places(self, headings: Sequence[str]) -> list[int]:
         """Of the headings that fit."""
+        if self.named in headings:  # a colorimeter has both Y and y
+            return [n for n, heading in enumerate(headings) if heading == self.named]
         if self.named:
             # A legacy code page loses its accents, so each stands for any one character.
             patterns = [re.escape(h.lower()).replace(UNREADABLE, ".") for h in headings]
@@ -29,7 +33,8 @@ class Column(NamedTuple):
             [n for n, heading in enumerate(headings) if re.search(pattern, _words(heading))]
             for pattern in (self.headings, self.otherwise)
         )
-        return best or second
+        spelt = [n for n, heading in enumerate(headings) if re.search(self.symbol, heading)]
+        return [n for n in best if n in spelt] or best or second or spelt
 
     def unit(self, text: str) -> Convert | None:
         """The one that this heading or suffix names."""
@@ -70,4 +75,5 @@ TEMPERATURE = Column(
 def _words(heading: str) -> str:
     plain = unicodedata.normalize("NFKC", heading[:200].replace("º", "°"))
     plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).lower()
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", plain.replace("%", " percent ")))
+    words = re.findall(r"[^\W\d_]+|\d+", plain.replace("%", " percent "))
+    return " ".join("percent" if word in ("pct", "perc", "percentage") else word for word in words)

@@ -30,8 +30,8 @@ class CsvTable(NamedTuple):
     units: Sequence[str] = ()  # a row of them below the headings
 
 
-def find_table(path: Path, first: Column, readings: Sequence[Column]) -> CsvTable | None:
-    """The one with `first` and any of `readings`. Titles and comments are passed over."""
+def find_table(path: Path, first: Sequence[Column], readings: Sequence[Column]) -> CsvTable | None:
+    """The one with any of `first` and any of `readings`. Titles and comments are passed over."""
     piped = None if os.path.isfile(path) else read_bytes(path, _MAX_PIPED_BYTES)  # readable once
 
     def opener() -> BinaryIO:
@@ -51,7 +51,9 @@ def find_table(path: Path, first: Column, readings: Sequence[Column]) -> CsvTabl
     for number, line in enumerate(islice(lines(), _HEADINGS_WITHIN_ROWS), 1):
         for separator in "\t;|,":
             _, headings = next(_split([line.lstrip("# ")], separator, 0), (0, []))
-            if not (firsts := first.places(headings)):
+            if not (
+                firsts := next(filter(None, (column.places(headings) for column in first)), [])
+            ):
                 continue
             table = CsvTable(separator, headings, partial(rows, separator, number, headings))
             if not _has_any(table, readings, firsts):

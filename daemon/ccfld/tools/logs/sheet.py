@@ -20,7 +20,10 @@ _NO_READING |= {"unavailable", "unknown", "inf", "ovf"}
 
 
 class Layout(NamedTuple):
-    """The first column is in every row, and at least one of the others is in the file."""
+    """The first column is in every row, and at least one of the others is in the file.
+
+    A column that is read only `unless` the file has the first takes the place of the first.
+    """
 
     columns: Mapping[str, Column]
     no_headings: str  # the complaint if they are not found
@@ -28,6 +31,12 @@ class Layout(NamedTuple):
     set_decimal: str  # how the user can give `decimal`
     date_order: str | None = None
     set_date_order: str = "write dates like 2025-03-01"
+
+
+class Numbers(NamedTuple):
+    rows: list[dict[str, float]]  # each less its gaps. A column "time" starts at 0 s
+    headings: dict[str, str]  # of the columns that were read
+    with_unit: set[str]  # the columns whose heading or cells name a unit
 
 
 class Complaints:
@@ -61,28 +70,36 @@ class Sheet:
     def __init__(self, path: Path, layout: Layout) -> None:
         self.complaints = Complaints()
         self._layout = layout
-        self._first, *others = layout.columns
-        table = find_table(path, layout.columns[self._first], [layout.columns[k] for k in others])
+        columns, first = layout.columns, next(iter(layout.columns))
+        firsts = [key for key in columns if key == first or first in columns[key].unless]
+        others = [key for key in columns if key not in firsts]
+        table = find_table(path, [columns[k] for k in firsts], [columns[k] for k in others])
         if table is None:
             raise ValueError(layout.no_headings)
         self._table = table
         filled = [n for n, heading in enumerate(table.headings) if heading]
         self._width = filled[-1] + 1
         self._places: dict[str, int] = {}
-        for key, column in layout.columns.items():
-            found = column.places(table.headings)
+        taken = [n for c in columns.values() if c.named for n in c.places(table.headings)]
+        for key, column in columns.items():
+            if not self._places.keys().isdisjoint(column.unless):
+                continue
+            found = [n for n in column.places(table.headings) if column.named or n not in taken]
             # Phones log both the date and the time elapsed, and either will do.
             if (len(found) > 1 and key != "time") or (not found and column.named):
                 options = ", ".join(show(table.headings[n]) for n in found or filled)
                 raise ValueError(column.choose.format(options))
             if found:
                 self._places[key] = found[0]
+        if self._places.keys().isdisjoint(firsts):
+            raise ValueError(layout.no_headings)
         self.headings = {key: table.headings[n] for key, n in self._places.items()}
         self.readings = [key for key in others if key in self._places]
         self._units = {
             key: layout.columns[key].unit(f"{table.headings[n]} {cell(table.units, n)}")
             for key, n in self._places.items()
         }
+        self.with_unit = {key for key, unit in self._units.items() if unit}
         self._dates = [n for n in DATE.places(table.headings) if n != self._places.get("time")]
         self.stamps = times.Stamps(
             lambda: (self._time_text(row) for _, row in table.rows()),
@@ -153,6 +170,8 @@ class Sheet:
         convert = self._layout.columns[key].unit(unit) if unit else self._units[key] or float
         if convert is None:
             raise ValueError(f"{show(text)} has an unknown unit; write the number alone")
+        if unit:
+            self.with_unit.add(key)
         return convert(number)
 
     @cached_property
@@ -190,10 +209,11 @@ def refuse_spreadsheet_days(first: times.Time, length_s: float) -> None:
         raise ValueError("the times look like a spreadsheet's days; format them as hh:mm:ss")
 
 
-def read_sheet(path: Path, layout: Layout) -> list[dict[str, float]]:
-    """Each row's numbers, less its gaps. A column "time" starts at 0 s. Raises `FileError`."""
-    first, rows, start, last_s = next(iter(layout.columns)), [], None, 0.0
+def read_sheet(path: Path, layout: Layout) -> Numbers:
+    """Raises `FileError`."""
+    rows, start, last_s = [], None, 0.0
     with open_sheet(path, layout) as sheet:
+        first = next(iter(sheet.headings))
         for row in sheet.rows():
             keys = sheet.filled(row) if first == "time" else [first, *sheet.filled(row)]
             numbers = {key: n for key in keys if (n := sheet.number(key, row)) is not None}
@@ -210,4 +230,4 @@ def read_sheet(path: Path, layout: Layout) -> list[dict[str, float]]:
                 raise ValueError(f"there is no reading under {sheet.headings[key]}")
         if start:
             refuse_spreadsheet_days(start, last_s)
-    return rows
+    return Numbers(rows, sheet.headings, sheet.with_unit)
