@@ -32,6 +32,7 @@ _TASKS = {
         "lamps": ("status", "show each controller's hours, strikes and fault history"),
         "doctor": ("doctor", "check a board from the kernel up to the service"),
         "dump": ("dump", "decode a controller's registers into words"),
+        "report": ("report", "gather one file for the supplier"),
     },
     "set up a board": {
         "design": ("design", "work out a board's resistors, stagger codes and times"),
