@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -6,7 +7,7 @@ from contextlib import ExitStack
 import pytest
 
 from support.client import Client
-from support.daemon import ROOT, DaemonProcess, run, wait_for
+from support.daemon import BIN, ROOT, DaemonProcess, run, wait_for
 
 EXAMPLES = ROOT / "examples"
 
@@ -129,3 +130,13 @@ def test_the_display_manager_keeps_one_camera_hold_across_a_restart(
         settles(daemon, 800, "reversing camera")
         happens("forward")
         settles(daemon, 700)
+
+
+def test_a_clients_own_suite_starts_its_simulated_boards(tmp_path):
+    for name in "backlight.py", "test_backlight.py":
+        shutil.copy(EXAMPLES / name, tmp_path)
+    env = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
+
+    done = run(sys.executable, "-m", "pytest", "-q", cwd=tmp_path, env=env)
+
+    assert (done.returncode, "2 passed" in done.stdout) == (0, True), done.stdout
