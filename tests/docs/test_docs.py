@@ -20,8 +20,9 @@ USERS_PAGES = [page for page in PAGES if page.parent.name not in ("development",
 # All else could change the machine that runs the tests, and must say `# needs hardware`.
 HARMLESS = re.compile(
     r"make |mkdir |cd \w|export |\. \.venv/|python \S*examples/|ccfld --simulate"
-    r"|ccflctl (?!(un)?install(?! --root \w))"
+    r"|(sleep \d; )?ccflctl (?!(un)?install(?! --root \w))"
 )
+FOLLOWED_CLOSELY = "walkthrough", "calibration"  # each by a test of its own
 ONE_LAMP = (ROOT / "config/one-lamp.toml").read_text()
 
 
@@ -69,6 +70,9 @@ class Reader:
                     self._type(line)
             elif named := re.match(r"# (\w+\.toml)\n", text):
                 (self.folder / named[1]).write_text(text)
+
+    def output_of(self, command):
+        return [output for line, output in self.printed if re.fullmatch(command, line)]
 
     def close(self):
         if self._daemon:
@@ -124,7 +128,7 @@ def reader(tmp_path_factory):
         yield reader
 
 
-@each([page for page in PAGES if blocks(page, ("sh",)) and page.stem != "walkthrough"])
+@each([page for page in PAGES if blocks(page, ("sh",)) and page.stem not in FOLLOWED_CLOSELY])
 def test_every_command_shown_runs(page, reader):
     reader.follow(page)
 
@@ -132,17 +136,21 @@ def test_every_command_shown_runs(page, reader):
 def test_the_walk_through_goes_as_it_says(reader):
     reader.follow(DOCS / "walkthrough.md")
 
-    def printed(command):
-        return [output for line, output in reader.printed if re.fullmatch(command, line)]
+    lit, held, released, broken = reader.output_of(".*ccflctl status")
+    assert ("40%" in lit, round(float(re.search(r"light (\S+?)%", lit)[1]))) == (True, 12), lit
+    assert reader.output_of(".*ccflctl get") == ["1000\n", "200\n"]
+    assert ("80%" in held, "camera" in held) == (True, True)
+    assert released.startswith("main: off")
+    assert ("degraded" in broken, "lamp-out" in broken) == (True, True)
+    assert "lamp-out" in reader.output_of("ccflctl lamps")[0]
+    assert reader.output_of("python .*") == [""]
 
-    lights = [float(re.search(r"light (\S+)%", text)[1]) for text in printed("ccflctl sim lamps")]
-    assert lights[:2] == [4.7, 4.3]
-    assert lights[2] < lights[3]
-    [calibration] = printed("ccflctl calibrate.*")
-    measured = tomllib.loads(calibration[calibration.index("[display.main]") :])
-    board = tomllib.loads((reader.folder / "board.toml").read_text())
-    assert measured["display"]["main"].items() <= board["display"]["main"].items()
-    assert printed("python .*") == [""]
+
+def test_the_simulated_calibration_prints_what_its_page_shows(reader):
+    reader.follow(DOCS / "calibration.md")
+
+    [(_, shown)] = blocks(DOCS / "calibration.md", ("text",))
+    assert reader.output_of("ccflctl calibrate --settle.*")[0].startswith(shown)
 
 
 @each([page for page in PAGES if blocks(page, ("toml",))])
