@@ -137,6 +137,14 @@ def test_no_level_stays_at_a_current_that_gave_no_light(make, calibrate):
     assert min(sweep(make(pasted(printed)), lambda car: car.lamp().current)) == min(lit)
 
 
+def test_levels_below_min_level_count_as_that_level(make, calibrate):
+    text = toml("min_level = 250")
+    printed = calibrate(text, list(levels_of(make(text), range(0, 1001, 100))))
+
+    (setting, light), _ = keys_of(printed)["response"]["burst"]
+    assert light == pytest.approx(100 / 127 + setting * 126 / 127, rel=0.01)
+
+
 def test_a_sweep_of_corrected_levels_is_warned_of(make, calibrate):
     rows = list(levels_of(make(toml()), range(0, 1001, 100)))
     corrected = toml(f"{LAMP_LIGHT}\nluminance = {{ full_reading = 2000 }}")

@@ -137,7 +137,7 @@ def _scale(sheet: Numbers, of: str, warnings: list[str]) -> float:
 def _step(display: Display, of: str, value: float, current: int) -> Step:
     top, least = display.burst_codes, display.min_duty
     if of == "level":
-        point = curve_of(display).point(round(value))
+        point = curve_of(display).point(max(display.min_level, round(value)))
         return Step(point.burst, point.current, 0, f"level {value / MAX_LEVEL * 100:g}%")
     burst, name = value, f"burst {value:g}"
     if of == "duty":
