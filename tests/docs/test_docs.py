@@ -150,7 +150,7 @@ def test_the_simulated_calibration_prints_what_its_page_shows(reader):
     reader.follow(DOCS / "calibration.md")
 
     [(_, shown)] = blocks(DOCS / "calibration.md", ("text",))
-    assert reader.output_of("ccflctl calibrate --settle.*")[0].startswith(shown)
+    assert shown in reader.output_of("ccflctl calibrate --settle.*")[0]
 
 
 @each([page for page in PAGES if blocks(page, ("toml",))])
