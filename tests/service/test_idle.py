@@ -37,7 +37,7 @@ def idle(make):
 
 @pytest.mark.parametrize(
     ("board", "reads"),
-    [(toml(OVERDRIVE), 4), (toml(PSYNC, chips=["DS3994"]), 1)],
+    [(toml(OVERDRIVE), 8), (toml(PSYNC, chips=["DS3994"]), 1)],
     ids=["car", "tv"],
 )
 def test_polls_go_on(idle, board, reads):
@@ -119,7 +119,7 @@ def test_a_reload_changes_the_pace_of_the_polls(idle):
     car.board.transfers.clear()
     car.run_for(1)
 
-    assert len(car.board.transfers) == 20 * 4
+    assert len(car.board.transfers) == 20 * 8
 
 
 def test_the_lamps_hours_are_counted_to_the_last_second(idle):

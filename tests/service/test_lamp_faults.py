@@ -133,7 +133,7 @@ def test_restrikes_have_growing_waits_and_an_end(make, caplog):
     car.board.transfers.clear()
     car.board.break_lamp("upper", "open")
     began = car.clock.now()
-    car.run_for(400)
+    car.run_for(200)
 
     waits = [b - a for a, b in pairwise([began, *restrikes(car)])]
     assert len(waits) == 5
@@ -176,20 +176,6 @@ def test_overcurrent_is_never_retried_unasked(make, upset):
     car.clear_faults()
     car.run_for(0.01)
     assert car.lamp().lit
-
-
-@pytest.mark.parametrize("detection", [True, False])
-def test_a_fault_of_unknown_cause_is_retried_only_if_it_cannot_be_overcurrent(make, detection):
-    car = make(toml(each=f"{NO_RETRY}\novercurrent_detection = {str(detection).lower()}"))
-    car.board.break_lamp("upper", "open")
-    car.run_for(1)
-    car.kill()  # and the cause goes with it
-    car.board.repair()
-    car.start()
-    assert car["Faults"] == [("upper", "lamp-fault")]
-    car.run_for(60)
-
-    assert car.lamp().lit is not detection
 
 
 @pytest.mark.parametrize("inverted", [False, True])

@@ -5,35 +5,45 @@ from collections import Counter
 
 import pytest
 
-from support.boards import BLC, BPWM, toml
+from support.boards import BLC, BPWM, DAC, PSYNC, toml
+
+# At 100 kHz: nine clocks a byte, and one for each start and stop.
+SECONDS = {"read": (4 * 9 + 3) / 100e3, "write": (3 * 9 + 2) / 100e3}
 
 
-def reads(bench):
-    return Counter(t.chip for t in bench.board.transfers if t.kind == "read")
+def bus_seconds(bench):
+    """For the chip that took the most."""
+    seconds = Counter()
+    for transfer in bench.board.transfers:
+        seconds[transfer.chip] += SECONDS[transfer.kind]
+    return max(seconds.values())
 
 
-@pytest.mark.parametrize("count", [1, 2, 4])
-def test_a_level_change_costs_the_changed_registers_and_one_read_a_chip(make, count):
-    car = make(toml(chips=["DS3881"] * count))
+@pytest.mark.parametrize(("via", "count"), [("", 1), ("", 2), ("", 4), (PSYNC, 2), (DAC, 2)])
+def test_a_level_change_writes_only_what_differs_and_takes_3_ms_a_chip_at_most(make, via, count):
+    car = make(toml(via, chips=["DS3881"] * count))
     names = [lamp.chip for lamp in car.board.lamps()]
 
     def registers():
         return {(name, r, car.peek(r, name)) for name in names for r in (BPWM, BLC)}
 
-    for level in random.Random(1).choices(range(1001), k=200):
+    for level in [0, 1000, 0, *random.Random(1).choices(range(1001), k=200)]:
         before = registers()
         car.board.transfers.clear()
         car.set_brightness(level)
 
         assert sorted(car.writes()) == sorted(registers() - before)
-        assert reads(car) == dict.fromkeys(names, 1)
+        assert bus_seconds(car) <= 0.003
 
 
-def test_an_idle_poll_is_two_reads_a_chip(car):
-    car.set_brightness(123)
-    car.run_for(0.3)
-    car.board.transfers.clear()
-    car.run_for(10)
+@pytest.mark.parametrize("on", [True, False])
+@pytest.mark.parametrize("board", [toml(), toml(PSYNC, chips=["DS3988", "DS3994"])])
+def test_an_idle_chip_takes_1_percent_of_the_bus_at_most(make, board, on):
+    bench = make(board)
+    bench.set_brightness(123)
+    bench.set_power(on)
+    bench.board.transfers.clear()
+    bench.run_for(10)
 
-    assert reads(car) == {"upper": 80, "lower": 80}
-    assert car.writes() == []
+    assert 0 < bus_seconds(bench) / 10 <= 0.01
+    assert bench.writes() == []

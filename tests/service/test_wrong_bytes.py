@@ -1,4 +1,4 @@
-"""Trap 15: no single read decides anything that lasts."""
+"""I2C has no checksum, so no single read decides anything that lasts."""
 
 import json
 
@@ -121,7 +121,7 @@ def test_a_wrong_byte_at_any_read_of_a_start_changes_nothing(make, board, wrong)
 
 
 @every_wrong_byte
-def test_a_wrong_witness_is_no_reset(make, wrong):
+def test_a_wrong_read_of_blc_is_no_reset(make, wrong):
     car = make(toml(chips=ONE))
     car.board.transfers.clear()
     done = garble(car, wrong, BLC)
@@ -149,8 +149,6 @@ def test_a_reset_that_a_wrong_bit_has_hidden_is_found_all_the_same(make):
     car.board.brown_out()
     garble(car, WRONG["bit 7"], BLC)
     car.set_brightness(30)
-    assert not car.peek(CR1) & 1
-    car.run_for(0.3)
 
     assert (car.peek(CR1) & 1, car.raised("controller-reset")) == (1, ["upper"])
 

@@ -93,8 +93,8 @@ def first_failure():
 
 
 def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
-    guard = "    self._expect(r.BLC)\n    self._expect(r.BLC)  # one wrong bit could fake SEEB\n"
-    mutate(monkeypatch, Ds3881._write_guarded, guard, "")
+    guard = "    self.check()\n    self.check()  # one wrong bit could fake SEEB\n"
+    mutate(monkeypatch, Ds3881._set_shadow, guard, "")
 
     assert "went into the EEPROM" in first_failure()
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from ccfld.chips.registers import EEPROM_WRITE_S
 from ccfld.config.models import Display
-from ccfld.drivers.chip import Adopted, ChipDriver, ResyncError
+from ccfld.drivers.chip import ChipDriver, ResyncError
 from ccfld.drivers.messages import Abilities, Lamp, Orders, Report, Wanted
 from ccfld.drivers.wires import BurstInput, EnableLine, Output, Wire
 from ccfld.faults import Fault
@@ -40,6 +40,8 @@ class Cascade(ABC, Generic[C]):
         self._input: BurstInput | None = None
         self._refresh_input_at = -inf
         self._to_restrike: set[str] = set()
+        self._ended_at = self._clock.now()
+        self._rest_s = 0.0  # between the last pass and this one
         self._outputs: list[Output[Any]] = []
         if ref := config.enable_ref:
             self._enable = EnableLine(f"the enable line {ref}", partial(platform.open_output, ref))
@@ -76,6 +78,7 @@ class Cascade(ABC, Generic[C]):
 
     def sync(self, wanted: Wanted, orders: Orders) -> Report:
         """Make the hardware match `wanted`, writing only what differs."""
+        self._rest_s = self._clock.now() - self._ended_at
         self._begin(orders)
         chips = [chip for chip in self._chips if chip.may_try()]
         failures: dict[ChipDriver, int] = {}
@@ -96,7 +99,8 @@ class Cascade(ABC, Generic[C]):
                 else:
                     self._clock.sleep(_RETRY_WAITS_S[tries - 1])
         for chip in chips:
-            chip.mode = Adopted()
+            chip.end_pass()
+        self._ended_at = self._clock.now()
         return self._report(wanted)
 
     def _begin(self, orders: Orders) -> None:

@@ -1,24 +1,21 @@
-"""One controller on its bus: its transfers, and whether it is adopted, absent or foreign."""
+"""One controller on its bus: its transfers, its probes and the round of its registers."""
 
 from abc import ABC, abstractmethod
-from collections import Counter
-from math import inf
-from typing import NamedTuple
+from itertools import cycle, islice
+from math import ceil
 
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import Settings
 from ccfld.config.models import Display
 from ccfld.config.settings import chip_settings, full_settings
+from ccfld.drivers.adoption import Adoption, News, Standing
 from ccfld.drivers.identity import UnsteadyError, WrongDeviceError, identify, read_confirmed
 from ccfld.drivers.lamp import LampWatch
 from ccfld.drivers.messages import Remembered
 from ccfld.faults import Fault
 from ccfld.hardware.ports import ClaimedError, Device, Platform
 
-_QUIET_S = 0.45  # a chip that is silent for less than this, as when cranking, is not reported
-_FOREIGN_AFTER_PROBES = 3  # a reset or a glitch can make our own chip fail one
-_PROBE_FOREIGN_EVERY_S = 5
-_LONGEST_WAIT_S = 3600
+_ROUND_S = 2.8  # within this time the polls read every setting
 
 
 class ResyncError(OSError):
@@ -29,31 +26,6 @@ class ResyncError(OSError):
         self.chip = chip
 
 
-class WriteTestError(WrongDeviceError):
-    """It reads like our chip, but does not take a write as ours does."""
-
-
-class Adopted(NamedTuple):
-    """It answered as our chip until the end of the last pass."""
-
-
-class Absent(NamedTuple):
-    """It does not answer. Every pass gives it one try."""
-
-    reason: str
-    since: float
-    tried_at: float
-
-
-class Foreign(NamedTuple):
-    """Something else answers at its address."""
-
-    reason: str
-    since: float
-    tried_at: float
-    probe_at: float
-
-
 class ChipDriver(ABC):
     def __init__(self, platform: Platform, display: Display, index: int) -> None:
         self.config = display.controller[index]
@@ -61,8 +33,7 @@ class ChipDriver(ABC):
         self.watch = LampWatch()
         self.found: Settings = full_settings(display, index)  # assumed, until it has been read
         self.unprovisioned_receiver = False
-        self.mode: Adopted | Absent | Foreign | None = None  # None until the first pass ends
-        self.codes: dict[int, int] = {}  # as last read or written; empty when a probe is due
+        self.codes: dict[int, int] = {}  # as last read or written; empty while a probe is due
         self.identified = False  # at any time
         self.receives_psync: bool | None = None  # as last seen
         self.transferred_at = 0.0
@@ -70,12 +41,13 @@ class ChipDriver(ABC):
         self._platform = platform
         self._clock = platform.clock
         self._device: Device | None = None
-        self._failed_probes: Counter[type[WrongDeviceError]] = Counter()
+        self._adoption = Adoption()
+        self._round = cycle(self.config.part.factory)
 
     def recall(self, saved: Remembered) -> None:
         """Take in saved state. A power-up that we have seen since has ended its lock-out."""
         if saved.lock and (saved.this_boot or not self.identified):
-            self.watch.recall(saved.lock)
+            self.watch.recall_lock(saved.lock)
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns the chip. Other failures can wait."""
@@ -139,10 +111,10 @@ class ChipDriver(ABC):
             raise ResyncError(self, str(error)) from None
         except WrongDeviceError as error:
             self.codes = {}
-            self._failed_probes[type(error)] += 1
+            self._adoption.count_failed_probe(error)
             reason = f"this is not a {self.config.chip}: {error}; check the bus and the address"
             raise ResyncError(self, reason) from error
-        self._failed_probes.clear()
+        self._adoption.tell(News.PASSED_PROBE)
         self.watch.missed_some(self._clock.now())
 
     def _identify(self) -> dict[int, int]:
@@ -152,50 +124,56 @@ class ChipDriver(ABC):
     def _adopt(self) -> bool:
         """Act on `codes`, which have just been read. Say whether it has proved to be our chip."""
 
+    def go_round(self, rest_s: float) -> None:
+        """Check the next setting in turn, or more of them if polls `rest_s` apart are too few."""
+        count = len(self.config.part.factory)
+        polls_in_round = int(_ROUND_S / max(rest_s, _ROUND_S / count / 2))
+        for register in islice(self._round, ceil(count / max(1, polls_in_round))):
+            self._expect(register)
+
+    @abstractmethod
+    def _expect(self, register: int) -> None:
+        """Raise `ResyncError` unless the register holds what `codes` says."""
+
+    def _holds(self, register: int, ignored: int = 0) -> bool:
+        """Whether the register reads as we know it. Only a difference needs a second read."""
+        known = self.codes[register]
+        if not (self.read(register) ^ known) & ~ignored:
+            return True
+        return not (self.read_confirmed(register) ^ known) & ~ignored
+
     def forget(self) -> None:
         self.codes = {}
+        self._adoption.tell(News.UPSET)
+
+    @property
+    def needs_probe(self) -> bool:
+        return self._adoption.needs_probe
 
     @property
     def outage(self) -> str | None:
         """Why we cannot drive it."""
-        if isinstance(self.mode, Absent | Foreign):
-            return f"{self.config.address:#x} on {self.config.bus}: {self.mode.reason}"
-        return None
+        reason = self._adoption.outage
+        return reason and f"{self.config.address:#x} on {self.config.bus}: {reason}"
 
     def may_try(self) -> bool:
-        return not isinstance(self.mode, Foreign) or self._clock.now() >= self.mode.probe_at
+        return self._adoption.may_try(self._clock.now())
 
     def try_again_now(self) -> None:
-        if isinstance(self.mode, Foreign):
-            self.mode = self.mode._replace(probe_at=-inf)
+        self._adoption.try_again_now()
+
+    def end_pass(self) -> None:
+        """The chip has answered until the end of this pass."""
+        self._adoption.tell(News.LASTED_THE_PASS)
 
     def give_up(self, error: ResyncError) -> None:
-        """It has used up its tries in this pass."""
-        now = self._clock.now()
-        match self.mode:
-            case None:
-                since = -inf  # a chip that was never there is reported at once
-            case Adopted():
-                since = now
-            case Absent() | Foreign():
-                since = self.mode.since
-        refused = isinstance(error.__cause__, WrongDeviceError)
-        if not refused or self._failed_probes.total() < _FOREIGN_AFTER_PROBES:
-            self.mode = Absent(str(error), since, now)
-        elif self.identified:
-            self.mode = Foreign(str(error), since, now, probe_at=now)
-        else:
+        """The chip has used up its tries in this pass."""
+        self._adoption.give_up(error, self._clock.now(), was_ours=self.identified)
+        if self._adoption.standing is Standing.FOREIGN and not self.identified:
             self.receives_psync = None
-            # What keeps failing the test by writing is written ever more seldom. It may yet be our
-            # chip, held in reset by a low VCC or by a PDN that is not ours.
-            written = self._failed_probes[WriteTestError] - _FOREIGN_AFTER_PROBES
-            wait_s = min(2**written, _LONGEST_WAIT_S) if written >= 0 else _PROBE_FOREIGN_EVERY_S
-            self.mode = Foreign(str(error), since, now, now + wait_s)
 
     def take_faults(self) -> dict[Fault, str]:
-        faults, mode = self.watch.take_faults(), self.mode
-        # Up to its last try, and not until now, since the rest of a pass may take long.
-        if isinstance(mode, Absent | Foreign) and mode.tried_at - mode.since >= _QUIET_S:
-            kind = Fault.WRONG_DEVICE if isinstance(mode, Foreign) else Fault.UNREACHABLE
-            faults[kind] = str(self.outage)
+        faults = self.watch.take_faults()
+        if fault := self._adoption.fault:
+            faults[fault] = str(self.outage)
         return faults

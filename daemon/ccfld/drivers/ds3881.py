@@ -1,30 +1,34 @@
 """One DS3881, driven through its shadow RAM so that its EEPROM is never written.
 
-A reset can strike between any two transfers. It clears SEEB and BPWM, so either register is a
-*witness* to it, until we overwrite that register. Writes are arranged so that one witness stays
-intact.
-
-Any byte can also arrive wrong, and so fake a witness or spoil a write. An *audit* therefore reads
-back what we have written, at the next quiet poll or before a lamp is enabled.
+A reset can strike between any two transfers, and any byte can arrive wrong. So every write is read
+back, and the polls go round the registers. A difference ends in a probe, which adopts the chip
+afresh, and the pass then writes whatever is not as it should be.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from math import inf
 from typing import NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
-from ccfld.chips.encoding import decode, encode
+from ccfld.chips.encoding import decode
 from ccfld.chips.parts import DS3881
 from ccfld.config.models import Display
-from ccfld.drivers.chip import ChipDriver, ResyncError, WriteTestError
+from ccfld.drivers.adoption import Standing, WriteTestError, growing_wait_s
+from ccfld.drivers.chip import ChipDriver, ResyncError
+from ccfld.drivers.ds3881_image import Image
 from ccfld.drivers.ds3881_status import StatusRegister
 from ccfld.drivers.identity import ReservedBitsError, claim_shadow
-from ccfld.drivers.messages import Remembered
+from ccfld.drivers.lamp import Habits
+from ccfld.drivers.messages import ChipMemory, Lamp, Remembered
+from ccfld.drivers.wear import Wear
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 _LONGEST_STRIKE_UNITS = 4  # our guess at the reserved value of LST
+_SURE_RETRIES = 11  # of the chip's 14, which leaves room for a fast clock
+_IDLE_S = 0.005
 _PROMPT_S = 0.015  # an EEPROM write keeps the chip silent for 20 ms
 _REPROVISION = "run `ccflctl provision --write`"
 _STUCK_DOWN = (
@@ -39,7 +43,7 @@ class _Stale(NamedTuple):
     burst: int | None = None  # BPWM as we left it, or None if a reset would be no news
     expected: tuple[tuple[int, int], ...] = ()  # a register that read otherwise, and its code
     powered_down: bool = False  # which may clear SEEB without a reset
-    unconfirmed: int | None = None  # a register whose write may have reached the EEPROM
+    unconfirmed: int | None = None  # the register of a write that may have crossed a reset
     lcoc: int = 0
     overdrive_ends_at: float = -inf
 
@@ -54,13 +58,16 @@ class Ds3881(ChipDriver):
         self.status = StatusRegister(self)
         self.misconfigured = False
         self.pdn_high = None if display.enable_line else False  # None until we drive the line
-        self.checked = False  # for a reset, in this pass
         self.idle_lcoc: int | None = None  # the board's own, to stand outside our overdrive
         self.eeprom_damage: str | None = None
-        self._image: dict[int, int] = {}  # what F0-F6 are to hold, awake and with no frequency step
+        self._image = Image(self._settings, trusted=self.config.trust_identity)
+        self._wear = Wear(ChipMemory())
+        self._memory, self._facts = ChipMemory(), object()
         self._timer = 0  # TO, as our overdrive began
-        self._witnesses: set[int] = set()
-        self._to_audit: set[int] = set()
+        self._timer_may_end_at = -inf
+        self._parked_burst = 0
+        self._failed_claims = 0
+        self._claim_again_at = -inf
         self._stale = _Stale()
         self._powers_up_a_receiver = False
         self._was_reset = False
@@ -89,46 +96,50 @@ class Ds3881(ChipDriver):
         try:
             return super()._identify()
         except ReservedBitsError as error:
-            # In a shadow that we have been writing, one broken register is a write gone astray.
-            codes = error.codes
-            ours = self._image and (codes[r.BLC] & r.SEEB or self._stale.unconfirmed)
-            if not ours or sum(DS3881.breaks_reserved_bits(n, codes[n]) for n in self._image) != 1:
+            if not self._image.explains(error.codes, seen_before=self.idle_lcoc is not None):
                 raise
-            return codes
+            return error.codes
 
     def _adopt(self) -> bool:
         codes, stale = self.codes, self._stale
         for register, mask in self._reserved.items():
             codes[register] &= ~mask
-        powered_up = not codes[r.BLC] & r.SEEB
+        unclaimed, reset = not codes[r.BLC] & r.SEEB, self._has_reset()
         # Failing VCC may spoil several reads and still recover, so the change must be there now.
         changed = any(codes[register] != code for register, code in stale.expected)
-        reset = powered_up or changed or bool(stale.burst and not codes[r.BPWM])
-        self._was_reset |= reset and stale.burst is not None
+        self._was_reset |= (unclaimed or reset or changed) and stale.burst is not None
         self._stale = stale._replace(burst=None, expected=(), lcoc=0)
         # If it was stopped when we disabled it, the fault may have come after the reset.
         if reset and self.watch.lock and (self.enabled or not self.status.in_fault):
             self.watch.clear()
-        if powered_up and not self._claim_shadow():
+        self._image.note(codes)
+        if unclaimed and not self._claim_shadow():
+            self._claim_again_at = self._clock.now() + growing_wait_s(self._failed_claims)
+            self._failed_claims += 1
             return False
-        self._stale = _Stale()
-        # The registers were read one by one, perhaps across a reset, so no witness vouches yet.
-        self._witnesses = set()
+        self._stale, self._failed_claims = _Stale(), 0
         self._learn_lcoc()
-        self.check(thorough=True)
+        self.check_all()  # the registers were read one by one, perhaps across a reset
         # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
-        if not self._image or (powered_up and not stale.unconfirmed):
-            self._learn_image()
+        if not self._image.codes or (unclaimed and reset and not stale.unconfirmed):
+            self._image.learn(codes)
         self._compare_settings()
         if self.watch.lock and self._rebooted and not self.identified:
             self._check_saved_lock()
         return True
 
+    def _has_reset(self) -> bool:
+        """A reset clears both SEEB and BPWM, though our last write may have set one again."""
+        seeb, burst, stale = self.codes[r.BLC] & r.SEEB, self.codes[r.BPWM], self._stale
+        if seeb:
+            return stale.unconfirmed == r.BLC and bool(stale.burst) and not burst
+        return stale.unconfirmed == r.BPWM or not burst
+
     def _claim_shadow(self) -> bool:
         """Set SEEB. It is false if power-down holds the chip in reset, so that it cannot be set."""
-        blc, self._witnesses = self.codes[r.BLC], set()
+        blc = self.codes[r.BLC]
         self._inspect_eeprom()
-        wanted = blc & ~r.LC if self.codes[r.LCOC] & r.LCOE else blc
+        wanted = blc & (r.CH1D if self.codes[r.LCOC] & r.LCOE else r.CH1D | r.LC)
         if claim_shadow(self, wanted):
             return True
         if self.pdn_high is False and not self.powered_down:
@@ -144,13 +155,22 @@ class Ds3881(ChipDriver):
     def held_in_reset(self) -> bool:
         return bool(self.codes) and not self.codes[r.BLC] & r.SEEB
 
+    @property
+    def may_have_come_free(self) -> bool:
+        """Only a probe can show it. Under PDN too, since wrong writes look just like a hold."""
+        due = not self.pdn_high or self._clock.now() >= self._claim_again_at
+        return self.held_in_reset and due
+
     def _inspect_eeprom(self) -> None:
         """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
-        if register := self._stale.unconfirmed:
+        register = self._stale.unconfirmed
+        if register is not None and register in r.EEPROM:
             self.eeprom_damage = (
                 f"the chip reset just as {register:02X}h was written, so the write may "
                 f"have gone into its EEPROM; {_REPROVISION}"
             )
+        elif self._image.spoilt(self.codes):
+            self.eeprom_damage = f"a write has gone astray into its EEPROM; {_REPROVISION}"
         elif not self._stale.powered_down:  # which can leave the shadow as it was
             cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
             # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
@@ -170,37 +190,34 @@ class Ds3881(ChipDriver):
 
     # Settings
 
-    def _learn_image(self) -> None:
-        """What the configuration does not state stays as it is found."""
-        image = encode(DS3881, self._settings, self.codes)
-        if self._image and image[r.EMIC] & r.STEPE:  # power-down can leave our step in the shadow
-            image[r.EMIC] = self._image[r.EMIC]
-        image[r.EMIC] &= ~r.STEPE
-        del image[r.LCOC]
-        self._image = image
-
     def _learn_lcoc(self) -> None:
         lcoc = self.codes[r.LCOC]
         if self.idle_lcoc is None or not (self.identified or self.is_our_overdrive(lcoc)):
             self.idle_lcoc = lcoc & ~r.LCOE
 
     def _compare_settings(self) -> None:
-        # These bits follow the wanted state, and may change under a lit lamp. Others need it dark.
-        live = {r.CR2: r.PDNE, r.EMIC: r.STEPE if self._image[r.EMIC] & r.SS else r.STEPE | r.FS}
-        self.misconfigured = any(
-            (self.codes[register] ^ code) & ~live.get(register, 0)
-            for register, code in self._image.items()
-        )
+        self.misconfigured = self._image.differs_from(self.codes)
         self.found = decode(DS3881, self.codes)
         units, hz = self.found["strike_timeout_units"], self._display.lamp_frequency_hz
         strike_s = formulas.strike_timeout_s(
             units if isinstance(units, int) else _LONGEST_STRIKE_UNITS, hz
         )
-        self.watch.silence_s = (strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15
-        self.watch.detects_overcurrent = bool(self.found["overcurrent_detection"])
+        self.watch.habits = Habits(
+            silence_s=(strike_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.15,
+            retries_s=strike_s * _SURE_RETRIES * bool(self.found["auto_retry"]),
+            detects_overcurrent=bool(self.found["overcurrent_detection"]),
+            names_causes=True,
+        )
 
     def recall(self, saved: Remembered) -> None:
-        super().recall(saved)
+        memory = saved.memory
+        if self._adoption.standing is Standing.UNTRIED:  # later, we know better ourselves
+            self._image.recall(memory.settings)
+            self._wear = Wear(memory)
+            self.watch.resume_from(memory)
+        # A lock-out for an unknown cause stands only once its trial strike has failed.
+        if saved.lock is not Fault.LAMP_FAULT or memory.on_trial:
+            super().recall(saved)
         self._rebooted = not saved.this_boot
         found = self.idle_lcoc
         if found is None or 0 < found & r.TO < (saved.lcoc or 0) & r.TO:
@@ -212,77 +229,63 @@ class Ds3881(ChipDriver):
 
     def configure(self) -> None:
         """Only with the lamp disabled."""
-        for register, code in self._image.items():
+        for register, code in self._image.codes.items():
             self._set_shadow(register, code)
         self._compare_settings()
 
     # Resets and writes
 
-    def check(self, *, thorough: bool = False) -> None:
-        """Raise `ResyncError` if the chip has reset. With a witness it takes one read."""
-        if thorough and not self._witnesses:
-            for register in (*DS3881.factory, r.BPWM, r.BLC):
-                self._expect(register)
-            self._to_audit.clear()
-        else:
-            self._expect(max(self._witnesses, default=r.BLC))
-        if self._witnesses or thorough:
-            self._witnesses = {r.BLC, r.BPWM} if self.codes[r.BPWM] else {r.BLC}
-        self.checked = True
+    def check(self) -> None:
+        """Raise `ResyncError` if the chip has reset."""
+        self._expect(r.BLC)
 
-    def audit(self) -> None:
-        """Check it, and read back what has been written since the last audit."""
-        if r.BLC in self._to_audit:  # which may have hidden a reset
-            self._witnesses = set()
-        self.check(thorough=True)
-        for register in self._to_audit:
+    def check_all(self) -> None:
+        for register in (*DS3881.factory, r.BPWM, r.BLC):
             self._expect(register)
-        self._to_audit.clear()
 
-    def _holds(self, register: int) -> bool:
-        """Whether it reads as we know it. Only a difference needs a second read."""
-        known = self.codes[register]
-        # The chip's timer may clear LCOE.
-        ignored = known & r.LCOE if register == r.LCOC else self._reserved.get(register, 0)
-        if not (self.read(register) ^ known) & ~ignored:
-            return True
-        return not (self.read_confirmed(register) ^ known) & ~ignored
+    def poll(self, rest_s: float) -> None:
+        """`rest_s` is the time since the last pass. With none, the round would hold up a fade."""
+        if rest_s > _IDLE_S:
+            self._expect(r.BPWM)  # which can dazzle, so it does not wait for its turn
+            self.go_round(rest_s)
+        self.read_status()
 
     def _expect(self, register: int) -> None:
-        if not self._holds(register):
-            self._stale = self._stale._replace(expected=((register, self.codes[register]),))
-            raise ResyncError(self, "it keeps resetting")
+        known, ignored = self.codes[register], self._reserved.get(register, 0)
+        if register == r.LCOC and self._clock.now() >= self._timer_may_end_at:
+            ignored = known & r.LCOE  # which the chip's timer may clear
+        if not self._holds(register, ignored):
+            self._stale = self._stale._replace(expected=((register, known),))
+            raise ResyncError(self, f"it keeps resetting, or {register:02X}h does not hold")
 
     def _set(self, register: int, code: int) -> None:
-        """Write BLC or BPWM."""
+        """Write BLC or BPWM. Writing one hides a reset in that one, so both are read back."""
         code &= ~DS3881.reserved_bits[register][0]
-        if self.codes[register] == code:
-            return
-        if not self.checked and self._witnesses <= {register}:
-            self.check()
-        self._witnesses.discard(register)
-        self._to_audit.add(register)
-        self.write(register, code)
+        if self.codes[register] != code:
+            with self._unconfirmed(register):
+                self.write(register, code)
+                self._expect(r.BPWM)
+                self._expect(r.BLC)
 
     def _set_shadow(self, register: int, code: int) -> None:
         """Write one of F0-F7, which after an unnoticed reset would be the EEPROM."""
         if self.codes[register] == code:
             return
-        self._write_guarded(register, code)
-        if register == r.LCOC and code & r.LCOE:  # on a slow bus each step down must be quick
-            self._to_audit.add(register)
-        elif self.codes and not self._holds(register):  # it may have landed in any other
-            raise ResyncError(self, f"{register:02X}h does not keep what is written")
-
-    def _write_guarded(self, register: int, code: int) -> None:
-        self._expect(r.BLC)
-        self._expect(r.BLC)  # one wrong bit could fake SEEB
-        try:
+        self.check()
+        self.check()  # one wrong bit could fake SEEB
+        with self._unconfirmed(register):
             if register == r.CR2 and code & r.PDNE:
                 self._write_pdne(code)
-            else:
-                self.write(register, code)
-                self._expect(r.BLC)
+                return
+            self.write(register, code)
+            self.check()
+        self._expect(register)
+
+    @contextmanager
+    def _unconfirmed(self, register: int) -> Iterator[None]:
+        """If the chip is lost in here, its adoption must know which write was under way."""
+        try:
+            yield
         except ResyncError:
             self._stale = self._stale._replace(unconfirmed=register)
             raise
@@ -300,7 +303,10 @@ class Ds3881(ChipDriver):
 
     def read_status(self) -> None:
         down = bool(self.pdn_high) or self.powered_down or self.held_in_reset
-        self.status.read(self._clock.now(), powered_down=down, enabled=self.enabled)
+        now, watch = self._clock.now(), self.watch
+        self.status.read(now, powered_down=down, enabled=self.enabled)
+        lc, lit = self.codes[r.BLC] & r.LC, watch.state is Lamp.LIT
+        self._wear.observe(self.status.code, lc, watch.habits.silence_s, now, lit=lit)
 
     @property
     def enabled(self) -> bool:
@@ -314,26 +320,46 @@ class Ds3881(ChipDriver):
         """CH1D darkens this lamp alone, and clears its fault."""
         if self.enabled:
             self.read_status()
-            self.watch.switch_off()
             self._set(r.BLC, self.codes[r.BLC] | r.CH1D)
+            self.watch.switched_off()
 
     def enable(self) -> None:
         if not self.enabled:
-            self.audit()  # a reset may have taken its overcurrent detection
+            self.check_all()  # a reset may have taken its overcurrent detection
             self._set(r.BLC, self.codes[r.BLC] & ~r.CH1D)
             self.read_status()
+
+    def clear_faults(self) -> None:
+        self.read_status()
+        if self.watch.failing:
+            self.disable()
+        self.watch.clear()
+        self._wear = Wear(ChipMemory())
 
     def set_powered_down(self, down: bool) -> None:
         self._set_shadow(r.CR2, self.codes[r.CR2] & ~r.PDNE | (r.PDNE if down else 0))
 
     def set_frequency_step(self, percent: int) -> None:
-        emic = self._image[r.EMIC]
+        emic = self._image.codes[r.EMIC]
         if percent and not emic & r.SS:
             emic = emic & ~r.FS | r.step_bits(percent)
         self._set_shadow(r.EMIC, emic)
 
     def set_burst(self, code: int) -> None:
         self._set(r.BPWM, code)
+
+    def park_burst(self, code: int) -> None:
+        """A receiver ignores BPWM, so it keeps its first code. Any but 0 helps to show a reset."""
+        self._parked_burst = self._parked_burst or self.codes[r.BPWM] & r.BURST_CODES or code
+        self.set_burst(self._parked_burst)
+
+    @property
+    def is_worn(self) -> bool:
+        return self._wear.limit_percent is not None
+
+    def current_code(self, untrimmed: int) -> int:
+        """This chip's LC, when the display's is `untrimmed`."""
+        return max(self.config.current_code(untrimmed), self._wear.least_lc)
 
     @property
     def overdrive_steps(self) -> int:
@@ -361,6 +387,8 @@ class Ds3881(ChipDriver):
             if not (self.overdrive_steps and self._timer):
                 hz = self._display.fastest_lamp_hz
                 self._timer = formulas.overdrive_timer_units(overdrive_s, hz)
+                timer_s = formulas.overdrive_timer_s(self._timer, hz)
+                self._timer_may_end_at = self._clock.now() + timer_s
             self._set_shadow(r.LCOC, r.overdrive_code(overdrive_steps, self._timer))
 
     # What is reported
@@ -368,8 +396,10 @@ class Ds3881(ChipDriver):
     def take_faults(self) -> dict[Fault, str]:
         faults = super().take_faults() | self.status.take_faults()
         if self._was_reset:
-            faults[Fault.CONTROLLER_RESET] = "the chip lost its registers, as it does if VCC dips"
+            faults[Fault.CONTROLLER_RESET] = "the chip lost a setting, through a VCC dip or noise"
             self._was_reset = self.outage is not None
+        if limit := self._wear.limit_percent:
+            faults[Fault.LAMP_OUT] = f"the lamp is worn and limited to {limit}% current; replace it"
         if damage := self.obstacle or self.eeprom_damage:
             faults[Fault.NEEDS_PROVISIONING] = damage
         return faults
@@ -378,6 +408,21 @@ class Ds3881(ChipDriver):
     def obstacle(self) -> str | None:
         """Why it cannot be lit, though it answers."""
         return _STUCK_DOWN if self.held_in_reset and self.powered_down else None
+
+    def memory(self) -> ChipMemory:
+        wear, settings = self._wear, self._image.facts
+        facts = settings, self.watch.facts(), wear.limit_percent, wear.evidence
+        if facts != self._facts:  # every pass asks, and a record is slow to make
+            self._facts, (causes, stuck_fault_bit, on_trial) = facts, facts[1]
+            self._memory = ChipMemory(
+                settings=settings,
+                causes=causes,
+                stuck_fault_bit=stuck_fault_bit,
+                on_trial=on_trial,
+                current_limit_percent=wear.limit_percent,
+                wear_evidence=wear.evidence,
+            )
+        return self._memory
 
     def registers(self) -> dict[int, int]:
         return {r.SR1: self.status.code, **self.codes} if self.codes else {}

@@ -1,6 +1,7 @@
 """Drive a cascade of DS3881s."""
 
 from collections.abc import Callable
+from functools import partial
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
@@ -25,7 +26,15 @@ class Ds3881Cascade(Cascade[Ds3881]):
         self._source = self._chips[0]
         # By name. An order stands until it is carried out, even if the chip is away meanwhile.
         self._to_clear: set[str] = set()
-        self._last_wanted: Wanted | None = None
+        for chip in self._chips:
+            chip.watch.read_fault_pin = partial(self._read_fault_pin, chip)
+
+    def _read_fault_pin(self, chip: Ds3881) -> bool | None:
+        """Whether this chip pulls FAULT low. On a shared line, only a high level tells."""
+        ref = chip.config.fault_ref
+        low = self._fault_lines[ref].use(lambda port: port.is_active()) if ref else None
+        shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
+        return None if low and shared else low
 
     @property
     def abilities(self) -> Abilities:
@@ -49,7 +58,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
         super()._begin(orders)
         clocks_in_doubt = self._source.outage or self._psync_blocker()
         for chip in self._chips:
-            chip.checked = False
             if clocks_in_doubt:  # a chip without clocks shows no fault, however bad its lamp
                 chip.watch.missed_some(self._clock.now())
             if orders.resumed:
@@ -59,13 +67,17 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 chip.eeprom_damage = None
         if orders.poll:
             for line in self._fault_lines.values():
-                line.use(lambda _: None)  # SR1 says more, so the line is open for its edges alone
+                line.use(lambda _: None)  # SR1 says more, so the line is open mainly for its edges
 
     def _converge(self, chips: list[Ds3881], wanted: Wanted, orders: Orders) -> None:
         lit = wanted.power is Power.LIT
-        if orders.poll:
-            self._poll(chips, steady=wanted == self._last_wanted)
-        self._last_wanted = wanted
+        for chip in chips:
+            if orders.poll and chip.may_have_come_free:
+                chip.forget()
+            if not chip.needs_probe:
+                chip.check()
+                if orders.poll:
+                    chip.poll(self._rest_s)
         _probe(chips)
         if lit and any(chip.held_in_reset for chip in chips) and self._set_pdn(high=False):
             _probe(chips)
@@ -83,18 +95,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
             self._light_up(chips, wanted)
         else:
             self._power_down(chips, wanted)
-        _check(chips)
-
-    def _poll(self, chips: list[Ds3881], *, steady: bool) -> None:
-        for chip in chips:
-            if chip.held_in_reset and not chip.pdn_high:
-                chip.forget()  # only a probe shows whether it has come free
-            if chip.codes and not chip.checked:
-                if steady:  # on a slow bus an audit would hold up a fade
-                    chip.audit()
-                else:
-                    chip.check()
-                chip.read_status()
 
     def _set_pdn(self, *, high: bool) -> bool:
         """Say whether the line was set just now."""
@@ -113,53 +113,48 @@ class Ds3881Cascade(Cascade[Ds3881]):
             if all_dark or chip.misconfigured or chip.powered_down:
                 chip.disable()
             if chip.name in self._to_clear:
-                chip.read_status()
-                if chip.watch.failing:
-                    chip.disable()
-                chip.watch.clear()
+                chip.clear_faults()
                 self._to_clear.remove(chip.name)
             if self._owes_strike(chip):
                 chip.disable()
-                self._to_restrike.remove(chip.name)
+            if not chip.enabled:  # the next strike is the one that was owed
+                self._to_restrike.discard(chip.name)
 
     def _set_light(self, chips: list[Ds3881], wanted: Wanted, overdrive_s: float) -> None:
         """Whatever falls is written before whatever rises, so that the light never overshoots."""
         steps = min(wanted.overdrive_steps, self._overdrive_limit())
-        lc = {chip: 0 if steps else chip.config.current_code(wanted.current) for chip in chips}
+        lc = {chip: 0 if steps else chip.current_code(wanted.current) for chip in chips}
         for chip in chips:
             if chip.current_would_fall(lc[chip], steps):
                 chip.set_current(lc[chip], steps, overdrive_s)
         for chip in chips:
             if chip is not self._source or (self._input and self._input.on_psync):
-                # A receiver ignores BPWM, but any code other than 0 lets it witness a reset.
-                chip.set_burst(chip.codes[r.BPWM] or min(wanted.burst, r.BURST_CODES))
+                chip.park_burst(min(wanted.burst, r.BURST_CODES))
             else:
                 chip.set_burst(0 if self._input else wanted.burst)  # 0 hands over to BRIGHT
         if wanted.power is Power.LIT:
-            self._drive_input(chips, wanted)
+            self._drive_input(wanted)
         for chip in chips:
             chip.set_current(lc[chip], steps, overdrive_s)
 
     def _overdrive_limit(self) -> int:
         limit = formulas.OVERDRIVE_STEPS
         for chip in self._chips:
-            if chip.watch.in_doubt:
+            if chip.watch.in_doubt or chip.is_worn:
                 return 0
-            if chip.watch.detects_overcurrent or chip.config.overcurrent_detection:
+            if chip.watch.habits.detects_overcurrent or chip.config.overcurrent_detection:
                 limit = formulas.OVERDRIVE_STEPS_BELOW_TRIP
         return limit
 
-    def _drive_input(self, chips: list[Ds3881], wanted: Wanted) -> None:
+    def _drive_input(self, wanted: Wanted) -> None:
         if self._input and not self._psync_blocker():
-            if self._input.on_psync:
-                _check(chips, thorough=True)  # a reset can turn a receiver into a source
             self._input.drive(wanted.burst)
 
     def _light_up(self, chips: list[Ds3881], wanted: Wanted) -> None:
-        self._drive_input(chips, wanted)  # which may have had to wait for the configuration
+        self._drive_input(wanted)  # which may have had to wait for the configuration
         for chip in chips:
             if chip.pdn_high:
-                chip.audit()  # after a reset, the line alone would light it without its settings
+                chip.check_all()  # after a reset, the line alone would light it unconfigured
         self._set_pdn(high=False)
         for chip in chips:
             if not chip.watch.lock:
@@ -168,9 +163,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
     def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
         # A chip that resets in sleep lights its lamp with nobody there, unless PDN holds it.
         if wanted.power is Power.ASLEEP and not any(chip.held_in_reset for chip in self._chips):
-            self._drive_input(chips, wanted._replace(burst=1))
+            self._drive_input(wanted._replace(burst=1))
         if wanted.power is Power.ASLEEP and self._config.power_down_in_sleep:
-            _check(chips, thorough=True)
             for chip in reversed(chips):
                 # A receiver that we cannot reach may be burning, on the source's clocks.
                 needed = chip is self._source and len(chips) < len(self._chips)
@@ -182,6 +176,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
         # Powering down may have cleared SEEB and CH1D.
         _probe(chips)
         self._darken([chip for chip in chips if not chip.held_in_reset], lit=False)
+        for chip in chips if wanted.power is Power.ASLEEP else ():
+            chip.check()  # no poll follows that would find a reset
 
     def _report(self, wanted: Wanted) -> Report:
         readings, steps, warning = [], 0, None
@@ -189,7 +185,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
             lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
-            readings.append(ChipReport(lamp, faults, chip.dark, *lasting))
+            readings.append(ChipReport(lamp, faults, chip.dark, *lasting, chip.memory()))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:
@@ -213,13 +209,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
 def _probe(chips: list[Ds3881]) -> None:
     """Read afresh each that we have lost track of."""
     for chip in chips:
-        if not chip.codes:
+        if chip.needs_probe:
             chip.probe()
             chip.read_status()
-
-
-def _check(chips: list[Ds3881], *, thorough: bool = False) -> None:
-    """Make sure that each has been checked for a reset in this pass."""
-    for chip in chips:
-        if not chip.checked:
-            chip.check(thorough=thorough)

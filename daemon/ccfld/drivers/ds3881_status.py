@@ -36,6 +36,7 @@ class StatusRegister:
                 latches |= code
                 if not (code ^ previous) & _REAL_TIME:
                     break
+                self._chip.watch.missed_some(now)  # a wrong byte may have hidden a latch
             else:
                 raise ResyncError(self._chip, "SR1 reads differently every time")
         self.code = code & _REAL_TIME | latches & ~_REAL_TIME

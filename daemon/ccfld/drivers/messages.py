@@ -2,10 +2,16 @@
 
 from collections.abc import Mapping
 from enum import Enum, StrEnum, auto
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from ccfld.faults import Fault
-from ccfld.record import Record
+from ccfld.faults import LAMP_FAULTS, Fault
+from ccfld.record import Record, Where
+
+CURRENT_LIMITS_PERCENT = 70, 50  # for a worn lamp, in the order in which they are tried
+HEALTHY_S = 60  # a lamp that has burnt for this long has put its failures behind it
+
+_Byte = Annotated[int, Where(lambda code: 0 <= code <= 0xFF)]
+_Cause = Annotated[Fault, Where(LAMP_FAULTS.__contains__)]
 
 
 class Power(Enum):
@@ -24,6 +30,14 @@ class Wanted(NamedTuple):
 
 class ChipMemory(Record):
     """What the driver knows of a chip and cannot read back, kept for the rest of this boot."""
+
+    # F0h to F6h as they should be. Only a chip that has been identified has them.
+    settings: Annotated[tuple[_Byte, ...], Where(lambda codes: len(codes) in (0, 7))] = ()
+    causes: tuple[_Cause, ...] = ()  # of its lamp's present failure, which SR1 shows only once
+    stuck_fault_bit: bool = False  # with `causes` the chip has given up, and without it burns
+    on_trial: bool = False  # it has given up once for an unknown cause
+    current_limit_percent: Annotated[int, Where(CURRENT_LIMITS_PERCENT.__contains__)] | None = None
+    wear_evidence: _Byte = 0  # towards the next limit
 
 
 class Remembered(NamedTuple):

@@ -1,7 +1,5 @@
 """Drive a cascade of DS3988s and DS3994s. They are only read: the wires do all the work."""
 
-from itertools import cycle
-
 from ccfld.chips import formulas
 from ccfld.chips.encoding import decode, differences
 from ccfld.chips.registers import Status
@@ -21,14 +19,13 @@ class TvChip(ChipDriver):
         super().__init__(platform, display, index)
         self.lock_has_lapsed = False
         self.mismatch: str | None = None
-        self._to_check = cycle(self.config.part.factory)
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
 
     def recall(self, saved: Remembered) -> None:
         """A TV chip gives no sign of a power-up, so its lock-out ends with the host's boot."""
         if saved.lock and saved.this_boot:
-            self.watch.recall(saved.lock)
+            self.watch.recall_lock(saved.lock)
         elif saved.lock and self.watch.untried:
             self.lock_has_lapsed = True
 
@@ -47,13 +44,11 @@ class TvChip(ChipDriver):
             units, low = found["strike_timeout_units"], found["low_frequency_range"]
             attempt_s = formulas.strike_timeout_s(int(units), hz, bool(low))
         attempts = _MOST_ATTEMPTS if found["auto_retry"] else 1
-        self.watch.silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
+        silence_s = attempts * (attempt_s + formulas.RETRY_WAIT_CYCLES / hz) * 1.1
+        self.watch.habits = self.watch.habits._replace(silence_s=silence_s)
 
-    def check(self) -> None:
-        """Read one of its settings, each in turn, so that no misreading lasts."""
-        register = next(self._to_check)
-        known = self.codes[register]
-        if self.read(register) != known and self.read_confirmed(register) != known:
+    def _expect(self, register: int) -> None:
+        if not self._holds(register):
             raise ResyncError(self, "its configuration keeps changing")
 
     @property
@@ -87,10 +82,10 @@ class TvCascade(Cascade[TvChip]):
 
     def _converge(self, chips: list[TvChip], wanted: Wanted, orders: Orders) -> None:
         for chip in chips:
-            if not chip.codes:
+            if chip.needs_probe:
                 chip.probe()
             elif orders.poll:
-                chip.check()
+                chip.go_round(self._rest_s)
         self._yield_psync()
         lit = wanted.power is Power.LIT and not self._gate_hazard()
         if orders.poll or not lit:
@@ -144,7 +139,7 @@ class TvCascade(Cascade[TvChip]):
                 continue
             for chip in self._chips:
                 if chip.config.fault_ref == ref:
-                    chip.watch.detects_overcurrent = detects
+                    chip.watch.habits = chip.watch.habits._replace(detects_overcurrent=detects)
                     chip.watch.latch(Status.FAULT_L if active else 0)  # it has given up
                     chip.watch.observe(active, self._clock.now(), driven=driven)
 

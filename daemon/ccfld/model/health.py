@@ -29,7 +29,7 @@ class Health:
         self._overdriven = False
         self._was_dark = True
         self._struck_at = -inf  # a strike waits for a temperature to say whether it was cold
-        self._restored_lock: Fault | None = None
+        self._restored: set[Fault | None] = set()
         self._restrikes = Restrikes()
         self._spent_tries = 0
 
@@ -38,7 +38,8 @@ class Health:
     def load(self, saved: SavedController, now: float, *, this_boot: bool) -> None:
         if _for_driver(saved) != _for_driver(self._saved):
             self.untold = Remembered(saved.lock, this_boot, saved.lcoc, saved.memory)
-            self._restored_lock = saved.lock
+            worn = Fault.LAMP_OUT if saved.memory.current_limit_percent else None
+            self._restored = {saved.lock, worn, *saved.memory.causes}
         self._saved, self._counted_at = saved, now
 
     def assume_burning(self) -> None:
@@ -114,8 +115,8 @@ class Health:
 
     def _record(self, fault: Fault, wall_s: float) -> None:
         history, seen = self._saved.history, self._saved.kinds_seen
-        # A lock-out that was restored is in the history already.
-        if fault is not self._restored_lock or fault in seen:
+        # A fault that was restored is in the history already.
+        if fault not in self._restored or fault in seen:
             history = (*history, (max(0, int(wall_s)), fault))[-HISTORY_LENGTH:]
         self._saved = self._saved._replace(history=history, kinds_seen=seen | {fault})
         self._was_dark |= fault is Fault.CONTROLLER_RESET

@@ -88,7 +88,10 @@ class Lamps:
         """Every lamp burns at a drive whose light is known, so a sensor's reading can be judged."""
         if self.report.failure or self.outcome.cause is Cause.CALIBRATION:
             return False
-        return all(chip.lamp is Lamp.LIT for chip in self.report.chips)
+        return all(
+            chip.lamp is Lamp.LIT and not chip.memory.current_limit_percent
+            for chip in self.report.chips
+        )
 
     @property
     def actual_level(self) -> int:

@@ -64,7 +64,7 @@ def _end(chip: Ds3881, platform: Platform) -> str | None:
             chip.probe()
             if chip.held_in_reset:
                 return "cannot end overdrive while power-down holds the chip in reset"
-            chip.set_current(chip.config.current_code(0), 0, 0)
+            chip.set_current(chip.current_code(0), 0, 0)
         except ResyncError as error:
             failure = str(error)
             platform.clock.sleep(EEPROM_WRITE_S)

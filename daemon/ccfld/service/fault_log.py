@@ -28,6 +28,7 @@ RAISED_IDS = {
 CLEARED_ID = "e9b2310acd2b4086bb9d748d9c8c2dc8"
 GIVEN_UP_ID = "cbeb3313f6fe47fdbee67f460a007d2b"
 WORN_ID = "1a1909d7f5e44c26896d12715d557d96"
+CURRENT_LIMIT_ID = "6f0c5b1e83a94d27b4d1c7e29a35f860"
 FLAPPING_ID = "1444b22dc8e9450e9de3a519fcac36bb"
 UNPROVISIONED_RECEIVER_ID = "a551af4da96b444983e7c87926b27933"
 
@@ -60,6 +61,10 @@ class FaultLog:
     def follow(self, old: ControllerView, new: ControllerView) -> None:
         if new.chip.unprovisioned_receiver and not old.chip.unprovisioned_receiver:
             self._unprovisioned_receiver()
+        limit = new.chip.memory.current_limit_percent
+        if limit and limit != old.chip.memory.current_limit_percent:
+            words = f"the lamp keeps going out, so it gets {limit}% current; replace the lamp"
+            self._log(logging.WARNING, CURRENT_LIMIT_ID, words, None, None)
         if not (old.faults or new.faults):
             return
         sr1, news = new.registers.get(SR1), _LAMP_WORDS.get(new.chip.lamp)

@@ -9,7 +9,7 @@ from typing import Literal, TypeVar, get_args
 
 from ccfld.hardware.ports import BusRef, Clock, SensorRef
 from ccfld.simulator.backlight import Backlights
-from ccfld.simulator.channel import Channel, Defect
+from ccfld.simulator.channel import Channel, Defect, Wear
 from ccfld.simulator.circuit import Circuit
 from ccfld.simulator.i2c import Buses, Failures, Kind, Route, Transfer
 from ccfld.simulator.panel import Panel
@@ -114,12 +114,23 @@ class Board:
         with self._injecting() as time_s:
             broken.set_defect(time_s, defect, self._route(chip).chip.rules)
 
+    def wear_lamp(self, chip: str, most_current: float, burns_s: float = 0.0) -> None:
+        """Make a DS3881's lamp go out after `burns_s` at more than this share of its current."""
+        _check("the current that a worn lamp bears", most_current, minimum=0)
+        _check("the time for which a worn lamp burns", burns_s, minimum=0)
+        worn = self._route(chip).chip
+        if worn.spec.part != "DS3881":
+            raise ValueError(f"{chip} is a {worn.spec.part}, whose lamp current is fixed")
+        with self._injecting():
+            worn.channels[0].wear = Wear(most_current, burns_s * worn.panel.lamp_hz)
+
     def repair(self, chip: str | None = None) -> None:
         """Mend lamps. A chip that has given up stays so until its fault is cleared."""
         with self._injecting() as time_s:
             for route in self._some_routes(chip):
                 for channel in route.chip.channels:
                     if channel.fitted:
+                        channel.wear = None
                         channel.set_defect(time_s, None, route.chip.rules)
 
     def brown_out(
@@ -130,6 +141,14 @@ class Board:
         with self._injecting() as time_s:
             for route in self._some_routes(chip):
                 route.chip.lose_power(time_s, seconds, garbage)
+
+    def upset(self, chip: str, register: int, code: int) -> None:
+        """Change a register as interference might, with no transfer. The EEPROM keeps its byte."""
+        target = self._route(chip).chip
+        if register not in target.registers or not 0 <= code <= 0xFF:
+            raise ValueError(f"{chip} cannot hold {code:02X}h at {register:02X}h")
+        with self._injecting() as time_s:
+            target.upset(time_s, register, code)
 
     def set_supply(self, volts: float) -> None:
         """The inverters' supply: 12 V at first, too low under 8 V and too high over 16 V."""

@@ -51,6 +51,13 @@ class Rules(NamedTuple):
     detects_overcurrent: bool
 
 
+class Wear(NamedTuple):
+    """A worn lamp strikes well, and goes out if it is given too much."""
+
+    most_current: float  # where 1 is nominal
+    burn_cycles: float  # for which it bears more than that
+
+
 class Phase(Enum):
     IDLE = auto()
     STRIKING = auto()
@@ -70,6 +77,8 @@ class Channel:
         self.failures = 0
         self.strikes = 0
         self.delay_s = 0.0
+        self.wear: Wear | None = None
+        self._overloaded = False
         self._defect: Defect | None = None if fitted else "open"
         self._coming: Cause | None = None  # what the timer's end means, if it is a failure
 
@@ -101,6 +110,14 @@ class Channel:
         elif self.phase in (Phase.STRIKING, Phase.OUT):
             self._strike(time_s, rules)
 
+    def carry(self, time_s: float, current: float, rules: Rules) -> None:
+        """Follow the current that the chip regulates to."""
+        overloaded = self.wear is not None and current > self.wear.most_current
+        if overloaded != self._overloaded:
+            self._overloaded = overloaded
+            if self.phase is Phase.BURNING:
+                self.burn(time_s, rules)
+
     def expire(self, time_s: float, rules: Rules) -> Cause | None:
         """Take the step that the timer was counting to. Returns the failure, if it is one."""
         cause = self._coming
@@ -112,21 +129,27 @@ class Channel:
                 self._wait(time_s, Phase.WAITING, RETRY_WAIT_CYCLES)
         elif self.phase is Phase.WAITING:
             self._strike(time_s, rules)
+        elif self.phase is Phase.BURNING:
+            self._go_out(time_s, rules)
         else:
-            self.failures = 0
             self.strikes += 1
             self.burn(time_s, rules)
         return cause
 
     def burn(self, time_s: float, rules: Rules) -> None:
         if self._defect == "open":
-            self._wait(time_s, Phase.OUT, rules.lamp_out_cycles, "lamp-out")
+            self._go_out(time_s, rules)
         elif self._defect == "overvoltage":
             self._wait(time_s, Phase.BURNING, rules.overvoltage_cycles, "overvoltage")
         elif self._defect == "overcurrent" and rules.detects_overcurrent:
             self.trip(time_s)
+        elif cycles := self.wear.burn_cycles if self.wear and self._overloaded else inf:
+            self._wait(time_s, Phase.BURNING, cycles)
         else:
-            self._wait(time_s, Phase.BURNING, inf)
+            self._go_out(time_s, rules)
+
+    def _go_out(self, time_s: float, rules: Rules) -> None:
+        self._wait(time_s, Phase.OUT, rules.lamp_out_cycles, "lamp-out")
 
     def trip(self, time_s: float) -> None:
         """The current has reached the overcurrent threshold."""

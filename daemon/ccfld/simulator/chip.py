@@ -56,6 +56,7 @@ class Chip(ABC):
         self.current = 1.0
         self._power_returns_s = time_s
         self._in_hazard = False
+        self.rules: Rules
         self._load()
 
     # The I2C side
@@ -96,6 +97,11 @@ class Chip(ABC):
         self._store(time_s, register, arrives)
         return True
 
+    def upset(self, time_s: float, register: int, code: int) -> None:
+        """Change a register behind the host's back. The EEPROM keeps its byte."""
+        self.registers[register] = code
+        self.rules = self._rules()
+
     def misuse(self, what: str) -> None:
         self.world.misuse.append(f"{self.spec.name}: {what}")
 
@@ -135,7 +141,7 @@ class Chip(ABC):
             code = self.eeprom.cells[register]
         self.registers[register] = code
         if register in ADDRESSES and (rules := self._rules()) != self.rules:
-            self.rules: Rules = rules
+            self.rules = rules
             for channel in self.channels:
                 if channel.phase is Phase.BURNING:
                     channel.burn(time_s, rules)
@@ -284,6 +290,12 @@ class Chip(ABC):
         """Make the lamps that burn follow the duty and the current."""
         for channel in self.channels:
             channel.tube.heat(time_s, self.world.celsius(self.panel.name), self.drive(channel))
+            if channel.failures and self._regulates(time_s, channel):
+                channel.failures = 0
+
+    def _regulates(self, time_s: float, channel: Channel) -> bool:
+        """Whether the lamp's current meets the threshold that resets the fault counter."""
+        return channel.phase is Phase.BURNING
 
     def _watch_hazard(self, present: bool, blame_host: bool, what: str) -> None:
         """Record a harmful state as it begins, unless it began through no act of the host's."""

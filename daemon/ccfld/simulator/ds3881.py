@@ -4,7 +4,7 @@ from math import inf
 from types import MappingProxyType
 
 from ccfld.simulator.channel import Cause, Channel, CycleTimer, Phase, Rules
-from ccfld.simulator.chip import ARD, CR1, CR2, LOC, UMWP, Chip
+from ccfld.simulator.chip import ARD, CR1, CR2, LOC, SOFT_START_CYCLES, UMWP, Chip
 from ccfld.simulator.memory import ADDRESSES
 from ccfld.simulator.spec import ChipSpec, PanelSpec
 from ccfld.simulator.world import SUPPLY_HIGH_V, SUPPLY_LOW_V, Pulses, World
@@ -21,6 +21,7 @@ FS, STEPE, SS = 0xE0, 0x10, 0x03
 TO, LCOE, LCO = 0xF0, 0x08, 0x07
 
 STEPS_PERCENT = (1, 2, 3, 4, -1, -2, -3, -4)
+REGULATES_FROM_C = -10.0  # assumed: a colder tube burns below the regulation threshold
 
 
 class Ds3881(Chip):
@@ -44,6 +45,7 @@ class Ds3881(Chip):
     def __init__(self, spec: ChipSpec, panel: PanelSpec, world: World, time_s: float) -> None:
         super().__init__(spec, panel, world, time_s)
         self._latches = 0
+        self._burst_cycles = 0.0
         self._timer = CycleTimer()
         self._overdriving = False
         self._overdriven_s = 0.0
@@ -60,6 +62,8 @@ class Ds3881(Chip):
     def read(self, time_s: float, register: int) -> int | None:
         if not self._answers(time_s):
             return None
+        if self.channels[0].failures:
+            self.shine(time_s, by_host=False)  # the tube may have warmed up since the last event
         code = self.peek(register)
         if self._decode(register) == SR1:
             self._latches = 0
@@ -108,6 +112,14 @@ class Ds3881(Chip):
             starts = risen & LCOE and not self.spec.lco_pin_high
             restart = starts or self.world.readings.rewrite_restarts_overdrive_timer
             self._time_overdrive(time_s, bool(restart))
+
+    def upset(self, time_s: float, register: int, code: int) -> None:
+        risen = code & ~self.registers[register]
+        super().upset(time_s, register, code)
+        if register == CR2 and risen & PDNE:
+            self._power_down()
+        elif register == LCOC:
+            self._time_overdrive(time_s, restart=bool(risen & LCOE))
 
     def set_enabled(self, enabled: bool) -> None:
         if self.enabled and not enabled:
@@ -174,6 +186,8 @@ class Ds3881(Chip):
         if emic & STEPE and not emic & SS:
             lamp_hz = lamp_hz * (100 + STEPS_PERCENT[emic >> 5]) / 100
         self._timer.set_rate(time_s, lamp_hz)
+        self._burst_cycles = bursts.duty * bursts.period_s * lamp_hz if bursts else 0.0
+        self.channels[0].carry(time_s, self._wanted_current(), self.rules)
         next_s = min(super().run(time_s, lamp_hz, bursts, by_host), self._timer.due_s)
         may_trip = self.world.readings.full_overdrive_trips and self.rules.detects_overcurrent
         if may_trip and self.current >= 2 and self.burning:
@@ -181,11 +195,20 @@ class Ds3881(Chip):
             return time_s
         return next_s
 
-    def shine(self, time_s: float, by_host: bool) -> None:
-        blc = self.registers[BLC]
-        self.current = 1 - 0.65 * (blc & LC) / 31
+    def _wanted_current(self) -> float:
+        current = 1 - 0.65 * (self.registers[BLC] & LC) / 31
         if self._overdriving:
-            self.current *= 1.125 + 0.125 * (self.registers[LCOC] & LCO)
+            current *= 1.125 + 0.125 * (self.registers[LCOC] & LCO)
+        return current
+
+    def _regulates(self, time_s: float, channel: Channel) -> bool:
+        """We assume that neither a cold tube nor a burst that ends in its soft-start does."""
+        warm = channel.tube.temperature_c(time_s) >= REGULATES_FROM_C
+        long = self._burst_cycles > SOFT_START_CYCLES
+        return warm and long and super()._regulates(time_s, channel)
+
+    def shine(self, time_s: float, by_host: bool) -> None:
+        blc, self.current = self.registers[BLC], self._wanted_current()
         super().shine(time_s, by_host)
         if self._overdriven_since_s is not None:
             self._overdriven_s += time_s - self._overdriven_since_s

@@ -38,7 +38,9 @@ class Reports(Check):
                     self._saw(chip, {kind})
         if before & LOC_L:
             self._saw(chip, {"overcurrent"})
-        self.sensed(chip, code & FAULT_RT)
+        # A lamp that burns below regulation keeps FAULT_RT set, and has no fault.
+        if code & FAULT_RT and not chip.lamps[0].lit:
+            self._saw(chip, LAMP_FAULTS)
 
     def garbled(self, chip):
         self._last_sr1.pop(chip, None)  # the reads on either side of it do not confirm each other
@@ -48,7 +50,7 @@ class Reports(Check):
             self._seen_down[chip] = code & PDNE
 
     def sensed(self, chip, active):
-        if active:
+        if active and not chip.is_ds3881:  # whose SR1 says which chip on the line is at fault
             self._saw(chip, LAMP_FAULTS)
 
     def _saw(self, chip, kinds):
@@ -93,7 +95,8 @@ class Reports(Check):
                 yield {facts.supply}, episode, _PATIENCE_S
             if chip.unprovisioned_tv:
                 yield {"needs-provisioning"}, ("fresh", chip.upset_at), _PATIENCE_S
-        if readable and (chip.probe.fault_pin or (chip.is_ds3881 and chip.probe.peek(SR1) & 1)):
+        retrying = chip.is_ds3881 and chip.probe.peek(SR1) & FAULT_RT and not chip.lamps[0].lit
+        if readable and (chip.probe.fault_pin or retrying):
             episode = "lamp", facts.supply_since, chip.upset_at, chip.display.acted_at
             yield LAMP_FAULTS, episode, _PATIENCE_S
         has_sensor = chip is chip.display.chips[0] and chip.display.config.temperature

@@ -3,8 +3,7 @@
 from math import inf
 
 from ccfld.config.policies import Recovery
-
-_HEALTHY_S = 60  # a lamp must burn this long to earn its tries back
+from ccfld.drivers.messages import HEALTHY_S
 
 
 class Restrikes:
@@ -19,7 +18,7 @@ class Restrikes:
         self._lit_at = inf
 
     def observe(self, settings: Recovery, now: float, *, given_up: bool, lit: bool) -> None:
-        if now - self._lit_at >= _HEALTHY_S:
+        if now - self._lit_at >= HEALTHY_S:
             self.tries = 0
         self._lit_at = min(self._lit_at, now) if lit else inf
         if not given_up or self.tries >= settings.tries:
