@@ -54,7 +54,7 @@ plots: setup
 	ccflctl calibrate --csv config/soft-start-steps.csv --config config/car.toml \
 		--plot docs/plots/calibration.png
 	ccflctl plot curve docs/plots/curve.png --config config/car.toml
-	ccflctl plot stagger docs/plots/stagger.png --config config/tv-scanning.toml --level 600
+	ccflctl plot stagger docs/plots/stagger.png --config config/tv-locked-scan.toml --level 600
 
 deb: setup
 	packaging/deb/build

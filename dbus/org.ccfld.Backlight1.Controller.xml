@@ -33,5 +33,11 @@
     <property name="ColdStrikes" type="t" access="read"/>
     <!-- The Unix time and kind of its last 32 faults, the oldest first. -->
     <property name="FaultHistory" type="a(ts)" access="read"/>
+    <!-- One for each kind of fault that has occurred: `kind`, `count` and `active`, and with the
+         prefixes `first_` and `latest_`: `time`, `hours`, `temperature_c` (if known), `level`,
+         `overdrive_percent` and `lasted_s`, which is final once the fault has ended. -->
+    <property name="FaultRecords" type="aa{sv}" access="read"/>
+    <!-- The most seconds that the chip takes to report a dead lamp, or 0 if it cannot. -->
+    <property name="FaultDelay" type="d" access="read"/>
   </interface>
 </node>

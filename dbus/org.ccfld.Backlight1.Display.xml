@@ -84,6 +84,11 @@
     <method name="SetFrequencyStep">
       <arg type="i" name="percent" direction="in"/>
     </method>
+    <!-- With `psync-pwm`, moves the bursts' rate within the configured span. It lasts through a
+         restart of the daemon, and replies as `SetBrightness` does. -->
+    <method name="SetDimmingFrequency">
+      <arg type="d" name="hz" direction="in"/>
+    </method>
 
     <!-- Once as each fault starts. -->
     <signal name="FaultRaised">
@@ -152,5 +157,7 @@
     <property name="TunerFrequency" type="u" access="read"/>
     <!-- The lamp frequency's offset in percent. -->
     <property name="FrequencyStep" type="i" access="read"/>
+    <!-- The bursts' rate in Hz, or 0 unless ccfld makes them. -->
+    <property name="DimmingFrequency" type="d" access="read"/>
   </interface>
 </node>

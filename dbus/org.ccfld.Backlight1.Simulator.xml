@@ -61,6 +61,11 @@
       <arg type="s" name="quantity" direction="in"/>
       <arg type="b" name="working" direction="in"/>
     </method>
+    <!-- The external clock on a display's POSC. -->
+    <method name="SetDimmingClock">
+      <arg type="s" name="display" direction="in"/>
+      <arg type="d" name="hz" direction="in"/>
+    </method>
     <!-- The vehicle's reverse line. -->
     <method name="SetReverse">
       <arg type="b" name="on" direction="in"/>

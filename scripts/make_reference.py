@@ -91,7 +91,7 @@ def _signature(member: Element) -> str:
 
 
 def _interfaces() -> Iterator[str]:
-    for name in "Display", "Controller", "Manager", "Calibration", "Simulator":
+    for name in "Display", "Controller", "Manager", "Calibration", "Service", "Simulator":
         parser = XMLParser(target=TreeBuilder(insert_comments=True))
         [(interface, summary)] = _commented(
             parse(ROOT / f"dbus/org.ccfld.Backlight1.{name}.xml", parser).getroot()

@@ -16,8 +16,11 @@ class Fault(StrEnum):
     WRONG_DEVICE = "wrong-device"
     NEEDS_PROVISIONING = "needs-provisioning"
     SENSOR = "sensor"
+    LOW_LIGHT = "low-light"
 
 
+# The history is in state.json, where an earlier release would take another kind for damage.
+HISTORY_FAULTS = frozenset(Fault) - {Fault.LOW_LIGHT}
 LAMP_FAULTS = frozenset(
     {Fault.STRIKE_TIMEOUT, Fault.OVERVOLTAGE, Fault.LAMP_OUT, Fault.OVERCURRENT, Fault.LAMP_FAULT}
 )

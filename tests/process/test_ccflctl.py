@@ -35,7 +35,7 @@ def test_levels_percentages_and_steps(daemon, ctl):
 
 
 def test_status_says_why(daemon, ctl):
-    assert "as restored" in ctl("status")
+    assert "that it started with" in ctl("status")
     ctl("night on")
     assert (ctl("night"), "at the night level" in ctl("status")) == ("on\n", True)
     ctl("auto on")
@@ -92,7 +92,7 @@ def test_faults_as_text_and_as_json(daemon, ctl):
 def test_several_displays_and_the_radio(bus, tmp_path, ctl):
     options = "--simulate", "--config", ROOT / "config/cluster-and-centre.toml"
     with DaemonProcess(bus.address, tmp_path, *options):
-        assert "cluster, centre" in ctl("get", code=1)
+        assert "cluster, centre" in ctl("set 5", code=1)
         assert "cluster, centre" in ctl("get -d rear", code=1)
         assert ctl("tune -d centre 1040kHz") != "lamp frequency step: +0%\n"
         assert ctl("tune -d centre off") == "lamp frequency step: +0%\n"

@@ -47,7 +47,7 @@ def test_toggle(daemon, ctl):
 
 
 def test_displays_are_named_before_or_after_the_command_and_more_than_once(bus, tmp_path, ctl):
-    with board(bus, tmp_path, "cluster-and-centre"):
+    with board(bus, tmp_path, "../tests/release/5df47fa/boards/cluster-and-centre"):
         ctl("-d cluster -d centre set 300")
         ctl("-d centre set 10%+")
         assert ctl("-d cluster get -d centre") == "cluster: 300\ncentre: 400\n"

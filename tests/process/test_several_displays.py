@@ -88,3 +88,25 @@ def test_a_writable_property_acts_and_refuses_as_its_method_does(daemon):
     assert "must be from 0 to 1000" in set_property("Brightness", "u", "1001").stderr
     assert "takes 'u'" in set_property("Brightness", "s", "bright").stderr
     assert set_property("ActualBrightness", "u", "1").returncode != 0
+
+
+def test_the_workshops_commands_work_on_every_display(bus, tmp_path):
+    with running(bus, tmp_path, screen("left", 1) + screen("right", 2)) as daemon:
+        daemon.simulate("BreakLamp", "ssu", "right", "open", 0)
+        done = daemon.ccflctl("selftest", "--json", check=False)
+        results = [(c["name"], c["result"]) for c in json.loads(done.stdout)["controllers"]]
+        assert (done.returncode, results) == (1, [("left", "pass"), ("right", "fail")])
+        wait_for(lambda: daemon.get("ActualBrightness", "left") == 800)
+        assert "in all\n    first: " in daemon.ccflctl("lamps").stdout
+
+        daemon.simulate("Repair", "s", "")
+        assert "choose one of" in daemon.ccflctl("lamps", "--replaced", check=False).stderr
+        assert "in all" not in daemon.ccflctl("lamps", "--replaced", "right").stdout
+
+
+def test_the_rate_of_the_bursts_is_tuned(bus, tmp_path):
+    keys = 'brightness = { via = "psync-pwm", chip = "pwm" }'
+    with running(bus, tmp_path, screen("main", 1, keys).replace("160", "[100, 120]")) as daemon:
+        tuned = daemon.ccflctl("tune", "--dimming-hz", "119.88").stdout
+
+    assert tuned == "dimming frequency: 119.88 Hz\n"

@@ -6,7 +6,7 @@ from math import exp
 
 import pytest
 
-from ccfld.faults import Fault
+from ccfld.faults import HISTORY_FAULTS
 from release.surface import FIRST, SECOND
 from support.boards import FAULT, LIGHT, OVERDRIVE, TEMPERATURE, Bench, toml
 
@@ -93,7 +93,7 @@ def test_holds_and_power_pass_between_us_and_the_second_release(tmp_path):
 
 
 def test_it_knows_every_kind_of_fault_that_a_history_may_hold():
-    assert set(map(str, Fault)) <= set(map(str, THEN["Fault"]))
+    assert set(map(str, HISTORY_FAULTS)) <= set(map(str, THEN["Fault"]))
 
 
 def test_the_levels_that_it_kept_for_first_light_do_not_outlast_our_first_start(tmp_path):

@@ -155,11 +155,10 @@ def test_config_overrides_the_scenario_s_own_board(samples):
 
 
 def test_each_display_can_be_watched(samples):
-    text = "duration_s = 2\nevent = [{ at_s = 1, illumination = true }]"
     board = "--config", CONFIG / "cluster-and-centre.toml"
 
-    assert samples(text, *board)[2]["cause"] == "night"
-    assert samples(text, *board, "--display", "centre")[2]["cause"] == "ambient"
+    assert samples("duration_s = 2", *board)[2]["state"] == "lit"
+    assert samples("duration_s = 2", *board, "--display", "centre")[2]["state"] == "off"
 
 
 def test_a_call_that_the_board_cannot_serve_is_an_error_in_the_file(simulate, tmp_path):
@@ -248,3 +247,25 @@ def test_a_log_given_as_the_scenario_is_told_where_it_goes(ccflctl):
 
     assert done.code == 1
     assert "[log] table" in done.err
+
+
+def test_an_expectation_sees_a_blink_between_two_samples(simulate):
+    text = """
+        duration_s = 8
+        event = [{ at_s = 1.03, break_lamp = "open" }]
+        expect = [{ light_above_percent = 20 }]
+    """
+    done = simulate(text, "--config", CONFIG / "tv-16-lamp.toml")
+
+    assert (done.code, "light 0%" in done.out) == (3, True)
+
+
+def test_an_event_changes_the_external_clock_only_where_there_is_one(simulate):
+    text = "duration_s = 2\nevent = [{ at_s = 1, dimming_hz = 140 }]\n"
+    text += "expect = [{ from_s = 1.1, light_below_percent = 58 }]"  # lamp 8 has gone dark
+
+    assert simulate(text, "--config", CONFIG / "tv-locked-scan.toml").code == 0
+    assert (
+        simulate(text.replace("140", "120"), "--config", CONFIG / "tv-locked-scan.toml").code == 3
+    )
+    assert "no clock to change" in simulate(text).err

@@ -25,7 +25,9 @@ def with_eeprom(codes):
 def test_every_example_gives_light_and_reports_a_fault(make, path):
     board = make(path.read_text())
     for name, display in board.config.display.items():
+        board.call(board.controls(name).set_power, True)
         board.call(board.controls(name).set_brightness, 1000)
+        board.run_for(0.01)
         assert board.board.light(name) == pytest.approx(1, abs=0.002)
         assert board.controls(name).display.view.faults == []
 

@@ -27,7 +27,7 @@ def _check(arguments: argparse.Namespace) -> int:
         lamps = sum(len(controller.fitted_channels) for controller in display.controller)
         print(
             f"{name}: {lamps} lamp{'s' * (lamps > 1)} at {display.lamp_frequency_hz:g} Hz, "
-            f"dimmed at {display.dimming_frequency_hz:g} Hz via {display.brightness.via}"
+            f"dimmed at {display.dimming_words} via {display.brightness.via}"
         )
         for c in display.controller:
             print(f"  {c.name}: {c.chip} at {c.address:#x} on {c.bus}")

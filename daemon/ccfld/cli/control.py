@@ -206,6 +206,12 @@ def _station_hz(text: str) -> int:
     return hz
 
 
+def _dimming_hz(text: str) -> float:
+    if not (found := re.fullmatch(r"(\d{1,6}(?:[.,]\d+)?) ?(?:hz)?", text.strip().lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency; write it like 119.88")
+    return float(found[1].replace(",", "."))
+
+
 def add_tune(parser: argparse.ArgumentParser) -> None:
     _for_each_display(parser, _tune)
     choice = parser.add_mutually_exclusive_group(required=True)
@@ -215,10 +221,16 @@ def add_tune(parser: argparse.ArgumentParser) -> None:
     choice.add_argument(
         "--step", type=int, choices=range(-4, 5), metavar="PERCENT", help="or a step, -4 to 4"
     )
+    choice.add_argument(
+        "--dimming-hz", type=_dimming_hz, metavar="HZ", help="or the rate of ccfld's bursts"
+    )
 
 
 def _tune(daemon: Daemon, display: Properties, arguments: argparse.Namespace) -> str:
     name = display["Name"]
+    if arguments.dimming_hz is not None:
+        daemon.ask(name, "SetDimmingFrequency", "d", arguments.dimming_hz)
+        return f"dimming frequency: {daemon.display(name)['DimmingFrequency']:g} Hz"
     if arguments.step is None:
         daemon.ask(name, "SetTunerFrequency", "u", arguments.station)
     else:

@@ -69,6 +69,9 @@ class Daemon:
     def ask_calibration(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
         return self._ask_display(display, names.CALIBRATION_INTERFACE, member, signature, *args)
 
+    def ask_service(self, display: str, member: str, signature: str = "", *args: Any) -> Any:
+        return self._ask_display(display, names.SERVICE_INTERFACE, member, signature, *args)
+
     def _ask_display(self, display: str, *call: Any) -> Any:
         return self.call(f"{names.DISPLAY_PATH}/{display}", *call)
 

@@ -16,7 +16,14 @@ def add_design(parser: argparse.ArgumentParser) -> None:
     volts = quantity("V", 2.01, 1000)  # the comparators trip at 2 V
     add("--chip", type=checked(values.chip_name), help="default: DS3881, or for a stagger DS3994")
     add("--lamp-hz", metavar="HZ", type=quantity("Hz", 1000, 1e6), help="like 50000 or 50k")
-    add("--dimming-hz", metavar="HZ", type=quantity("Hz", 1, 1e4), help="the burst frequency")
+    hz = quantity("Hz", 1, 1e4)
+    add(
+        "--dimming-hz",
+        metavar="HZ",
+        nargs="+",
+        type=hz,
+        help="the burst frequency, or a span's ends",
+    )
     add("--low-trip-v", metavar="V", type=volts, help="stop below this inverter supply")
     add("--high-trip-v", metavar="V", type=volts, help="DS3881: stop above this inverter supply")
     add(
@@ -54,10 +61,12 @@ def _lamp_count(word: str) -> int:
 
 def _design(arguments: argparse.Namespace) -> int:
     usual = DS3994 if arguments.stagger_ms or arguments.stagger_even else DS3881
+    rates_hz = sorted(set(arguments.dimming_hz or ()))
     given = Requirements(
         part=PARTS[arguments.chip or usual.name],
         lamp_hz=arguments.lamp_hz,
-        dimming_hz=arguments.dimming_hz,
+        dimming_hz=rates_hz[0] if rates_hz else None,
+        top_dimming_hz=rates_hz[-1] if len(rates_hz) > 1 else None,
         low_trip_v=arguments.low_trip_v,
         high_trip_v=arguments.high_trip_v,
         lower_divider_ohms=arguments.r1_ohms,

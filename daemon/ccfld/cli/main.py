@@ -30,6 +30,7 @@ _TASKS = {
         "faults": ("status", "list the active faults"),
         "clear-faults": ("control", "clear latched faults and strike again"),
         "lamps": ("status", "show each controller's hours, strikes and fault history"),
+        "selftest": ("selftest", "strike the lamps afresh, and check them and the sensors"),
         "doctor": ("doctor", "check a board from the kernel up to the service"),
         "dump": ("dump", "decode a controller's registers into words"),
         "report": ("report", "gather one file for the supplier"),

@@ -10,6 +10,7 @@ from typing import Any
 from ccfld.cli import arguments as kinds
 from ccfld.cli import words
 from ccfld.cli.daemon import Daemon, Properties
+from ccfld.errors import CcfldError
 from ccfld.text import printable
 
 # The names of the members of each property that is a list of structs.
@@ -108,6 +109,10 @@ def _lamps(displays: list[Properties]) -> Iterator[str]:
         )
         for at, kind in c["FaultHistory"]:
             yield f"  {words.moment(at)}  {kind}"
+        for record in c["FaultRecords"]:
+            yield f"  {record['kind']}: {record['count']} in all"
+            for which in ("first", "latest")[: record["count"]]:
+                yield f"    {which}: {words.occurrence(record, which)}"
     for display in displays:
         if "lamp_light" in display["Sensors"] or display["Correction"] != 1:
             share = f"{display['Correction']:.0%}"
@@ -117,7 +122,8 @@ def _lamps(displays: list[Properties]) -> Iterator[str]:
 def _lamps_json(displays: list[dict[str, Any]]) -> object:
     return {
         "controllers": [
-            {key: c[key] for key in (*_LIFE, "fault_history")} | {"correction": d["correction"]}
+            {key: c[key] for key in (*_LIFE, "fault_history", "fault_records")}
+            | {"correction": d["correction"]}
             for d in displays
             for c in d["controllers"]
         ]
@@ -126,4 +132,35 @@ def _lamps_json(displays: list[dict[str, Any]]) -> object:
 
 add_status = partial(_add, as_text=_status, as_json=lambda displays: {"displays": displays})
 add_faults = partial(_add, as_text=_faults, as_json=_faults_json)
-add_lamps = partial(_add, as_text=_lamps, as_json=_lamps_json)
+
+
+def add_lamps(parser: argparse.ArgumentParser) -> None:
+    _add(parser, _lamps, _lamps_json)
+    parser.add_argument(
+        "--replaced",
+        nargs="*",
+        metavar="CONTROLLER",
+        help="first start the figures of these controllers, or of a whole display, afresh",
+    )
+    show = parser.get_default("run")
+
+    def run(arguments: argparse.Namespace) -> int:
+        if arguments.replaced is not None:
+            _replace(arguments)
+        return int(show(arguments))
+
+    parser.set_defaults(run=run)
+
+
+def _replace(arguments: argparse.Namespace) -> None:
+    with Daemon(arguments.bus) as daemon:
+        named = arguments.replaced
+        displays = (daemon.displays if named else daemon.chosen)(arguments.displays)
+        owners = {c["Name"]: d["Name"] for d in displays for c in d["Controllers"]}
+        if unknown := [name for name in named if name not in owners]:
+            raise CcfldError(
+                f'there is no controller "{unknown[0]}"; choose from {", ".join(owners)}'
+            )
+        for display in displays:
+            if own := [name for name in named or owners if owners[name] == display["Name"]]:
+                daemon.ask_service(display["Name"], "LampsReplaced", "as", own)

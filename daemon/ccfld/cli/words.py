@@ -34,6 +34,8 @@ def why(display: Properties) -> str:
     holds = display["Holds"]
     blanks = [hold for hold in holds if hold[2] == 0]
     if display["State"] == "off":
+        if cause == "calibration":
+            return "dark for a self-test"
         if not display["Power"]:
             return "waiting for a client's welcome" if display["AwaitsClient"] else "switched off"
         return f"blanked by {_reasons(blanks)}" if blanks else "asleep"
@@ -126,6 +128,18 @@ def scale(name: str, factor: float) -> str:
 
 def hold(reason: str, floor: int, ceiling: int) -> str:
     return f'"{printable(reason)}" {percent(floor)} to {percent(ceiling)}'
+
+
+def occurrence(record: Properties, which: str) -> str:
+    """`which` is "first" or "latest"."""
+    of = {key.removeprefix(f"{which}_"): value for key, value in record.items()}
+    parts = [f"{moment(of['time'])}, at {of['hours']:.2f} h", f"level {percent(of['level'])}"]
+    if "temperature_c" in of:
+        parts.append(f"{of['temperature_c']:.3g} °C")
+    if of["overdrive_percent"] > 100:
+        parts.append(f"overdrive at {of['overdrive_percent']}%")
+    active = record["active"] and (which == "latest" or record["count"] == 1)
+    return ", ".join([*parts, "still active" if active else f"for {of['lasted_s']:g} s"])
 
 
 def controller(properties: Properties) -> str:

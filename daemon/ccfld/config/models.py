@@ -9,7 +9,16 @@ from ccfld.config.controller import Controller
 from ccfld.config.policies import Ambient, Luminance, Overdrive, Radio, Recovery, Thermal
 from ccfld.config.response import Response
 from ccfld.config.table import Earlier, Table, key, required
-from ccfld.config.values import Level, Name, Text, between, choice, hertz, known_format
+from ccfld.config.values import (
+    Level,
+    Name,
+    Text,
+    between,
+    choice,
+    hertz,
+    hertz_or_span,
+    known_format,
+)
 from ccfld.config.vehicle import Reverse
 from ccfld.config.wiring import Brightness, LineOrName, Sensor
 from ccfld.hardware.ports import LineRef, SensorRef
@@ -18,6 +27,7 @@ FORMAT_VERSION = 1
 
 _Clock = Annotated[str, choice("resistor", "external")]
 _RangeEnd = Annotated[float, between(*formulas.DIMMING_SPAN_HZ)]
+_DimmingHertz = Annotated[float | tuple[float, float], hertz_or_span(*formulas.DIMMING_SPAN_HZ)]
 _LampHertz = Annotated[float, hertz(*LAMP_SPAN_HZ)]
 
 
@@ -43,8 +53,9 @@ def _names_an_led(name: str, _: Earlier) -> None:
 
 class Display(Table):
     lamp_frequency_hz: _LampHertz = required("As set by the LOSC resistor or your clock.")
-    dimming_frequency_hz: Annotated[float, hertz(*formulas.DIMMING_SPAN_HZ)] = required(
-        "As set by the POSC resistor or your clock. With `psync-pwm`, ccfld makes this frequency."
+    dimming_frequency_hz: _DimmingHertz = required(
+        "As set by the POSC resistor or your clock. With `psync-pwm`, ccfld makes this frequency. "
+        "A span such as `[100, 120]` is for a TV whose refresh rate changes."
     )
     lamp_clock: _Clock = key("resistor", "`external`: a clock on every LSYNC.")
     dimming_clock: _Clock = key("resistor", "`external`: a clock on the first controller's POSC.")
@@ -74,6 +85,9 @@ class Display(Table):
     )
     power_down_in_sleep: bool = key(
         False, "DS3881: also set PDNE in sleep. Try it on your own chips first: they may not wake."
+    )
+    trust_provisioning: bool = key(
+        False, "`psync-pwm`: light a board that was verified before, though a chip is silent."
     )
     night_line: LineOrName | None = key(None, "The vehicle's illumination GPIO.")
     reverse_line: LineOrName | None = key(None, "A GPIO that is active in reverse gear.")
@@ -146,6 +160,21 @@ class Display(Table):
         return self.lamp_light.ref("lamp_light") if self.lamp_light else None
 
     @property
+    def dimming_span_hz(self) -> tuple[float, float]:
+        hz = self.dimming_frequency_hz
+        return hz if isinstance(hz, tuple) else (hz, hz)
+
+    @property
+    def dimming_words(self) -> str:
+        return " to ".join(f"{hz:g}" for hz in dict.fromkeys(self.dimming_span_hz)) + " Hz"
+
+    @property
+    def restrikes(self) -> Recovery:
+        """On a TV each try blanks the whole picture, so it gets one unless more are asked for."""
+        by_default = not self.is_ds3881 and "tries" not in self.recovery.stated
+        return self.recovery.replace(tries=1) if by_default else self.recovery
+
+    @property
     def has_dimming_resistor(self) -> bool:
         return self.dimming_clock == "resistor" and self.brightness.via != "psync-pwm"
 
@@ -155,7 +184,7 @@ class Display(Table):
         stated = self.min_duty_percent
         duty = stated / 100 if stated else max(c.part.min_duty for c in self.controller)
         if self.brightness.via == "psync-pwm":
-            return max(duty, formulas.MIN_PULSE_NS * 1e-9 * self.dimming_frequency_hz)
+            return max(duty, formulas.MIN_PULSE_NS * 1e-9 * self.dimming_span_hz[1])
         return duty
 
     @property

@@ -101,7 +101,7 @@ class Ambient(Table):
 
 class Recovery(Table):
     tries: Annotated[int, between(0, 10, integer=True)] = key(
-        5, "How often a lamp that has given up is struck again before `ccflctl clear-faults`."
+        5, "How often a lamp that has given up is struck again in view. On a TV the default is 1."
     )
     first_wait_s: Annotated[float, between(1, 600)] = key(
         2, "The wait before the first try. Each later one is twice the last."

@@ -110,6 +110,12 @@ def _clocks(display: Display) -> Iterator[Problem]:
         used, unused = unused, used
     if getattr(display, unused) is not None:
         yield Problem((unused,), f"it does not apply to this dimming clock; use {used}")
+    if isinstance(display.dimming_frequency_hz, tuple):
+        if display.has_dimming_resistor:
+            text = 'a resistor gives one frequency; use dimming_clock = "external" or psync-pwm'
+            yield Problem(("dimming_frequency_hz",), text)
+            return
+        used = used if display.dimming_range_hz else "dimming_frequency_hz"
     yield from _refusal(used, lambda: settings.dimming_range(display))
 
 
@@ -128,6 +134,8 @@ def _brightness(display: Display) -> Iterator[Problem]:
             yield Problem((key,), text)
     if brightness.via == "psync-pwm" and display.dimming_clock == "external":
         yield Problem(("dimming_clock",), "POSC is unused when our PWM is on PSYNC; remove it")
+    if display.trust_provisioning and brightness.via != "psync-pwm":
+        yield Problem(("trust_provisioning",), "only psync-pwm waits for every chip; remove it")
     needed_v = formulas.BRIGHT_RANGES_V[first.bright_range][1]
     key = "high_v" if brightness.via == "bright-pwm" else "full_scale_v"
     if (getattr(brightness, key) or needed_v) < needed_v:
@@ -224,7 +232,7 @@ def _stagger(display: Display, index: int) -> Iterator[Problem]:
     step_ms = 1000 * float(
         formulas.stagger_step_s(display.lamp_frequency_hz, settings.dimming_range(display))
     )
-    limit_ms = settings.longest_stagger_ms(display, display.dimming_frequency_hz)
+    limit_ms = settings.longest_stagger_ms(display, display.dimming_span_hz[1])
     if count * step_ms >= limit_ms:
         yield Problem(
             (key,),

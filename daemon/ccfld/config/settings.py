@@ -11,8 +11,14 @@ _MATCH = 0.1  # how near a stated resistor or time must be to the one that it st
 
 def dimming_range(display: Display) -> int:
     """POSCR. Raises ValueError where the configuration leaves it open or contradicts it."""
-    hz = display.dimming_frequency_hz
-    ranges = formulas.dimming_ranges(hz)
+    hz, top_hz = display.dimming_span_hz
+    ranges = [n for n in formulas.dimming_ranges(hz) if n in formulas.dimming_ranges(top_hz)]
+    if not ranges:
+        listed = ", ".join(f"{low:g} to {high:g}" for low, high in formulas.DIMMING_RANGES_HZ)
+        raise ValueError(
+            f"no dimming range covers {display.dimming_words}, and changing the range would write "
+            f"the EEPROM; keep within one of {listed} Hz"
+        )
     if not display.has_dimming_resistor:
         spans = {formulas.DIMMING_RANGES_HZ[n]: n for n in ranges}
         if display.dimming_range_hz is None:
@@ -20,7 +26,7 @@ def dimming_range(display: Display) -> int:
         if display.dimming_range_hz in spans:
             return spans[display.dimming_range_hz]
         options = " or ".join(f"[{low:g}, {high:g}]" for low, high in spans)
-        raise ValueError(f"at {hz:g} Hz the range is {options}")
+        raise ValueError(f"at {display.dimming_words} the range is {options}")
     resistors = {n: formulas.dimming_resistor_ohms(hz, n) for n in ranges}
     options = " or ".join(f"{ohms:.0f}" for ohms in resistors.values())
     if (stated := display.dimming_resistor_ohms) is None:
@@ -37,9 +43,9 @@ def dimming_range(display: Display) -> int:
 
 
 def true_dimming_hz(display: Display) -> float:
-    """What the stated resistor gives, which may be a little off the stated frequency."""
+    """The highest frequency. A stated resistor may give one a little off the stated one."""
     if display.dimming_resistor_ohms is None:
-        return display.dimming_frequency_hz
+        return display.dimming_span_hz[1]
     return formulas.DIMMING_K_OHM_HZ[dimming_range(display)] / display.dimming_resistor_ohms
 
 
@@ -77,7 +83,7 @@ def stagger_codes(display: Display, index: int) -> dict[int, int]:
     channels = controller.fitted_channels
     if any(other.stagger for other in display.controller):
         counts = [len(other.fitted_channels) for other in display.controller]
-        slot_s = 1 / formulas.exact(display.dimming_frequency_hz) / sum(counts)
+        slot_s = 1 / formulas.exact(display.dimming_span_hz[1]) / sum(counts)
         delays_s = [slot_s * (sum(counts[:index]) + n) for n in range(len(channels))]
     elif controller.stagger_ms is not None:
         delays_s = [formulas.exact(ms) / 1000 for ms in controller.stagger_ms]

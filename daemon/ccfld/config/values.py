@@ -199,6 +199,20 @@ def hertz(low: float, high: float) -> Check:
     return Check(check, type="number", minimum=low, maximum=high)
 
 
+def hertz_or_span(low: float, high: float) -> Check:
+    one = hertz(low, high)
+
+    def check(value: object) -> float | tuple[float, float]:
+        if not isinstance(value, list | tuple):
+            return float(one.read(value))
+        if len(value) != 2 or (ends := [one.read(end) for end in value])[0] >= ends[1]:
+            raise ValueError("a span is its lowest and then its highest frequency, like [100, 120]")
+        return ends[0], ends[1]
+
+    span = {"type": "array", "items": one.schema, "minItems": 2, "maxItems": 2}
+    return Check(check, anyOf=[one.schema, span])
+
+
 def between(low: float, high: float, integer: bool = False) -> Check:
     """Bound a number, and tell the JSON Schema so."""
 

@@ -37,6 +37,10 @@ def _display_warnings(display: Display, leader: Display | None) -> Iterator[Prob
             "the chips light by themselves until ccfld has started, so the screen flashes first; "
             "add an enable_line with a pull resistor towards off",
         )
+    for index, controller in enumerate(display.controller):
+        if not (display.is_ds3881 or controller.fault_line):
+            text = "without a fault_line a dead lamp goes unseen, even by `ccflctl selftest`"
+            yield Problem(("controller", index), text)
     for key in ("default_level", "night_level", "ambient", "night_line") if leader else ():
         inherited = key == "night_line" and leader and not leader.night_line
         if (

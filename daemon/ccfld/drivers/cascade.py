@@ -80,6 +80,8 @@ class Cascade(ABC, Generic[C]):
         """Make the hardware match `wanted`, writing only what differs."""
         self._rest_s = self._clock.now() - self._ended_at
         self._begin(orders)
+        if self._input:
+            self._input.set_rate(wanted.dimming_hz)
         chips = [chip for chip in self._chips if chip.may_try()]
         failures: dict[ChipDriver, int] = {}
         first_failure_at = inf

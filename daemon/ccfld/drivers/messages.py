@@ -26,6 +26,7 @@ class Wanted(NamedTuple):
     current: int = 0  # LC
     overdrive_steps: int = 0
     frequency_step: int = 0
+    dimming_hz: float = 0  # of the bursts, where the host makes them
 
 
 class ChipMemory(Record):
@@ -58,6 +59,7 @@ class Orders(NamedTuple):
     resumed: bool = False  # the chips may have lost everything, and that is no fault
     overdrive_s: float = 0.0  # what the chip's timer must cover, should overdrive start now
     remembered: Mapping[str, Remembered] = {}  # by controller, for state that has just been loaded
+    renewed: frozenset[str] = frozenset()  # controllers with new lamps, whose faults are cleared
 
 
 class Abilities(NamedTuple):
@@ -88,6 +90,7 @@ class ChipReport(NamedTuple):
     lcoc: int | None = None  # as in `Remembered`
     unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
     memory: ChipMemory = ChipMemory()
+    fault_delay_s: float = 0  # the longest that a dead lamp can go unreported, or 0 for ever
 
 
 class Report(NamedTuple):

@@ -77,13 +77,18 @@ class BurstInput:
         pwm, dac = config.brightness.pwm, config.brightness.dac
         self._pwm = Output("the PWM", lambda: platform.open_pwm(pwm)) if pwm else None
         self._dac = Output("the DAC", lambda: platform.open_dac(dac)) if dac else None
+        self._hz = config.dimming_span_hz[0]
         self.wires = [wire for wire in (self._pwm, self._dac) if wire]
+
+    def set_rate(self, hz: float) -> None:
+        """The bursts on PSYNC take this frequency from the next `drive` or `hold_low`."""
+        self._hz = hz or self._hz
 
     def drive(self, burst: int, bright_range: str = "0.5-2.0", slope: str = "positive") -> None:
         wiring = self._config.brightness
         if self.on_psync:
             duty = formulas.burst_duty(burst, self._codes, self._min_duty)
-            self._drive_pwm(self._config.dimming_frequency_hz, duty)
+            self._drive_pwm(self._hz, duty)
             return
         volts = formulas.bright_volts((burst - 1) / (self._codes - 1), bright_range, slope)
         if self._dac:
@@ -93,7 +98,7 @@ class BurstInput:
 
     def hold_low(self) -> None:
         """A disabled PWM has no promised level, so dark is a duty of 0."""
-        self._drive_pwm(self._config.dimming_frequency_hz, 0)
+        self._drive_pwm(self._hz, 0)
 
     def let_go(self) -> None:
         """Stop driving PSYNC, because a chip drives it too."""
@@ -113,4 +118,4 @@ class BurstInput:
         if self.on_psync and duty_ns:
             duty_ns = max(duty_ns, formulas.MIN_PULSE_NS)
         if self._pwm:
-            self._pwm.put(duty_ns, lambda pwm: pwm.drive(period_ns, duty_ns))
+            self._pwm.put((period_ns, duty_ns), lambda pwm: pwm.drive(period_ns, duty_ns))

@@ -46,8 +46,9 @@ class SysfsPwm:
         if self._is_complemented():
             duty_ns = period_ns - duty_ns
         steps = [(self._period, period_ns), (self._duty, duty_ns)]
-        # The kernel checks after every write that the duty fits in the period.
-        if period_ns < sysfs.read_number(self._duty):
+        # The kernel checks after every write that the duty fits in the period. In this order it
+        # does, and the setting in between is never brighter than both ends.
+        if period_ns < sysfs.read_number(self._period):
             steps.reverse()
         for path, value in (*steps, (self._enable, 1)):
             _update(path, value)

@@ -11,8 +11,10 @@ from math import inf, isclose
 from ccfld.chips.formulas import overdrive_current
 from ccfld.config.models import Display
 from ccfld.drivers.messages import Abilities, Orders, Power, Report, Wanted
+from ccfld.faults import Fault
 from ccfld.model import events as e
 from ccfld.model import refusals
+from ccfld.model.fault_book import Circumstances
 from ccfld.model.health import Health
 from ccfld.model.lamps import Lamps, Plan
 from ccfld.model.lead import Lead
@@ -30,7 +32,7 @@ from ccfld.model.policies.reservation import Reservation
 from ccfld.model.policies.reverse import ReverseGear
 from ccfld.model.policies.scales import Scales
 from ccfld.model.policies.thermal import ThermalCap
-from ccfld.model.saved import Hold, Saved, SavedDisplay, Scale, merge
+from ccfld.model.saved import Hold, Replacement, Saved, SavedDisplay, Scale, merge
 from ccfld.model.sensors import Debouncer, watches
 from ccfld.model.view import View, Warnings
 from ccfld.names import MAX_LEVEL
@@ -55,7 +57,6 @@ class DisplayModel:
     def __init__(self, config: Display, abilities: Abilities, boot: str, now: float) -> None:
         self._config = config
         self._curve = curve_of(config)
-        self._abilities = abilities
         self._boot = boot
         self._now = now
         self._wall_offset_s = 0.0
@@ -70,13 +71,15 @@ class DisplayModel:
         self._welcomed_in: str | None = None
         self._reverse = ReverseGear()
         self._dusk = Dusk()
-        self._calibration: e.FixCodes | None = None
+        self._calibration: e.FixCodes | e.Darken | None = None
         self._thermal = ThermalCap()
         self._regulator = Regulator(config, boot, now)
         self._overdrive = OverdrivePlan(config.overdrive, now)
         self._reservation = Reservation()
         self._tuner = Tuner()
+        self._dimming_hz: float | None = None  # as a client has set it
         self._sensors = watches(config)
+        self._sensor_faults: dict[Fault, str] = {}
         self._night_line = Debouncer()
         self._celsius: float | None = None
         self._lamps = Lamps(config, abilities)
@@ -97,12 +100,14 @@ class DisplayModel:
         controllers, owed = self._controllers, self._orders
         untold = {health.name: health.untold for health in controllers if health.untold}
         # The chips may lose their supply on the way into sleep, and that is not worth a fault.
-        poll = (poll and not self._asleep) or owed.clear_faults or owed.resumed or bool(untold)
+        poll = (poll and not self._asleep) or owed != _NO_ORDERS or bool(untold)
         restrike = owed.restrike
         if poll and self._plan.outcome.lit:
             restrike = frozenset([h.name for h in controllers if h.restrike_is_due(self._now)])
         remaining_s = self._overdrive.remaining_s
-        return Orders(poll, restrike, owed.clear_faults, owed.resumed, remaining_s, untold)
+        return Orders(
+            poll, restrike, owed.clear_faults, owed.resumed, remaining_s, untold, owed.renewed
+        )
 
     def next_change_at(self) -> float:
         """When the next frame is due. Send a `Tick` then, unless another event comes."""
@@ -157,6 +162,7 @@ class DisplayModel:
             lamps.report.overdrive_steps,
             self._tuner.station_hz,
             self._tuner.step,
+            self._plan.wanted.dimming_hz,
             tuple([(n, each.shown) for n, each in self._sensors.items() if each.shown is not None]),
             tuple([health.view(codes, now) for health, codes in controllers]),
             Warnings(
@@ -180,6 +186,7 @@ class DisplayModel:
             **self._intent.facts(),
             **self._holds.facts(),
             **self._scales.facts(),
+            dimming_hz=self._dimming_hz,
             welcomed_in=self._welcomed_in,
             **self._reservation.facts(self._overdrive),
             **self._regulator.facts(self._now, stopped=self._phase is _Phase.STOPPING),
@@ -215,7 +222,7 @@ class DisplayModel:
         intent, holds = self._intent, self._holds
         calibrator = self._calibration.owner if self._calibration else None
         taken = holds.held, self._scales.held, calibrator
-        refusals.check(request, self._config, self._abilities, *taken)
+        refusals.check(request, self._config, self._lamps.report, *taken)
         match request:
             case e.SetLevel():
                 intent.choose(request.level, now, request.ms / 1000)
@@ -242,8 +249,12 @@ class DisplayModel:
                 self._scales.remove_all(owner, now)
                 if calibrator == owner:
                     self._calibration = None
-            case e.FixCodes():
+            case e.FixCodes() | e.Darken():
                 self._calibration = request
+            case e.ReplaceLamps(controllers, uptime_s):
+                self._replace_lamps(controllers, Replacement(self._boot, uptime_s), now)
+            case e.SetDimmingFrequency(hz):
+                self._dimming_hz = hz
             case e.ClearFaults():
                 self._orders = self._orders._replace(clear_faults=True)
                 for health in self._controllers:
@@ -252,6 +263,13 @@ class DisplayModel:
                 self._tuner.tune(self._config, station_hz)
             case e.SetFrequencyStep(percent):
                 self._tuner.set_step(percent)
+
+    def _replace_lamps(self, names: tuple[str, ...], replacement: Replacement, now: float) -> None:
+        self._regulator.forget_correction()
+        self._orders = self._orders._replace(renewed=self._orders.renewed.union(names))
+        for health in self._controllers:
+            if health.name in names:
+                health.replace_lamps(replacement, now)
 
     def _reach(self, milestone: e.Milestone, now: float) -> None:
         self._overdrive.count_time(now)
@@ -299,9 +317,10 @@ class DisplayModel:
         first_record = gap.recorded and self._first_run
         self._first_run &= not gap.recorded
         self._intent.load(new, now, at_once=starting)
-        can_switch_off = self._abilities.can_switch_off and not self._config.always_on
+        can_switch_off = self._lamps.report.abilities.can_switch_off and not self._config.always_on
         self._holds.load(new, now, can_switch_off=can_switch_off)
         self._scales.load(new, now)
+        self._dimming_hz = new.dimming_hz
         if starting and self._config.start_off_s:
             self._welcome(new, gap, now)
         more_s = new.budget.spent_s - old.budget.spent_s
@@ -387,9 +406,23 @@ class DisplayModel:
             self._reverse.observe(self._config.reverse, bool(value), now, first=first)
         elif self._night_line.observe(None if value is None else bool(value), now):
             self._follow_night(now, at_once=True)
-        faults = [each.fault for each in self._sensors.values()] + [self._regulator.fault]
-        wall_s = now + self._wall_offset_s
-        self._controllers[0].observe_sensor_fault("; ".join(filter(None, faults)) or None, wall_s)
+        self._gather_sensor_faults(now)
+
+    def _gather_sensor_faults(self, now: float) -> None:
+        """The display's own faults count against its first controller."""
+        doubts = [each.fault for each in self._sensors.values()] + [self._regulator.fault]
+        faults = {Fault.SENSOR: "; ".join(filter(None, doubts))} if any(doubts) else {}
+        if faults != self._sensor_faults:
+            self._sensor_faults = faults
+            self._controllers[0].observe_sensor_faults(faults, now, self._circumstances(now))
+
+    def _circumstances(self, now: float) -> Circumstances:
+        outcome, current = (
+            self._lamps.outcome,
+            overdrive_current(self._lamps.report.overdrive_steps),
+        )
+        level, percent = outcome.level * outcome.lit, int(100 * current + 0.5)
+        return Circumstances(now + self._wall_offset_s, self._celsius, level, percent)
 
     def _follow_night(self, now: float, *, at_once: bool) -> None:
         """Only a change of the line or the light counts, so a client can overrule both."""
@@ -406,11 +439,11 @@ class DisplayModel:
                 health.begin_pass(restrike=health.name in orders.restrike)
 
     def _end_pass(self, report: Report, now: float) -> bool:
+        at = self._circumstances(now)  # as they were, since a fault ends overdrive at once
         news = self._lamps.end_pass(report)
-        self._abilities = report.abilities
-        overdriven, wall_s = report.overdrive_steps > 0, now + self._wall_offset_s
+        overdriven = report.overdrive_steps > 0
         for health, chip in zip(self._controllers, report.chips, strict=True):
-            health.observe_chip(chip, overdriven, now, wall_s)
+            health.observe_chip(chip, overdriven, now, at)
             health.observe_temperature(self._celsius, now)
         self._plan_recovery(now)
         self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
@@ -418,7 +451,7 @@ class DisplayModel:
         return news
 
     def _plan_recovery(self, now: float) -> None:
-        settings, can_restrike = self._config.recovery, self._abilities.can_restrike
+        settings, can_restrike = self._config.restrikes, self._lamps.report.abilities.can_restrike
         for health in self._controllers:
             health.plan_recovery(settings, now, can_restrike=can_restrike)
 
@@ -461,10 +494,7 @@ class DisplayModel:
         curve, overdrive, fixed = self._curve, self._overdrive, self._calibration
         config, choice, cap = self._config, self._choice, self._thermal.cap(now)
         most_drive = curve.most_drive(cap)
-        calibration = None
-        if fixed and self._phase is not _Phase.STOPPING:
-            light = curve.light_of(fixed.burst, fixed.current)
-            calibration = Calibration(curve.level_of(light), too_hot=light > most_drive)
+        calibration = self._takeover(most_drive)
         dark = self._asleep or (self._shutting_down and config.off_at_shutdown)
         chosen = choice.level_at(now)
         self._scales.advance(now)
@@ -483,7 +513,7 @@ class DisplayModel:
         watched = lit and self._phase is _Phase.RUNNING and not calibrating
         overdrive.steer(now, self._overdrive_conditions(watched, level, drive))
         light, burst, current = curve.nearest(drive)
-        if fixed and calibrating:
+        if calibrating and isinstance(fixed, e.FixCodes):
             burst, current = fixed.burst, fixed.current
             light = curve.light_of(burst, current)
         elif steps := overdrive.steps:
@@ -492,8 +522,24 @@ class DisplayModel:
         power = Power.LIT if lit else Power.ASLEEP if self._asleep else Power.OFF
         return Plan(
             Outcome(lit, level, cause, light * overdrive.boost * lit),
-            Wanted(power, burst, current, overdrive.steps, self._tuner.step),
+            Wanted(power, burst, current, overdrive.steps, self._tuner.step, self._burst_rate_hz()),
         )
+
+    def _burst_rate_hz(self) -> float:
+        """A saved rate may lie outside a span that has been edited since."""
+        low, high = self._config.dimming_span_hz
+        return min(high, max(low, self._dimming_hz or low)) * (
+            self._config.brightness.via == "psync-pwm"
+        )
+
+    def _takeover(self, most_drive: float) -> Calibration | None:
+        fixed = self._calibration
+        if fixed is None or self._phase is _Phase.STOPPING:
+            return None
+        if isinstance(fixed, e.Darken):
+            return Calibration(False, 0, too_hot=False)
+        light = self._curve.light_of(fixed.burst, fixed.current)
+        return Calibration(True, self._curve.level_of(light), too_hot=light > most_drive)
 
     def _overdrive_conditions(self, watched: bool, level: int, drive: float) -> Conditions:
         most = inf

@@ -78,6 +78,21 @@ class FixCodes(NamedTuple):
     current: int
 
 
+class Darken(NamedTuple):
+    """A client tests the lamps, and has them off until it fixes codes or has gone."""
+
+    owner: str
+
+
+class ReplaceLamps(NamedTuple):
+    controllers: tuple[str, ...]
+    uptime_s: float
+
+
+class SetDimmingFrequency(NamedTuple):
+    hz: float
+
+
 class ClearFaults(NamedTuple):
     pass
 
@@ -103,6 +118,9 @@ Request = (
     | SetScale
     | ClientGone
     | FixCodes
+    | Darken
+    | ReplaceLamps
+    | SetDimmingFrequency
     | ClearFaults
     | Tune
     | SetFrequencyStep

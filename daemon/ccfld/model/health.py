@@ -8,9 +8,10 @@ from math import inf
 
 from ccfld.config.policies import Recovery
 from ccfld.drivers.messages import ChipReport, Lamp, Remembered
-from ccfld.faults import Fault
+from ccfld.faults import HISTORY_FAULTS, Fault
+from ccfld.model.fault_book import Circumstances, FaultBook
 from ccfld.model.policies.recovery import Restrikes
-from ccfld.model.saved import HISTORY_LENGTH, SavedController
+from ccfld.model.saved import HISTORY_LENGTH, Replacement, SavedController
 from ccfld.model.view import ControllerView
 
 _COLD_STRIKE_BELOW_C = 0
@@ -23,7 +24,8 @@ class Health:
         self.untold: Remembered | None = None  # saved state that the driver has not been given
         self._chip = ChipReport(Lamp.UNKNOWN, {}, False)
         self._faults: Mapping[Fault, str] = {}
-        self._sensor_fault: str | None = None
+        self._sensor_faults: Mapping[Fault, str] = {}
+        self._book = FaultBook()
         self._saved = SavedController()  # its times run on from `_counted_at`
         self._counted_at = now
         self._overdriven = False
@@ -41,6 +43,13 @@ class Health:
             worn = Fault.LAMP_OUT if saved.memory.current_limit_percent else None
             self._restored = {saved.lock, worn, *saved.memory.causes}
         self._saved, self._counted_at = saved, now
+        self._book.load(saved.records)
+
+    def replace_lamps(self, replacement: Replacement, now: float) -> None:
+        """What the driver owns stays, until its next report."""
+        old = self._saved
+        self._saved = SavedController(replaced=replacement, lcoc=old.lcoc, memory=old.memory)
+        self._counted_at, self._book, self._restrikes = now, FaultBook(), Restrikes()
 
     def assume_burning(self) -> None:
         """A daemon that starts again within a boot finds the lamp lit, and has struck nothing."""
@@ -48,7 +57,10 @@ class Health:
 
     def facts(self, now: float) -> SavedController:
         lit_s, overdrive_s = self._times(now)
-        return SavedController(_tenths(lit_s), _tenths(overdrive_s), *self._saved[2:])
+        records = self._book.facts(now)
+        return self._saved._replace(
+            lit_s=_tenths(lit_s), overdrive_s=_tenths(overdrive_s), records=records
+        )
 
     def _times(self, now: float) -> tuple[float, float]:
         saved, burnt_s = self._saved, (now - self._counted_at) * (self._chip.lamp is Lamp.LIT)
@@ -71,7 +83,9 @@ class Health:
     def clear_faults(self) -> None:
         self._restrikes.start_over()
 
-    def observe_chip(self, chip: ChipReport, overdriven: bool, now: float, wall_s: float) -> None:
+    def observe_chip(
+        self, chip: ChipReport, overdriven: bool, now: float, at: Circumstances
+    ) -> None:
         if chip.lamp is not self._chip.lamp or overdriven != self._overdriven:
             lit_s, overdrive_s = self._times(now)
             self._saved = self._saved._replace(lit_s=lit_s, overdrive_s=overdrive_s)
@@ -79,7 +93,7 @@ class Health:
         self._chip, self._overdriven = chip, overdriven
         if _for_driver(chip) != _for_driver(self._saved) and not self.untold:
             self._saved = self._saved._replace(lock=chip.lock, lcoc=chip.lcoc, memory=chip.memory)
-        self._gather_faults(wall_s)
+        self._gather_faults(now, at)
         if chip.lamp is Lamp.LIT and self._was_dark:
             self._saved = self._saved._replace(strikes=self._saved.strikes + 1)
             self._struck_at = now
@@ -100,24 +114,29 @@ class Health:
             cold_strikes = self._saved.cold_strikes + (celsius < _COLD_STRIKE_BELOW_C)
             self._saved, self._struck_at = self._saved._replace(cold_strikes=cold_strikes), -inf
 
-    def observe_sensor_fault(self, words: str | None, wall_s: float) -> None:
-        if words != self._sensor_fault:
-            self._sensor_fault = words
-            self._gather_faults(wall_s)
+    def observe_sensor_faults(
+        self, faults: Mapping[Fault, str], now: float, at: Circumstances
+    ) -> None:
+        self._sensor_faults = faults
+        self._gather_faults(now, at)
 
-    def _gather_faults(self, wall_s: float) -> None:
-        old, self._faults = self._faults, self._chip.faults
-        if self._sensor_fault:
-            self._faults = {**self._faults, Fault.SENSOR: self._sensor_fault}
-        for fault in self._faults:
-            if fault not in old:
-                self._record(fault, wall_s)
+    def _gather_faults(self, now: float, at: Circumstances) -> None:
+        old, self._faults = self._faults, {**self._chip.faults, **self._sensor_faults}
+        if self._faults.keys() != old.keys():
+            self._book.end_all_but(self._faults, now)
+            for fault in self._faults:
+                if fault not in old:
+                    self._record(fault, now, at)
 
-    def _record(self, fault: Fault, wall_s: float) -> None:
+    def _record(self, fault: Fault, now: float, at: Circumstances) -> None:
         history, seen = self._saved.history, self._saved.kinds_seen
         # A fault that was restored is in the history already.
         if fault not in self._restored or fault in seen:
-            history = (*history, (max(0, int(wall_s)), fault))[-HISTORY_LENGTH:]
+            self._book.begin(fault, now, round(self._times(now)[0] / 3600, 2), at)
+            if fault in HISTORY_FAULTS:
+                history = (*history, (max(0, int(at.wall_s)), fault))[-HISTORY_LENGTH:]
+        else:
+            self._book.go_on(fault, now)
         self._saved = self._saved._replace(history=history, kinds_seen=seen | {fault})
         self._was_dark |= fault is Fault.CONTROLLER_RESET
 
@@ -134,6 +153,7 @@ class Health:
             saved.strikes,
             saved.cold_strikes,
             saved.history,
+            self._book.records,
         )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ccfld.config.models import Display
 from ccfld.drivers.messages import Abilities, Lamp, Report, Wanted
-from ccfld.faults import Fault
+from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.model.policies.intent import Screen
 from ccfld.model.policies.precedence import Cause, Outcome
 from ccfld.model.view import DisplayState
@@ -27,6 +27,8 @@ class Lamps:
         self.state = DisplayState.LIT
         self.report = Report(({},) * len(config.controller), (), None, abilities)
         self._least_drive = 0.0 if abilities.can_switch_off else config.min_duty
+        self._controllers = config.controller
+        self._fitted = sum(len(each.fitted_channels) for each in config.controller)
         self._sent: Plan | None = None
         self._in_flight = False
 
@@ -79,9 +81,15 @@ class Lamps:
 
     @property
     def burning(self) -> float:
-        """The share of the controllers whose lamps give light."""
-        chips = self.report.chips
-        return sum([not chip.dark for chip in chips]) / len(chips)
+        """The share of the lamps that give light. A FAULT line tells of one dead lamp at least."""
+        dead: dict[object, int] = {}
+        for controller, chip in zip(self._controllers, self.report.chips, strict=True):
+            if chip.dark:
+                dead[controller.name] = len(controller.fitted_channels)
+            elif chip.lamp is not Lamp.LIT and not LAMP_FAULTS.isdisjoint(chip.faults):
+                lamps = len(controller.fitted_channels) if controller.fault_response == "all" else 1
+                dead[controller.fault_ref] = min(lamps, dead.get(controller.fault_ref, lamps))
+        return 1 - sum(dead.values()) / self._fitted
 
     @property
     def healthy(self) -> bool:

@@ -2,7 +2,7 @@
 
 from ccfld.chips.formulas import MAX_STEP_PERCENT
 from ccfld.config.models import Display
-from ccfld.drivers.messages import Abilities
+from ccfld.drivers.messages import Abilities, Report
 from ccfld.errors import CcfldError
 from ccfld.model import events as e
 from ccfld.model.policies import radio
@@ -13,6 +13,9 @@ from ccfld.text import printable
 
 MAX_REASON_LENGTH = 128
 MAX_HOLDS_PER_CLIENT = 16
+_NO_SWITCH = (
+    "this display cannot be switched off: it needs an enable_line, or brightness via psync-pwm"
+)
 
 
 class RefusalError(CcfldError):
@@ -42,12 +45,13 @@ class BusyError(RefusalError):
 def check(
     request: e.Request,
     config: Display,
-    abilities: Abilities,
+    report: Report,
     holds: tuple[Hold, ...],
     scales: tuple[Scale, ...],
     calibrator: str | None,
 ) -> None:
     """Raise a `RefusalError` if the request cannot be carried out."""
+    abilities = report.abilities
     match request:
         case e.SetLevel():
             require_range("the level", request.level, 0, MAX_LEVEL)
@@ -75,8 +79,25 @@ def check(
         case e.FixCodes(owner, burst, current):
             require_range("the burst code", burst, 1, config.burst_codes)
             require_range("the current code", current, 0, max(config.current_shares))
-            if calibrator not in (None, owner):
-                raise BusyError("another client is calibrating this display")
+            _require_no_other(calibrator, owner)
+        case e.Darken(owner):
+            _require_no_other(calibrator, owner)
+            _require_support(abilities.can_switch_off, _NO_SWITCH)
+            if any(chip.lock for chip in report.chips) and not config.is_ds3881:
+                raise BusyError("a lamp is locked out, and switching off and on would strike it")
+        case e.ReplaceLamps(controllers):
+            known = [controller.name for controller in config.controller]
+            if unknown := [name for name in controllers if name not in known]:
+                words = (
+                    f'there is no controller "{unknown[0]}"; this display has {", ".join(known)}'
+                )
+                raise OutOfRangeError(words)
+        case e.SetDimmingFrequency(hz):
+            _require_support(
+                config.brightness.via == "psync-pwm",
+                "the board makes this display's bursts; ccfld sets their rate only via psync-pwm",
+            )
+            require_range("the dimming frequency in Hz", hz, *config.dimming_span_hz)
         case e.ClearFaults():
             _require_support(
                 abilities.can_restrike,
@@ -142,10 +163,12 @@ def _require_switch(config: Display, abilities: Abilities) -> None:
     _require_support(
         not config.always_on, "this display is always_on, so it cannot be switched off"
     )
-    _require_support(
-        abilities.can_switch_off,
-        "this display cannot be switched off: it needs an enable_line, or brightness via psync-pwm",
-    )
+    _require_support(abilities.can_switch_off, _NO_SWITCH)
+
+
+def _require_no_other(calibrator: str | None, owner: str) -> None:
+    if calibrator not in (None, owner):
+        raise BusyError("another client is calibrating this display")
 
 
 def _require_steps(abilities: Abilities) -> None:

@@ -82,6 +82,29 @@ class SavedHeat(NamedTuple):
     stopped: bool  # the daemon stopped cleanly, so the record is not up to `COUNTERS_S` old
 
 
+class Occurrence(NamedTuple):
+    wall_s: Count
+    hours: Amount  # that the lamp had burnt, which hold even if the clock is wrong
+    celsius: float | None
+    level: Level
+    overdrive_percent: Count
+    lasted_s: Amount
+
+
+class FaultRecord(NamedTuple):
+    kind: Annotated[str, Where(str.isprintable)]  # a later release may know more kinds
+    times: Count
+    first: Occurrence
+    latest: Occurrence
+
+
+class Replacement(NamedTuple):
+    """When a controller's lamps were replaced."""
+
+    boot: str
+    uptime_s: Amount
+
+
 class HeatInputs(NamedTuple):
     """While these stay as they were at a save, a new daemon can work out the lamps' heat."""
 
@@ -118,6 +141,18 @@ def _add_points(base: _Points, ours: _Points, disk: _Points) -> _Points:
 
 def _join_histories(base: Any, ours: Any, disk: Any) -> Any:
     return (*disk, *(entry for entry in ours if entry not in disk))[-HISTORY_LENGTH:]
+
+
+def _add_records(base: Any, ours: Any, disk: Any) -> Any:
+    earlier, merged = {r.kind: r.times for r in base}, {r.kind: r for r in ours}
+    for record in disk:
+        was, mine = earlier.get(record.kind, 0), merged.get(record.kind)
+        if mine is None or mine.times <= was < record.times:
+            merged[record.kind] = record
+        elif record.times > was:
+            times = mine.times + record.times - was
+            merged[record.kind] = mine._replace(times=times, first=record.first)
+    return tuple(merged.values())
 
 
 # The rules for urgency. Each is given a fact as it was last written, and as it is now.
@@ -168,6 +203,7 @@ class SavedDisplay(NamedTuple):
     scales: Annotated[tuple[Scale, ...], Fact(BOOT, SOON)] = ()
     # When the darkness of `start_off_s` ends, by this boot's monotonic clock.
     dark_until: Annotated[Amount | None, Fact(BOOT, NOW)] = None
+    dimming_hz: Annotated[Amount | None, Fact(BOOT, NOW)] = None
     # The boot whose `start_off_s` has begun. It is lasting, since a stop removes this boot's facts.
     welcomed_in: Annotated[str | None, Fact(LASTING, NOW)] = None
 
@@ -188,6 +224,8 @@ class SavedController(NamedTuple):
     cold_strikes: Annotated[Count, Fact(LASTING, LATER, _add_counts)] = 0
     # The wall time and the kind of each fault.
     history: Annotated[tuple[tuple[Count, Fault], ...], Fact(LASTING, LATER, _join_histories)] = ()
+    records: Annotated[tuple[FaultRecord, ...], Fact(LASTING, LATER, _add_records)] = ()
+    replaced: Annotated[Replacement | None, Fact(LASTING, NOW)] = None
     # A trip often ends in a power cut, so the first fault of each kind does not wait.
     kinds_seen: Annotated[frozenset[Fault], Fact(RUN, SOON)] = frozenset()
     lock: Annotated[_Lock | None, Fact(LASTING, NOW, _keep_ours)] = None
@@ -224,8 +262,14 @@ def merge(base: Saved, ours: Saved, disk: Saved) -> Saved:
     A start is a merge into nothing: `base` and `ours` then hold the defaults.
     """
     display = merge_entry(base.display, ours.display, disk.display, ours.display.chosen)
-    entries = zip(base.controllers, ours.controllers, disk.controllers, strict=True)
-    return Saved(display, tuple(merge_entry(*three) for three in entries))
+    controllers = tuple(
+        # State from before the lamps were replaced is that of other lamps.
+        mine if mine.replaced and mine.replaced != disks.replaced else merge_entry(was, mine, disks)
+        for was, mine, disks in zip(
+            base.controllers, ours.controllers, disk.controllers, strict=True
+        )
+    )
+    return Saved(display, controllers)
 
 
 def merge_entry(base: Entry, ours: Entry, disk: Entry, kept: frozenset[str] = frozenset()) -> Entry:

@@ -8,7 +8,7 @@ from ccfld.drivers.messages import ChipReport
 from ccfld.faults import Fault
 from ccfld.model.policies.lux_curve import LuxPoint
 from ccfld.model.policies.precedence import Outcome
-from ccfld.model.saved import Hold, Scale
+from ccfld.model.saved import FaultRecord, Hold, Scale
 
 
 class DisplayState(StrEnum):
@@ -29,6 +29,7 @@ class ControllerView(NamedTuple):
     strikes: int
     cold_strikes: int
     history: tuple[tuple[int, Fault], ...]
+    records: tuple[FaultRecord, ...]
 
 
 class Warnings(NamedTuple):
@@ -61,6 +62,7 @@ class View(NamedTuple):
     overdrive_steps: int
     station_hz: int
     frequency_step: int
+    dimming_hz: float  # 0 unless ccfld makes the bursts
     sensors: tuple[tuple[str, float], ...]
     controllers: tuple[ControllerView, ...]
     warnings: Warnings

@@ -3,12 +3,14 @@
 import asyncio
 from typing import TYPE_CHECKING
 
+from dbus_next import Variant
 from dbus_next.service import method, signal
 
 from ccfld import __version__, names
 from ccfld.chips.formulas import overdrive_current
 from ccfld.dbus.objects import Interface, Properties, caller
 from ccfld.faults import Fault
+from ccfld.model.saved import FaultRecord
 from ccfld.model.view import ControllerView
 from ccfld.service.controls import Controls
 from ccfld.service.display import RunningDisplay
@@ -56,6 +58,7 @@ _DISPLAY: Properties[RunningDisplay] = {
     "ThermalCap": ("u", lambda d: d.view.thermal_cap),
     "Sensors": ("a{sd}", lambda d: dict(d.view.sensors)),
     "TunerFrequency": ("u", lambda d: d.view.station_hz),
+    "DimmingFrequency": ("d", lambda d: float(d.view.dimming_hz)),
     "FrequencyStep": ("i", lambda d: d.view.frequency_step),
 }
 
@@ -73,6 +76,27 @@ class RunningController:
         return self.display.view.controllers[self._index]
 
 
+def _record(record: FaultRecord, controller: ControllerView) -> dict[str, Variant]:
+    entry = {
+        "kind": Variant("s", record.kind),
+        "count": Variant("t", record.times),
+        "active": Variant("b", record.kind in controller.faults),
+    }
+    for which, occurrence in ("first", record.first), ("latest", record.latest):
+        for (key, signature), value in zip(_OCCURRENCE.items(), occurrence, strict=True):
+            if value is not None:
+                entry[f"{which}_{key}"] = Variant(signature, value)
+    return entry
+
+
+_OCCURRENCE = {
+    "time": "t",
+    "hours": "d",
+    "temperature_c": "d",
+    "level": "u",
+    "overdrive_percent": "u",
+    "lasted_s": "d",
+}
 _CONTROLLER: Properties[RunningController] = {
     "Name": ("s", lambda c: c.config.name),
     "Display": ("s", lambda c: c.display.name),
@@ -88,6 +112,8 @@ _CONTROLLER: Properties[RunningController] = {
     "Strikes": ("t", lambda c: c.view.strikes),
     "ColdStrikes": ("t", lambda c: c.view.cold_strikes),
     "FaultHistory": ("a(ts)", lambda c: [(at, fault.value) for at, fault in c.view.history]),
+    "FaultRecords": ("aa{sv}", lambda c: [_record(each, c.view) for each in c.view.records]),
+    "FaultDelay": ("d", lambda c: round(c.view.chip.fault_delay_s, 2)),
 }
 
 
@@ -194,6 +220,10 @@ class DisplayInterface(Interface):
     @method()
     def SetFrequencyStep(self, percent: I32) -> Done:
         return self._controls.set_frequency_step(percent)
+
+    @method()
+    def SetDimmingFrequency(self, hz: D) -> Done:
+        return self._controls.set_dimming_frequency(hz)
 
     @signal()
     def FaultRaised(self, controller: str, kind: str) -> SS:

@@ -115,12 +115,23 @@ class Controls:
     def set_frequency_step(self, percent: int) -> Done:
         return self._ask(e.SetFrequencyStep(percent))
 
-    # Calibration
+    def set_dimming_frequency(self, hz: float) -> Done:
+        return _then(self._ask_and_save(e.SetDimmingFrequency(hz)), None)
+
+    # Calibration and the workshop
 
     def fix_codes(self, owner: str, burst: int, current: int) -> Done:
         done = self._ask(e.FixCodes(owner, burst, current))
         self.on_hold(owner)
         return done
+
+    def darken(self, owner: str) -> Done:
+        done = self._ask(e.Darken(owner))
+        self.on_hold(owner)
+        return done
+
+    def replace_lamps(self, controllers: list[str], uptime_s: float) -> Done:
+        return self._ask(e.ReplaceLamps(tuple(controllers), uptime_s))
 
     async def sample(self, owner: str) -> dict[str, float]:
         """Read the sensors while the owner's codes are on the lamps."""

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ccfld.config.models import Config, wiring_changes
 from ccfld.config.settings import chip_settings
+from ccfld.dbus.errors import BusError
 from ccfld.errors import CcfldError
 from ccfld.hardware.ports import ClaimedError, Platform
 from ccfld.model import events as e
@@ -14,6 +15,8 @@ from ccfld.model.policies.curve import curve_of
 from ccfld.service.boot_store import BootStore
 from ccfld.service.controls import Controls
 from ccfld.service.display import RunningDisplay
+from ccfld.service.display_log import log_replacement
+from ccfld.service.errors import HARDWARE
 from ccfld.service.group import display_configs, join_groups
 from ccfld.service.kernel_device import Bridge, bridges
 from ccfld.service.store import Store
@@ -117,6 +120,16 @@ class Service:
     def set_shutting_down(self, shutting_down: bool) -> None:
         for display in self.displays.values():
             display.tell(e.ShuttingDown(shutting_down))
+
+    async def replace_lamps(self, name: str, controllers: list[str]) -> None:
+        """Return once the old figures are in the log, and gone from the disk."""
+        before = self.displays[name].view
+        done = self.controls[name].replace_lamps(controllers, self._platform.clock.uptime())
+        log_replacement(name, before, controllers)
+        await asyncio.wait([done])
+        if await _in_time([self._store.flush()]) or not self._store.is_saving:
+            words = "the figures are reset, but cannot be saved, so a reboot would bring them back"
+            raise BusError(HARDWARE, words)
 
     def set_bus_id(self, bus_id: str) -> None:
         """Say which broker we have reached, if any. On another, an owner's name means nothing."""

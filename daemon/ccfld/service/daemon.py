@@ -27,6 +27,7 @@ from ccfld.service.configuration import describe
 from ccfld.service.core import Service
 from ccfld.service.journal import logging_to_journal
 from ccfld.service.notify import Notifier
+from ccfld.service.workshop_api import WorkshopInterface
 from ccfld.state import cache
 from ccfld.state.files import FolderLock
 from ccfld.tasks import spawn
@@ -154,6 +155,7 @@ class _Daemon:
         server.on_client_gone = service.release_all
         for controls in service.controls.values():
             server.interfaces += [*api.interfaces(controls), CalibrationInterface(controls)]
+            server.interfaces.append(WorkshopInterface(controls, service.replace_lamps))
             controls.on_hold = server.watch_client
         if self._board:
             from ccfld.service.simulator_api import SimulatorInterface

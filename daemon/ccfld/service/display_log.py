@@ -3,7 +3,7 @@
 import logging
 
 from ccfld.model.view import View, Warnings
-from ccfld.service.fault_log import WORN_ID, FaultLog
+from ccfld.service.fault_log import REPLACED_ID, WORN_ID, FaultLog
 
 log = logging.getLogger(__name__)
 
@@ -46,3 +46,21 @@ class DisplayLog:
     def close(self) -> None:
         for fault_log in self._fault_logs:
             fault_log.close()
+
+
+def log_replacement(display: str, view: View, controllers: list[str]) -> None:
+    for old in (each for each in view.controllers if each.name in controllers):
+        faults = ", ".join(f"{record.kind} {record.times}" for record in old.records) or "none"
+        log.warning(
+            "%s/%s: the lamps were replaced; the old ones had %.2f h lit, %.2f h in overdrive, "
+            "%d strikes, %d cold strikes and a correction of %.0f%%; their faults: %s",
+            *(display, old.name, old.hours_lit, old.hours_overdrive, old.strikes),
+            *(old.cold_strikes, 100 * view.correction, faults),
+            extra={
+                "fields": {
+                    "MESSAGE_ID": REPLACED_ID,
+                    "CCFL_DISPLAY": display,
+                    "CCFL_CONTROLLER": old.name,
+                }
+            },
+        )

@@ -24,7 +24,9 @@ RAISED_IDS = {
     Fault.WRONG_DEVICE: "e9981885429e4a108f5de0fcb5d75340",
     Fault.NEEDS_PROVISIONING: "4e410d4fd1734d18907a243f4b4adcda",
     Fault.SENSOR: "d22be77def3b41ea96368b0adc113668",
+    Fault.LOW_LIGHT: "b8e5a1c4937f4d0aa6f2c07d5e19b364",
 }
+REPLACED_ID = "3d9c6f27a0b84e51b7c8e2f4a6150d9b"
 CLEARED_ID = "e9b2310acd2b4086bb9d748d9c8c2dc8"
 GIVEN_UP_ID = "cbeb3313f6fe47fdbee67f460a007d2b"
 WORN_ID = "1a1909d7f5e44c26896d12715d557d96"
@@ -48,6 +50,21 @@ class _Window:
         self.seconds, self.allowed, self.muted = seconds, allowed, 0
 
 
+def _conditions(controller: ControllerView, fault: Fault, *, ended: bool) -> dict[str, str]:
+    """The journal's fields on a fault's latest occurrence."""
+    if (record := next((r for r in controller.records if r.kind == fault), None)) is None:
+        return {}
+    fields = {
+        "CCFL_COUNT": record.times,
+        "CCFL_HOURS": record.latest.hours,
+        "CCFL_TEMPERATURE_C": record.latest.celsius,
+        "CCFL_LEVEL": record.latest.level,
+        "CCFL_OVERDRIVE_PERCENT": record.latest.overdrive_percent,
+        "CCFL_LASTED_S": record.latest.lasted_s if ended else None,
+    }
+    return {name: f"{value:.10g}" for name, value in fields.items() if value is not None}
+
+
 class FaultLog:
     """The log of one controller."""
 
@@ -69,33 +86,34 @@ class FaultLog:
             return
         sr1, news = new.registers.get(SR1), _LAMP_WORDS.get(new.chip.lamp)
         for fault in [fault for fault in old.faults if fault not in new.faults]:
-            self._cleared(fault, sr1)
+            self._cleared(fault, sr1, _conditions(new, fault, ended=True))
             if fault in LAMP_FAULTS:
                 self._lamp_news = None
         for fault in [fault for fault in new.faults if fault not in old.faults]:
             words = new.faults[fault]
             if news and fault in LAMP_FAULTS:
                 words, self._lamp_news = f"{words}; {news}", news
-            self._raised(fault, words, sr1)
+            self._raised(fault, words, sr1, _conditions(new, fault, ended=False))
         if new.spent_tries:
-            news = f"given up after {new.spent_tries} more tries; run `ccflctl clear-faults`"
+            tries = "one more try" if new.spent_tries == 1 else f"{new.spent_tries} more tries"
+            news = f"given up after {tries}; run `ccflctl clear-faults`"
         if news and new.chip.lamp is not Lamp.RETRYING and news != self._lamp_news:
             self._lamp_news = news
             if any(self._active.values()):  # otherwise its fault is flapping
                 self._log(logging.ERROR, GIVEN_UP_ID, news, None, sr1)
 
-    def _raised(self, fault: Fault, words: str, sr1: int | None) -> None:
+    def _raised(self, fault: Fault, words: str, sr1: int | None, more: dict[str, str]) -> None:
         window = self._windows.get(fault) or self._open_window(fault, _FIRST_WINDOW_S, _IN_FULL)
         self._active[fault] = window.allowed > 0
         if window.allowed:
             window.allowed -= 1
-            self._log(logging.ERROR, RAISED_IDS[fault], f"{fault}: {words}", fault, sr1)
+            self._log(logging.ERROR, RAISED_IDS[fault], f"{fault}: {words}", fault, sr1, **more)
         else:
             window.muted += 1
 
-    def _cleared(self, fault: Fault, sr1: int | None) -> None:
+    def _cleared(self, fault: Fault, sr1: int | None, more: dict[str, str]) -> None:
         if self._active.pop(fault):
-            self._log(logging.INFO, CLEARED_ID, f"{fault} has cleared", fault, sr1)
+            self._log(logging.INFO, CLEARED_ID, f"{fault} has cleared", fault, sr1, **more)
 
     def _unprovisioned_receiver(self) -> None:
         words = (

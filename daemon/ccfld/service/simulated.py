@@ -26,7 +26,7 @@ def _panel(name: str, display: Display, provisioned: bool) -> PanelSpec:
         name=name,
         chips=tuple(_chip(display, n, provisioned) for n in range(len(display.controller))),
         lamp_hz=display.true_lamp_hz or display.lamp_frequency_hz,
-        dimming_hz=display.dimming_frequency_hz,
+        dimming_hz=display.dimming_span_hz[0],
         min_duty=display.min_duty,
         external_lamp_clock=display.lamp_clock == "external",
         posc_ohms=posc_ohms if display.has_dimming_resistor else None,

@@ -124,6 +124,10 @@ class SimulatorInterface(Interface):
         self._act(self.board.fail_sensor, quantity, None if working else errno.EIO, display)
 
     @method()
+    def SetDimmingClock(self, display: S, hz: D) -> None:
+        self._act(self.board.set_dimming_clock, display, hz)
+
+    @method()
     def SetReverse(self, on: B) -> None:
         self._act(self.board.set_reverse, on)
 

@@ -113,6 +113,11 @@ class Store:
             write = partial(self._folder.save, state, snapshot.cached)
             self._worker.submit(partial(_attempt, write), self._on_written)
 
+    @property
+    def is_saving(self) -> bool:
+        """Whether the last save has worked."""
+        return self._saved is not None
+
     async def flush(self) -> None:
         self._booted_at = -inf  # there may be no later chance to tell of a failure
         self.save_now()

@@ -156,6 +156,15 @@ class Board:
         with self._injecting():
             self._world.supply_v = volts
 
+    def set_dimming_clock(self, panel: str, hz: float) -> None:
+        """Change the external clock on POSC, as a TV does with its refresh rate."""
+        _check("the dimming clock in Hz", hz, minimum=1)
+        spec = self._panel(panel).spec
+        if spec.posc_ohms is not None or spec.psync_pwm:
+            raise ValueError(f'{panel} has no clock on POSC; set dimming_clock = "external"')
+        with self._injecting():
+            self._world.dimming_clocks_hz[panel] = hz
+
     # Surroundings. With `panel`, a change is for that panel and its sensor alone.
 
     def set_temperature(self, c: float, soak: bool = False, panel: str | None = None) -> None:

@@ -204,7 +204,7 @@ class Chip(ABC):
     def generate(self, bright_v: float, posc_ohms: float | None, posc_clock: bool) -> Pulses | None:
         """The DPWM signal that it makes as a source, from what is on its BRIGHT and POSC pins."""
         cr1 = self.registers[CR1]
-        period_s = 1 / self.panel.dimming_hz
+        period_s = 1 / self.world.dimming_clocks_hz.get(self.panel.name, self.panel.dimming_hz)
         if cr1 & DPD:
             return Pulses(1.0, period_s)
         if cr1 & POSCS:

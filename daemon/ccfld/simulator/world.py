@@ -32,6 +32,7 @@ class World:
     sensor_errors: dict[str, int | None] = field(default_factory=dict)  # by quantity
     # What holds for one panel or one sensor, in place of the above.
     panels_c: dict[str, float] = field(default_factory=dict)
+    dimming_clocks_hz: dict[str, float] = field(default_factory=dict)
     own_readings: dict[SensorRef, float] = field(default_factory=dict)
     own_errors: dict[SensorRef, int | None] = field(default_factory=dict)
     eeprom_writes: int = 0

@@ -151,6 +151,14 @@ def read_holds(folder: str | os.PathLike[str], boot: str) -> Document | None:
     return document if document["boot"] == boot else None
 
 
+def _controller(values: dict[str, Any], stamp: Stamp) -> SavedController:
+    """A `state.json` from before the lamps were replaced, as its copy may be, has the old ones'."""
+    replaced = values.get("replaced")
+    if replaced and stamp.boot == replaced.boot and stamp.uptime_s < replaced.uptime_s:
+        values = {name: value for name, value in values.items() if name not in _KNOWN_TO_0_1}
+    return SavedController(**values)
+
+
 def join(documents: Mapping[File, Document]) -> State:
     groups: dict[str, dict[str, dict[str, Any]]] = {group: {} for group in _GROUPS}
     for file, document in documents.items():
@@ -158,9 +166,10 @@ def join(documents: Mapping[File, Document]) -> State:
             for name, values in entries.items():
                 groups[group].setdefault(name, {}).update(values)
     stated = documents.get(STATE_FILE, {})
+    stamp = from_data(Stamp, stated)
     return State(
         {name: SavedDisplay(**values) for name, values in groups["displays"].items()},
-        {name: SavedController(**values) for name, values in groups["controllers"].items()},
-        from_data(Stamp, stated),
+        {name: _controller(values, stamp) for name, values in groups["controllers"].items()},
+        stamp,
         frozenset(name for name, entry in stated.get("displays", {}).items() if entry),
     )

@@ -54,6 +54,7 @@ class Bounds(NamedTuple):
 
 
 class Calibration(NamedTuple):
+    lit: bool
     level: int
     too_hot: bool  # its drive is more than the thermal cap allows
 
@@ -100,7 +101,7 @@ def settle(demands: Demands) -> Outcome:
     # 6. A calibration or a self-test takes the lamps over. Any later step ends that.
     calibration = demands.calibration
     if calibration and not (floors or calibration.too_hot or demands.asleep):
-        return Outcome(True, calibration.level, Cause.CALIBRATION)
+        return Outcome(calibration.lit, calibration.level, Cause.CALIBRATION)
 
     # 7. The highest floor raises the level, and lights a display that is off.
     for floor, weight, its_cause in sorted(floors):

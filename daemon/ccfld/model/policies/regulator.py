@@ -71,6 +71,9 @@ class Regulator:
     def load_correction(self, factor: float) -> None:
         self._correction.load(factor)
 
+    def forget_correction(self) -> None:
+        self._correction, self._worn_at = Correction(), inf
+
     def load_heat(self, saved: SavedDisplay, gap: Gap, now: float) -> None:
         self._record = saved, gap, now
         self.observe_found_drive(1.0)  # until it is known to be less

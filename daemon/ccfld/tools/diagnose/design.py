@@ -1,6 +1,6 @@
 """Work out a board's resistors, stagger codes and times."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import ceil, floor, log, log10
 from typing import Any
@@ -30,6 +30,7 @@ class Requirements:
     lamp_ma: float | None = None
     stagger_ms: tuple[float, ...] = ()
     even_lamps: int | None = None
+    top_dimming_hz: float | None = None  # makes `dimming_hz` the low end of a span
 
 
 def nearest_e96(ohms: float) -> float:
@@ -54,7 +55,9 @@ class Design:
         self._part = given.part
         if given.lamp_hz:
             self._lamp_clock(given.lamp_hz)
-        if given.dimming_hz:
+        if given.dimming_hz and given.top_dimming_hz:
+            self._dimming_span(given.dimming_hz, given.top_dimming_hz)
+        elif given.dimming_hz:
             self._dimming_clock(given.dimming_hz)
         self._supply_monitors()
         if given.lamp_ma:
@@ -103,6 +106,16 @@ class Design:
         ]
         if len(ranges) > 1:
             self.lines.append("  two ranges fit: configure dimming_resistor_ohms as you build it")
+
+    def _dimming_span(self, low: float, high: float) -> None:
+        try:
+            poscr = settings.dimming_range(self._staggered_display(None, [{}]))
+        except ValueError as error:
+            raise CcfldError(str(error)) from None
+        cycles_ms = [1000 / low, 1000 / high]
+        self.figures["posc"] = [{"poscr": poscr, "span_hz": [low, high], "cycles_ms": cycles_ms}]
+        self.lines.append(f"POSCR = {poscr} covers the span, from a clock on POSC or PSYNC")
+        self.lines += (f"  at {hz:g} Hz a cycle takes {1000 / hz:.3f} ms" for hz in (low, high))
 
     def _supply_monitors(self) -> None:
         given = self._given
@@ -158,7 +171,7 @@ class Design:
         for option in self.figures["posc"]:
             poscr = option["poscr"]
             try:
-                display = self._staggered_display(option["ohms"])
+                display = self._staggered_display(option.get("ohms"), self._staggered_chips())
                 settings.dimming_range(display)
             except ValueError:
                 self.warnings.append("no stagger is worked out for clocks that are out of range")
@@ -169,7 +182,7 @@ class Design:
             self.lines.append(f"stagger with POSCR = {poscr}, in steps of {1000 * step_ms:.4g} µs:")
             self.lines += (
                 f"  chip {n} BDS{channel}: {f'{count:02X}h' if count <= 0xFF else 'too long'}, "
-                f"{count * step_ms:.3f} ms"
+                f"{count * step_ms:.3f} ms{self._shares_of_cycle(count * step_ms)}"
                 for n, counts in enumerate(chips, 1)
                 for channel, count in counts.items()
             )
@@ -179,18 +192,27 @@ class Design:
                 if str(problem.place[-1]).startswith("stagger")
             )
 
-    def _staggered_display(self, posc_ohms: float) -> Display:
+    def _shares_of_cycle(self, delay_ms: float) -> str:
+        low, high = self._given.dimming_hz, self._given.top_dimming_hz
+        ends = (low, high) if low and high else ()
+        return "".join(f", {delay_ms * hz / 1000:.0%} of the cycle at {hz:g} Hz" for hz in ends)
+
+    def _staggered_display(
+        self, posc_ohms: float | None, chips: Iterable[dict[str, Any]]
+    ) -> Display:
         """As a configuration, so that the codes and their limits are those that get provisioned."""
         given = self._given
+        by_resistor = {"dimming_frequency_hz": given.dimming_hz, "dimming_resistor_ohms": posc_ohms}
+        span_hz = [given.dimming_hz, given.top_dimming_hz]
+        by_clock = {"dimming_frequency_hz": span_hz, "dimming_clock": "external"}
         return validate(
             Display,
             {
-                "lamp_frequency_hz": given.lamp_hz,
-                "dimming_frequency_hz": given.dimming_hz,
-                "dimming_resistor_ohms": posc_ohms,
+                "lamp_frequency_hz": given.lamp_hz or self._part.lamp_hz[1],
+                **(by_resistor if posc_ohms else by_clock),
                 "controller": [
                     {"name": "chip", "chip": self._part.name, "bus": 0, "address": 0x50, **keys}
-                    for keys in self._staggered_chips()
+                    for keys in chips
                 ],
             },
         )

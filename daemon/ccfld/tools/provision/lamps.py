@@ -160,7 +160,7 @@ class LampHold:
 
     def _pull_psync_low(self, ref: PwmRef) -> None:
         pwm = self._ports.enter_context(closing(self._platform.open_pwm(ref)))
-        period_ns = round(1e9 / self._display.dimming_frequency_hz)
+        period_ns = round(1e9 / self._display.dimming_span_hz[0])
         duty = pwm.duty()
         pwm.drive(period_ns, 0)  # a disabled PWM has no promised level
         if duty is None:

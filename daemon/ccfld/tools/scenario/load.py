@@ -205,6 +205,9 @@ def _board_problems(script: Script, config: Config, own: str) -> Iterator[Proble
             yield Problem(("event", index, "lamp"), f"{name} has no such lamp; use one of {fitted}")
         if event.photodiode and display.lamp_light is None:
             yield Problem(("event", index, "photodiode"), unseen)
+        if event.dimming_hz and display.dimming_clock != "external":
+            text = 'the display has no clock to change; set dimming_clock = "external"'
+            yield Problem(("event", index, "dimming_hz"), text)
         # A vehicle has one of each line, whichever displays are wired to it.
         if event.illumination is not None and not any(
             d.night_line for d in config.display.values()

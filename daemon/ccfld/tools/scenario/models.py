@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Any, get_args
 
-from ccfld.chips.formulas import MAX_STEP_PERCENT
+from ccfld.chips.formulas import DIMMING_SPAN_HZ, MAX_STEP_PERCENT
 from ccfld.config.table import Check, Table
 from ccfld.config.values import (
     Celsius,
@@ -65,6 +65,7 @@ class Event(Table):
     lamp: Annotated[int, between(1, 8, integer=True)] | None = None
     temperature_sensor: _Working | None = None
     light_sensor: _Working | None = None
+    dimming_hz: Annotated[float, between(*DIMMING_SPAN_HZ)] | None = None
     lamps: Lamps | None = None
     photodiode: PhotodiodeOrState | None = None
     # A client

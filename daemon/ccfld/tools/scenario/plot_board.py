@@ -3,6 +3,8 @@
 from itertools import pairwise
 from pathlib import Path
 
+from matplotlib.axes import Axes
+
 from ccfld.chips import formulas
 from ccfld.config import settings
 from ccfld.config.models import Display
@@ -49,7 +51,6 @@ def plot_stagger(path: Path, name: str, display: Display, level: int) -> None:
             f"{name} has no DS3994, and only that chip staggers its lamps; "
             "give --config a board such as config/tv-scanning.toml"
         )
-    cycle_ms = 1000 / display.dimming_frequency_hz
     step_s = formulas.stagger_step_s(display.lamp_frequency_hz, settings.dimming_range(display))
     burst = curve_of(display).point(level).burst
     duty = formulas.burst_duty(burst, display.burst_codes, display.min_duty)
@@ -58,23 +59,31 @@ def plot_stagger(path: Path, name: str, display: Display, level: int) -> None:
         for index, controller in enumerate(display.controller)
         for channel, code in settings.stagger_codes(display, index).items()
     ]
-    title = (
-        f"Stagger of {name}: one {display.dimming_frequency_hz:g} Hz cycle at level {level} "
-        f"({100 * duty:.3g}% duty)"
-    )
+    rates_hz = list(dict.fromkeys(display.dimming_span_hz))
+    cycle = " Hz and one ".join(f"{hz:g}" for hz in rates_hz)
+    title = f"Stagger of {name}: one {cycle} Hz cycle at level {level} ({100 * duty:.3g}% duty)"
     note = "Calculated from the stagger codes, assuming nominal clocks. Nothing was measured."
-    with panels(path, title, note, [0.4 + 0.3 * len(lamps), 1]) as (rows, total):
-        bursts = []
-        for row, (_, _, delay_ms) in enumerate(lamps):
-            # What runs over the end of the cycle shows at its start.
-            own = [(start_ms, duty * cycle_ms) for start_ms in (delay_ms - cycle_ms, delay_ms)]
-            rows.broken_barh(own, (row - 0.3, 0.6), color=BLUE)
-            bursts += own
-        names = [f"{lamp}: {code:02X}h, {delay_ms:.2f} ms" for lamp, code, delay_ms in lamps]
-        rows.set_yticks(range(len(lamps)), names)
-        rows.invert_yaxis()
-        times_ms = [(n + 0.5) * cycle_ms / 2000 for n in range(2000)]
-        lit = [sum(start <= ms < start + length for start, length in bursts) for ms in times_ms]
-        total.fill_between(times_ms, lit, step="mid", color=GREEN, linewidth=0)
-        total.set(xlim=(0, cycle_ms), ylim=(0, len(lamps)), xlabel="time (ms)", ylabel="lamps lit")
-        total.locator_params(axis="y", integer=True, nbins=4)
+    with panels(path, title, note, [0.4 + 0.3 * len(lamps), 1] * len(rates_hz)) as grid:
+        for hz, rows, total in zip(rates_hz, grid[::2], grid[1::2], strict=True):
+            _draw_cycle(rows, total, lamps, hz, duty)
+        grid[-1].set(xlim=(0, 1000 / rates_hz[0]), xlabel="time (ms)")
+
+
+def _draw_cycle(
+    rows: Axes, total: Axes, lamps: list[tuple[str, int, float]], hz: float, duty: float
+) -> None:
+    cycle_ms, bursts = 1000 / hz, []
+    for row, (_, _, delay_ms) in enumerate(lamps):
+        # What runs over the end of the cycle shows at its start.
+        end_ms = delay_ms + duty * cycle_ms
+        own = [(delay_ms, min(end_ms, cycle_ms) - delay_ms), (0, max(0, end_ms - cycle_ms))]
+        rows.broken_barh([bar for bar in own if bar[1] > 0], (row - 0.3, 0.6), color=BLUE)
+        bursts += own
+    names = [f"{lamp}: {code:02X}h, {delay_ms:.2f} ms" for lamp, code, delay_ms in lamps]
+    rows.set_yticks(range(len(lamps)), names)
+    rows.invert_yaxis()
+    times_ms = [(n + 0.5) * cycle_ms / 2000 for n in range(2000)]
+    lit = [sum(start <= ms < start + length for start, length in bursts) for ms in times_ms]
+    total.fill_between(times_ms, lit, step="mid", color=GREEN, linewidth=0)
+    total.set(ylim=(0, len(lamps)), ylabel=f"lamps lit\nat {hz:g} Hz")
+    total.locator_params(axis="y", integer=True, nbins=4)

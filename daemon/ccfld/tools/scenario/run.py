@@ -172,6 +172,8 @@ class _Player:
             board.break_lamp(names[0], event.break_lamp, event.lamp)
         if event.illumination is not None:
             board.set_night(event.illumination)
+        if event.dimming_hz:
+            board.set_dimming_clock(display, event.dimming_hz)
         if event.reverse is not None:
             board.set_reverse(event.reverse)
         errors = {"ok": None, "fail": errno.EIO}
