@@ -57,7 +57,7 @@ def test_displays_are_named_before_or_after_the_command_and_more_than_once(bus, 
         assert 'no display "night"' in ctl("-d centre -d night set 5", code=1)
         assert ctl("-d centre get") == "400\n"
         assert "one display at a time" in ctl("-d centre -d cluster plot curve c.png", code=2)
-        assert "takes no display" in ctl("-d centre sim lux 5", code=2)
+        assert "takes no display" in ctl("-d centre sim supply 5", code=2)
 
 
 def test_a_sim_action_that_the_board_cannot_show_says_so(bus, tmp_path, ctl):

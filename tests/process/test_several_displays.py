@@ -110,3 +110,19 @@ def test_the_rate_of_the_bursts_is_tuned(bus, tmp_path):
         tuned = daemon.ccflctl("tune", "--dimming-hz", "119.88").stdout
 
     assert tuned == "dimming frequency: 119.88 Hz\n"
+
+
+def test_sim_sets_one_displays_sensors_and_the_reverse_line(bus, tmp_path):
+    keys = 'ambient_light = { iio = "NAME" }\nreverse_line = "R"\ndefault_level = 100'
+    left, right = (screen(n, b, keys.replace("NAME", n)) for n, b in (("left", 1), ("right", 2)))
+    with running(bus, tmp_path, left + right.replace('"R"', '"R2"')) as daemon:
+        daemon.ccflctl("sim", "lux", "70")
+        daemon.ccflctl("-d", "left", "sim", "lux", "5")
+        daemon.ccflctl("sim", "reverse", "on")
+
+        def seen(name):
+            return daemon.get("Sensors", name).get("lux"), daemon.get("Cause", name)
+
+        wait_for(lambda: (seen("left"), seen("right")) == ((5, "reverse"), (70, "reverse")))
+        failed = daemon.ccflctl("-d", "left", "sim", "dimming-clock", "120", check=False)
+        assert "no clock to change" in failed.stderr

@@ -255,7 +255,7 @@ def test_an_expectation_sees_a_blink_between_two_samples(simulate):
         event = [{ at_s = 1.03, break_lamp = "open" }]
         expect = [{ light_above_percent = 20 }]
     """
-    done = simulate(text, "--config", CONFIG / "tv-16-lamp.toml")
+    done = simulate(text, "--config", CONFIG / "tv-locked-scan.toml")
 
     assert (done.code, "light 0%" in done.out) == (3, True)
 

@@ -1,6 +1,7 @@
 """A TV whose refresh rate changes, one whose chip is silent at boot, and one with a dead lamp."""
 
 import math
+from contextlib import closing
 
 import pytest
 
@@ -111,3 +112,65 @@ def test_stated_tries_are_all_made_in_view(make):
     tv.run_for(120)
 
     assert tv.lamp("lower").strikes == strikes + 3
+
+
+TRUSTING = f"{PSYNC}\n{ENABLE}\ntrust_provisioning = true"
+on_each_family = pytest.mark.parametrize("chip", ["DS3881", "DS3994"])
+
+
+def boot_without(bench, *silent, text=None):
+    if bench.running:
+        bench.run_for(2)
+        bench.stop()
+    bench.clock.boot_name += "+"
+    bench.board.brown_out()
+    bench.run_for(1)
+    for name in silent:
+        bench.board.set_reachable(name, False)
+    if text:
+        bench.config = config_of(text)
+    bench.start()
+    bench.run_for(2)
+
+
+@on_each_family
+@pytest.mark.parametrize("silent", ["upper", "lower"])
+def test_a_board_that_was_verified_is_lit_though_a_chip_is_silent(make, chip, silent):
+    gates = "gate_inversion = false" if chip == "DS3994" else ""
+    bench = make(toml(TRUSTING, gates, [chip, chip]))
+    light = bench.light
+    for _ in range(2):
+        boot_without(bench, silent)
+
+        assert (bench["State"], bench["Faults"]) == ("degraded", [(silent, "unreachable")])
+        assert all(lamp.lit for lamp in bench.board.lamps())
+        # A DS3881 that nobody can write keeps the current that it powered up with.
+        assert chip == "DS3881" or bench.light == pytest.approx(light)
+
+
+@on_each_family
+@pytest.mark.parametrize(
+    "doubt", ["no key", "never seen", "all silent", "edited", "rewritten", "a foreign device"]
+)
+def test_psync_is_not_driven_on_less_evidence(make, chip, doubt):
+    text = toml(f"{PSYNC}\n{ENABLE}" if doubt == "no key" else TRUSTING, chips=[chip, chip])
+    bench = make(text, start=doubt != "never seen", excuse="fresh")
+    silent, edited = ["lower"], None
+    if doubt == "all silent":
+        silent.append("upper")
+    elif doubt == "edited":
+        edited = toml(TRUSTING, "overcurrent_detection = true", [chip, chip])
+    elif doubt == "rewritten":
+        bench.stop()
+        bench.board.brown_out()
+        bench.run_for(1)
+        upper = bench.config.display["main"].controller[0]
+        with closing(bench.make_host().open_device(upper.bus, upper.address)) as device:
+            device.write(0xF5, device.read(0xF5) ^ 0x02)  # another dimming range, in its EEPROM
+        bench.run_for(1)
+    elif doubt == "a foreign device":
+        silent = []
+        bench.board.replace("lower", bytes(256))
+    boot_without(bench, *silent, text=edited)
+
+    assert bench["State"] == "fault"

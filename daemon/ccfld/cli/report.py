@@ -4,6 +4,7 @@ import argparse
 import io
 import json
 import os
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -22,7 +23,10 @@ from ccfld.tools.diagnose.report import Report, add_board, add_journal, add_save
 from ccfld.tools.diagnose.running import Owned
 from ccfld.tools.diagnose.system import System, service_account
 
-_QUOTED = {"status": status.add_status, "lamps": status.add_lamps}
+_QUOTED: dict[str, Callable[[argparse.ArgumentParser], None]] = {
+    "status": status.add_status,
+    "lamps": status.add_lamps,
+}
 
 
 def add_report(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from ccfld import names
 from ccfld.cli import arguments as kinds
@@ -26,9 +27,17 @@ _SENSED_BY = {
     "light": "ambient_light",
     "temperature": "temperature",
     "illumination": "night_line",
+    "reverse": "reverse_line",
 }
 
-Call = tuple[object, ...]  # the member, its signature and its arguments
+_FOR_ONE_DISPLAY = {
+    "SetTemperature": "SetDisplayTemperature",
+    "SetLux": "SetDisplayLux",
+    "SetSensorWorking": "SetDisplaySensorWorking",
+    "SetDimmingClock": "SetDimmingClock",
+}
+
+Call = tuple[Any, ...]  # the member, its signature and its arguments
 
 
 def _toml_line(text: str) -> str:
@@ -87,18 +96,34 @@ def add_sim(parser: argparse.ArgumentParser) -> None:
     command.add_argument("ms", type=kinds.milliseconds, help="for each transfer")
     command = action("supply", "set the inverter's supply", lambda a: ("SetSupply", "d", a.volts))
     command.add_argument("volts", type=float, help="12 is nominal; it trips below 8 and above 16")
-    command = action(
+
+    def on_displays(
+        name: str, summary: str, call: Callable[[argparse.Namespace], Call]
+    ) -> argparse.ArgumentParser:
+        command = action(name, summary, call)
+        kinds.add_displays(command)
+        return command
+
+    command = on_displays(
         "temperature", "set the temperature", lambda a: ("SetTemperature", "db", a.celsius, a.soak)
     )
     command.add_argument("celsius", type=float, help="what the sensor reads")
     command.add_argument("--soak", action="store_true", help="bring the lamps to it at once")
-    command = action("lux", "set the ambient light", lambda a: ("SetLux", "d", a.lux))
+    command = on_displays("lux", "set the ambient light", lambda a: ("SetLux", "d", a.lux))
     command.add_argument("lux", type=float, help="what the sensor reads")
     command = action(
         "illumination", "set the night line", lambda a: ("SetIllumination", "b", a.state == "on")
     )
     command.add_argument("state", choices=("on", "off"), help="the vehicle's lights")
     command = action(
+        "reverse", "set the reverse line", lambda a: ("SetReverse", "b", a.state == "on")
+    )
+    command.add_argument("state", choices=("on", "off"), help="the reverse gear")
+    command = on_displays(
+        "dimming-clock", "set the external dimming clock", lambda a: ("SetDimmingClock", "d", a.hz)
+    )
+    command.add_argument("hz", type=float, help="its frequency")
+    command = on_displays(
         "sensor",
         "break or mend a sensor",
         lambda a: ("SetSensorWorking", "sb", a.quantity, a.state == "ok"),
@@ -116,8 +141,14 @@ def _sim(arguments: argparse.Namespace) -> int:
             for display in daemon.chosen(arguments.displays):
                 act(f"Set{arguments.how.title()}", "ss", display["Name"], "\n".join(arguments.keys))
         elif arguments.call:
-            act(*arguments.call(arguments))
-            configs = [daemon.configuration(display["Name"]) for display in daemon.displays()]
+            member, signature, *values = arguments.call(arguments)
+            named = getattr(arguments, "displays", [])
+            if named or member == "SetDimmingClock":
+                for display in daemon.chosen(named):
+                    act(_FOR_ONE_DISPLAY[member], f"s{signature}", display["Name"], *values)
+            else:
+                act(member, signature, *values)
+            configs = [daemon.configuration(each["Name"]) for each in daemon.displays(named)]
             if reason := _why_unseen(arguments, configs):
                 stderr.warn(reason)
         if arguments.json or not (arguments.keys or arguments.call):

@@ -109,6 +109,7 @@ class Cascade(ABC, Generic[C]):
         for chip in self._chips if orders.remembered else ():
             if chip.name in orders.remembered:
                 chip.recall(orders.remembered[chip.name])
+                chip.recall_verdict(orders.remembered[chip.name].verified_as)
         self._to_restrike = set() if orders.clear_faults else self._to_restrike | orders.restrike
         if orders.resumed:
             for output in self._outputs:
@@ -144,9 +145,14 @@ class Cascade(ABC, Generic[C]):
         """Why the host may not drive PSYNC: a chip drives it, or may."""
         if self._input and self._input.on_psync:
             for chip in self._chips:
-                if not chip.receives_psync:
+                if not (chip.receives_psync or (chip.receives_psync is None and self._trusted())):
                     return f"PSYNC is not driven until {chip.name} reads back as a receiver"
         return None
+
+    def _trusted(self) -> bool:
+        """Whether silent chips may be taken to be as they were when they last answered."""
+        answers = any(chip.receives_psync for chip in self._chips)
+        return answers and all(chip.vouched_for for chip in self._chips)
 
     def _yield_psync(self) -> None:
         on_psync = self._input and self._input.on_psync

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from itertools import cycle, islice
 from math import ceil
+from zlib import crc32
 
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import Settings
@@ -38,6 +39,10 @@ class ChipDriver(ABC):
         self.receives_psync: bool | None = None  # as last seen
         self.transferred_at = 0.0
         self._settings = chip_settings(display, index)
+        self.verified_as: int | None = None
+        self._verdict_is_own = False  # so a saved one is older
+        stated = self.config.chip, self.config.address, sorted(self._settings.items())
+        self._checksum = crc32(repr(stated).encode()) if display.trust_provisioning else None
         self._platform = platform
         self._clock = platform.clock
         self._device: Device | None = None
@@ -48,6 +53,19 @@ class ChipDriver(ABC):
         """Take in saved state. A power-up that we have seen since has ended its lock-out."""
         if saved.lock and (saved.this_boot or not self.identified):
             self.watch.recall_lock(saved.lock)
+
+    def recall_verdict(self, verified_as: int | None) -> None:
+        if not self._verdict_is_own:
+            self.verified_as = verified_as
+
+    def _judge_eeprom(self, *, matches: bool) -> None:
+        self.verified_as, self._verdict_is_own = self._checksum if matches else None, True
+
+    @property
+    def vouched_for(self) -> bool:
+        """Whether `trust_provisioning` lets us take it for provisioned without reading it."""
+        foreign = self._adoption.standing is Standing.FOREIGN
+        return self._checksum is not None and self.verified_as == self._checksum and not foreign
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns the chip. Other failures can wait."""

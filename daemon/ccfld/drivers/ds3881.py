@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
-from ccfld.chips.encoding import decode
+from ccfld.chips.encoding import decode, differences
 from ccfld.chips.parts import DS3881
 from ccfld.config.models import Display
 from ccfld.drivers.adoption import Standing, WriteTestError, growing_wait_s
@@ -175,6 +175,9 @@ class Ds3881(ChipDriver):
             cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
             # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
             self._powers_up_a_receiver = bool(cr1 & r.DPSS) and not self.codes[r.BPWM]
+            if not self.codes[r.BPWM]:
+                wrong = differences(DS3881, self._settings, self.codes)
+                self._judge_eeprom(matches=self._powers_up_a_receiver and not wrong)
             if cr2 & r.PDNE or lcoc & r.LCOE:
                 self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 

@@ -62,7 +62,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 chip.watch.missed_some(self._clock.now())
             if orders.resumed:
                 chip.expect_reset()
-            if orders.clear_faults:
+            if orders.clear_faults or chip.name in orders.renewed:
                 self._to_clear.add(chip.name)
                 chip.eeprom_damage = None
         if orders.poll:
@@ -185,7 +185,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
             lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
-            readings.append(ChipReport(lamp, faults, chip.dark, *lasting, chip.memory()))
+            rest = chip.memory(), chip.watch.habits.silence_s, chip.verified_as
+            readings.append(ChipReport(lamp, faults, chip.dark, *lasting, *rest))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:

@@ -48,6 +48,7 @@ class Remembered(NamedTuple):
     this_boot: bool = True
     lcoc: int | None = None  # a DS3881's, outside our overdrive
     memory: ChipMemory = ChipMemory()
+    verified_as: int | None = None  # a checksum of the configuration that its EEPROM last matched
 
 
 class Orders(NamedTuple):
@@ -91,6 +92,7 @@ class ChipReport(NamedTuple):
     unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
     memory: ChipMemory = ChipMemory()
     fault_delay_s: float = 0  # the longest that a dead lamp can go unreported, or 0 for ever
+    verified_as: int | None = None  # as in `Remembered`
 
 
 class Report(NamedTuple):

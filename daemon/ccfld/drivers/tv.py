@@ -33,6 +33,7 @@ class TvChip(ChipDriver):
         self.found = decode(self.config.part, self.codes)
         wrong = differences(self.config.part, self._settings, self.codes)
         self.mismatch = "; ".join(map(str, wrong)) or None
+        self._judge_eeprom(matches=not wrong)
         self._time_faults()
         return True
 
@@ -94,6 +95,8 @@ class TvCascade(Cascade[TvChip]):
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
         clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
+        if orders.renewed:  # the line strikes every lamp, so a neighbour's lock-out forbids it
+            clear |= all(chip.name in orders.renewed for chip in self._chips if chip.watch.lock)
         owed = [chip for chip in self._chips if self._owes_strike(chip)]
         if clear or owed:
             self._restrike(by_request=clear)
@@ -154,7 +157,7 @@ class TvCascade(Cascade[TvChip]):
 
     def _unread_gates(self) -> str | None:
         for chip in self._chips if self._enable else ():
-            if chip.gates_unread:
+            if chip.gates_unread and not self._trusted():
                 return f"the enable line waits until {chip.name}'s gate inversion has been read"
         return None
 
@@ -179,5 +182,12 @@ class TvCascade(Cascade[TvChip]):
         shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
         dark |= bool(self._gate_hazard()) and (bool(self._enable) or self._psync_is_ours())
-        receiver = chip.unprovisioned_receiver
-        return ChipReport(lamp, faults, dark, chip.watch.lock, None, receiver)
+        return ChipReport(
+            lamp,
+            faults,
+            dark,
+            chip.watch.lock,
+            unprovisioned_receiver=chip.unprovisioned_receiver,
+            fault_delay_s=chip.watch.habits.silence_s if ref else 0,
+            verified_as=chip.verified_as,
+        )

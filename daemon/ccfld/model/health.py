@@ -39,7 +39,9 @@ class Health:
 
     def load(self, saved: SavedController, now: float, *, this_boot: bool) -> None:
         if _for_driver(saved) != _for_driver(self._saved):
-            self.untold = Remembered(saved.lock, this_boot, saved.lcoc, saved.memory)
+            self.untold = Remembered(
+                saved.lock, this_boot, saved.lcoc, saved.memory, saved.verified_as
+            )
             worn = Fault.LAMP_OUT if saved.memory.current_limit_percent else None
             self._restored = {saved.lock, worn, *saved.memory.causes}
         self._saved, self._counted_at = saved, now
@@ -48,7 +50,9 @@ class Health:
     def replace_lamps(self, replacement: Replacement, now: float) -> None:
         """What the driver owns stays, until its next report."""
         old = self._saved
-        self._saved = SavedController(replaced=replacement, lcoc=old.lcoc, memory=old.memory)
+        self._saved = SavedController(
+            replaced=replacement, lcoc=old.lcoc, memory=old.memory, verified_as=old.verified_as
+        )
         self._counted_at, self._book, self._restrikes = now, FaultBook(), Restrikes()
 
     def assume_burning(self) -> None:
@@ -92,7 +96,9 @@ class Health:
             self._counted_at = now
         self._chip, self._overdriven = chip, overdriven
         if _for_driver(chip) != _for_driver(self._saved) and not self.untold:
-            self._saved = self._saved._replace(lock=chip.lock, lcoc=chip.lcoc, memory=chip.memory)
+            self._saved = self._saved._replace(
+                lock=chip.lock, lcoc=chip.lcoc, memory=chip.memory, verified_as=chip.verified_as
+            )
         self._gather_faults(now, at)
         if chip.lamp is Lamp.LIT and self._was_dark:
             self._saved = self._saved._replace(strikes=self._saved.strikes + 1)
@@ -159,7 +165,7 @@ class Health:
 
 def _for_driver(known: SavedController | ChipReport) -> object:
     """The facts that the driver owns, and that the model only keeps for it."""
-    return known.lock, known.lcoc, known.memory
+    return known.lock, known.lcoc, known.memory, known.verified_as
 
 
 def _tenths(seconds: float) -> float:

@@ -231,6 +231,7 @@ class SavedController(NamedTuple):
     lock: Annotated[_Lock | None, Fact(LASTING, NOW, _keep_ours)] = None
     # A DS3881's LCOC outside our overdrive, which hides it from a daemon that starts meanwhile.
     lcoc: Annotated[_Lcoc | None, Fact(LASTING, NOW)] = None
+    verified_as: Annotated[Count | None, Fact(LASTING, NOW)] = None  # for `trust_provisioning`
     memory: Annotated[ChipMemory, Fact(BOOT, NOW)] = ChipMemory()
 
 
