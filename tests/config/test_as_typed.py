@@ -108,7 +108,7 @@ def test_a_mistake_gets_its_place_and_its_fix(clean, typed, message):
             toml(DAC, "stagger_ms = [0, 1, 2, 6.1]", DS3994), "dark", id="stagger too long"
         ),
         pytest.param(
-            toml(PSYNC, 'stagger = "even"', DS3994, 80_000, 112), "BDS holds 255", id="trap 9 even"
+            toml(PSYNC, 'stagger = "even"', DS3994, 80_000, 112), "BDS holds 255", id="even stagger"
         ),
         (toml(PSYNC, "stagger_ms = [0, 1]", DS3994), "give 4"),
         pytest.param(
@@ -118,7 +118,7 @@ def test_a_mistake_gets_its_place_and_its_fix(clean, typed, message):
                 ["DS3988"],
             ),
             "false overcurrent",
-            id="trap 13",
+            id="steep soft-start",
         ),
         (toml(f"{PSYNC}\npower_down_in_sleep = true", chips=DS3994), "can power down"),
         (toml(chips=DS3994), "no brightness register"),

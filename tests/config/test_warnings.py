@@ -6,19 +6,19 @@ from ccfld.cli.main import main
 from ccfld.config.load import load
 from ccfld.config.warnings import warnings
 from ccfld.resources import resource
-from support.boards import DAC, OVERDRIVE, PSYNC, Bench, config_of, toml
+from support.boards import DAC, FAULT, OVERDRIVE, PSYNC, Bench, config_of, toml
 
 DETECTS = "overcurrent_detection = true"
 
 
 def stagger(ohms):
     display = f"{DAC}\ndimming_resistor_ohms = {ohms}"
-    return toml(display, "stagger_ms = [0, 3, 6, 9.3]", ["DS3994"], dimming_hz=100)
+    return toml(display, f"{FAULT}\nstagger_ms = [0, 3, 6, 9.3]", ["DS3994"], dimming_hz=100)
 
 
 def ramp(*steps):
     listed = [*steps, *["last"] * (8 - len(steps))]
-    return toml(PSYNC, f"{DETECTS}\nsoft_start_percent = {listed}", ["DS3988"])
+    return toml(PSYNC, f"{FAULT}\n{DETECTS}\nsoft_start_percent = {listed}", ["DS3988"])
 
 
 def overdrive(percent, each):
@@ -49,7 +49,7 @@ def test_a_known_mistake_opens_with_a_warning(text, words):
         stagger(20000),
         ramp(3, 6, 9, 13, 16, 19),
         ramp(3, 6).replace(DETECTS, ""),
-        toml(DAC, "burst_dimming = false", ["DS3994"]),
+        toml(DAC, f"{FAULT}\nburst_dimming = false", ["DS3994"]),
         overdrive(187.5, DETECTS),
         overdrive(200, ""),
     ],
