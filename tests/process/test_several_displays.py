@@ -125,4 +125,4 @@ def test_sim_sets_one_displays_sensors_and_the_reverse_line(bus, tmp_path):
 
         wait_for(lambda: (seen("left"), seen("right")) == ((5, "reverse"), (70, "reverse")))
         failed = daemon.ccflctl("-d", "left", "sim", "dimming-clock", "120", check=False)
-        assert "no clock to change" in failed.stderr
+        assert "no clock on POSC" in failed.stderr

@@ -251,7 +251,7 @@ def test_a_log_given_as_the_scenario_is_told_where_it_goes(ccflctl):
 
 def test_an_expectation_sees_a_blink_between_two_samples(simulate):
     text = """
-        duration_s = 8
+        duration_s = 16
         event = [{ at_s = 1.03, break_lamp = "open" }]
         expect = [{ light_above_percent = 20 }]
     """
