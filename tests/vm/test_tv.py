@@ -54,6 +54,21 @@ def test_the_level_sets_the_burst_duty(tv, display, chip):
     assert int(tv.run(f"cat {PWM}/period")) == pytest.approx(1e9 / 167, abs=1)
 
 
+def test_a_new_rate_reaches_the_kernels_pwm_by_settings_that_it_accepts(vm, provisioned):
+    vm.serve(config("tv").replace("= 167", "= [125, 167]"))
+    # The duty is then longer than the shorter period, so one order of the writes gets EINVAL.
+    vm.call("SetBrightness", "u", 970, display="tv")
+    duty = vm.board.lamp("scanner").duty
+    assert duty > 125 / 167
+
+    for hz in 167, 125:
+        vm.call("SetDimmingFrequency", "d", hz, display="tv")
+
+        assert int(vm.run(f"cat {PWM}/period")) == pytest.approx(1e9 / hz, abs=1)
+        assert vm.board.lamp("scanner").duty == pytest.approx(duty, abs=0.01)
+        assert vm.get("Faults", "tv") == []
+
+
 def test_power_goes_through_the_enable_line(tv):
     def lamps_are(lit):
         assert [lamp.lit for lamp in tv.board.lamps("scanner")] == [lit] * 4
