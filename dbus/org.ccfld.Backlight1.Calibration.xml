@@ -17,6 +17,7 @@
          outranks the fixed codes, and with `Hardware` if a lamp or a sensor has failed. -->
     <method name="Sample">
       <arg type="a{sd}" name="readings" direction="out"/>
+      <annotation name="org.qtproject.QtDBus.QtTypeName.Out0" value="ccfld::Readings"/>
     </method>
   </interface>
 </node>

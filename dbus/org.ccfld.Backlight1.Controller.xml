@@ -17,10 +17,14 @@
          `striking` (after a fault, and not yet known to burn) or `unknown`. -->
     <property name="State" type="s" access="read"/>
     <!-- The kind of each active fault, and its description. -->
-    <property name="Faults" type="a(ss)" access="read"/>
+    <property name="Faults" type="a(ss)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::ControllerFaults"/>
+    </property>
     <!-- The codes that the daemon last read or wrote. Empty while the chip is unreachable.
          A change of these alone is signalled within 0.5 s. -->
-    <property name="Registers" type="a{yy}" access="read"/>
+    <property name="Registers" type="a{yy}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Registers"/>
+    </property>
     <!-- The chip was found making its own lamp clock, though it is wired as a receiver. -->
     <property name="UnprovisionedReceiver" type="b" access="read"/>
     <!-- The hours that its lamps have burnt, to 0.01 h. -->
@@ -32,11 +36,15 @@
     <!-- How many of those were below 0 °C. -->
     <property name="ColdStrikes" type="t" access="read"/>
     <!-- The Unix time and kind of its last 32 faults, the oldest first. -->
-    <property name="FaultHistory" type="a(ts)" access="read"/>
+    <property name="FaultHistory" type="a(ts)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::FaultHistory"/>
+    </property>
     <!-- One for each kind of fault that has occurred: `kind`, `count` and `active`, and with the
          prefixes `first_` and `latest_`: `time`, `hours`, `temperature_c` (if known), `level`,
          `overdrive_percent` and `lasted_s`, which is final once the fault has ended. -->
-    <property name="FaultRecords" type="aa{sv}" access="read"/>
+    <property name="FaultRecords" type="aa{sv}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Records"/>
+    </property>
     <!-- The most seconds that the chip takes to report a dead lamp, or 0 if it cannot. -->
     <property name="FaultDelay" type="d" access="read"/>
   </interface>

@@ -30,7 +30,7 @@
     </method>
     <!-- Follow the ambient light. Switching it off fades to the day or night level. -->
     <method name="SetAuto">
-      <arg type="b" name="auto" direction="in"/>
+      <arg type="b" name="on" direction="in"/>
     </method>
     <!-- Forgets what auto mode has learned, and fades back to the configured curve. -->
     <method name="ResetAuto"/>
@@ -117,9 +117,13 @@
     <!-- What `SetPower` or `FadePower` last asked for. -->
     <property name="Power" type="b" access="readwrite"/>
     <!-- Whether the level follows the ambient light. -->
-    <property name="Auto" type="b" access="readwrite"/>
+    <property name="Auto" type="b" access="readwrite">
+      <annotation name="org.qtproject.QtDBus.PropertyGetter" value="isAuto"/>
+    </property>
     <!-- The lux and level of each point that auto mode has learned. -->
-    <property name="LearnedCurve" type="a(du)" access="read"/>
+    <property name="LearnedCurve" type="a(du)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Curve"/>
+    </property>
     <!-- How many levels those points now add to the configured curve. 0 outside auto mode. -->
     <property name="LearnedShift" type="i" access="read"/>
     <!-- From `SetNight`, the illumination line or the light, whichever changed last. -->
@@ -130,11 +134,17 @@
     <!-- The lamp current, rounded to a whole percent. 100 when there is no overdrive. -->
     <property name="OverdrivePercent" type="u" access="read"/>
     <!-- The controller and kind of each active fault. -->
-    <property name="Faults" type="a(ss)" access="read"/>
+    <property name="Faults" type="a(ss)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::DisplayFaults"/>
+    </property>
     <!-- The reason, minimum and maximum of each hold. A blank has 0 for both. -->
-    <property name="Holds" type="a(suu)" access="read"/>
+    <property name="Holds" type="a(suu)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Holds"/>
+    </property>
     <!-- The name and factor of each scale. -->
-    <property name="Scales" type="a(sd)" access="read"/>
+    <property name="Scales" type="a(sd)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Scales"/>
+    </property>
     <!-- The display whose level, night and auto mode this one shares, or an empty string. -->
     <property name="Follows" type="s" access="read"/>
     <!-- Whether it is off for its `start_off_s`, waiting for a client to switch it on. -->
@@ -152,7 +162,9 @@
     <!-- The highest level that the temperature allows. -->
     <property name="ThermalCap" type="u" access="read"/>
     <!-- `temperature` (to 0.5 °C), `lux` (to two digits) and `lamp_light` (to three), each only while it is known. -->
-    <property name="Sensors" type="a{sd}" access="read"/>
+    <property name="Sensors" type="a{sd}" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Readings"/>
+    </property>
     <!-- The station in Hz, or 0. -->
     <property name="TunerFrequency" type="u" access="read"/>
     <!-- The lamp frequency's offset in percent. -->

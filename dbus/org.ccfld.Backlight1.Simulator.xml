@@ -89,7 +89,9 @@
     </method>
 
     <!-- Each lamp's controller, channel, light (1 is full) and temperature in °C. -->
-    <property name="Lamps" type="a(sudi)" access="read"/>
+    <property name="Lamps" type="a(sudi)" access="read">
+      <annotation name="org.qtproject.QtDBus.QtTypeName" value="ccfld::Lamps"/>
+    </property>
     <!-- How many bytes of EEPROM have been written. -->
     <property name="EepromWrites" type="u" access="read"/>
     <!-- The first 100 things done to the board that a datasheet forbids. -->

@@ -83,7 +83,9 @@ def _signature(member: Element) -> str:
         return f"`{member.get('name')}`: {member.get('type')}"
     takes, gives = (
         ", ".join(
-            f"{a.get('type')} {a.get('name')}" for a in member if a.get("direction", "in") == way
+            f"{a.get('type')} {a.get('name')}"
+            for a in member.iter("arg")
+            if a.get("direction", "in") == way
         )
         for way in ("in", "out")
     )

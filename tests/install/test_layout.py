@@ -44,6 +44,7 @@ def test_every_file_lands_where_its_reader_looks(image):
         "usr/share/man/man8/ccfld.8",
     }
     assert list(image.glob("usr/share/dbus-1/interfaces/org.ccfld.Backlight1*.xml"))
+    assert (image / "usr/share/dbus-1/interfaces/ccfld_types.h").is_file()
     assert (image / LINK).readlink() == Path("/", UNIT)
 
 

@@ -37,7 +37,7 @@ RELEASED_METHODS = {
 
 def members(interface):
     return {
-        (member.tag, *sorted(member.attrib.items())): [arg.attrib for arg in member]
+        (member.tag, *sorted(member.attrib.items())): [arg.attrib for arg in member.iter("arg")]
         for member in interface
     }
 

@@ -178,8 +178,8 @@ class DisplayInterface(Interface):
         return self._controls.set_power(on, ms)
 
     @method()
-    def SetAuto(self, auto: B) -> Done:
-        return self._controls.set_auto(auto)
+    def SetAuto(self, on: B) -> Done:
+        return self._controls.set_auto(on)
 
     @method()
     def ResetAuto(self) -> Done:

@@ -24,6 +24,7 @@ _SHIPPED = {
     f"dbus/{BUS_NAME}.conf": "/usr/share/dbus-1/system.d/{}",
     f"dbus/{BUS_NAME}.service": "/usr/share/dbus-1/system-services/{}",
     "dbus/*.xml": "/usr/share/dbus-1/interfaces/{}",
+    "dbus/qt/*.h": "/usr/share/dbus-1/interfaces/{}",
     # Never as the live configuration: that would write to a guessed bus.
     "config/*.toml": f"{EXAMPLES_DIR}/{{}}",
 }

@@ -38,7 +38,7 @@ do_install:append() {
     install -D -m 0644 ${S}/systemd/ccfld.modules ${D}${nonarch_libdir}/modules-load.d/ccfld.conf
     install -D -m 0644 -t ${D}${datadir}/dbus-1/system.d ${S}/dbus/*.conf
     install -D -m 0644 -t ${D}${datadir}/dbus-1/system-services ${S}/dbus/*.service
-    install -D -m 0644 -t ${D}${datadir}/dbus-1/interfaces ${S}/dbus/*.xml
+    install -D -m 0644 -t ${D}${datadir}/dbus-1/interfaces ${S}/dbus/*.xml ${S}/dbus/qt/*.h
     install -D -m 0644 -t ${D}${datadir}/ccfld/examples ${S}/config/*.toml
     install -d ${D}${sysconfdir}/ccfld
 }
