@@ -96,7 +96,7 @@ def test_counters_from_before_and_since_the_start_add_up(ours, disk):
 @seeded
 @given(saves, saves, saves)
 def test_a_choice_made_since_the_start_stands(base, ours, disk):
-    ours = ours._replace(display=ours.display._replace(chosen=frozenset({"night", "day_level"})))
+    ours = ours._replace(display=ours.display._replace(chosen=("day_level", "night")))
     merged = merge(base, ours, disk).display
 
     assert (merged.night, merged.day_level) == (ours.display.night, ours.display.day_level)

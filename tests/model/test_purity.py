@@ -53,7 +53,7 @@ def answers(model):
         outputs(model),
         model.orders(poll=True),
         model.reading_intervals(),
-        model.start_level(),
+        model.first_light_level(),
         model.needs_found_codes(),
     )
 

@@ -275,7 +275,7 @@ def test_a_start_is_at_the_last_level_or_the_night_level_until_the_first_reading
 def test_following_the_light_writes_nothing_to_the_disk(auto):
     car = auto(10)
     files = {path: path.read_bytes() for path in car.state_dir.iterdir()}
-    drive(car, [(30_000, 10), (0, 10), (100, 10)] * 2)
+    drive(car, [(30_000, 10), (1, 10), (100, 10)] * 2)
 
     assert {path: path.read_bytes() for path in car.state_dir.iterdir()} == files
 

@@ -113,7 +113,9 @@ def test_a_mount_of_a_copy_of_our_own_folder_counts_nothing_twice(car, tmp_path)
 def test_stale_state_under_the_mount_neither_adds_up_nor_comes_back(car, disk):
     car.set_brightness(200)
     car.run_for(360)
-    car.restart()
+    car.stop()
+    car.clock.boot_name = "the next"
+    car.start()
     covered = mount(disk(car), car)
     car.run_for(3)
     mount(covered, car)
@@ -176,6 +178,7 @@ def test_files_that_we_may_not_read_yet_are_not_damaged(make, disk, monkeypatch)
         return real(path, *arguments, **options)
 
     car = make(start=False)
+    car.runtime_dir = car.state_dir.with_name("run")
     mount(disk(car), car)
     with monkeypatch.context() as patch:
         patch.setattr(os, "open", forbidden)

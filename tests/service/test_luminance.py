@@ -3,6 +3,7 @@
 import errno
 import json
 import logging
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import pairwise
 from math import exp
@@ -13,6 +14,7 @@ from ccfld.simulator.host import Host
 from ccfld.simulator.spec import LampSpec, PhotodiodeSpec
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import DAC, ENABLE, FAULT, LIGHT, OVERDRIVE, PSYNC, TEMPERATURE, cie, toml
+from support.disk import Disk
 
 # The simulator's lamp loses a factor of e for each 12 K below 20 °C.
 TRUE_TABLE = [[c, round(exp((c - 20) / 12), 5)] for c in (-40, -10, 20)]
@@ -42,6 +44,18 @@ def car(make):
         return bench
 
     return car
+
+
+@pytest.fixture
+def disk():
+    """Put a board's state folder on a disk that can fail. Its runtime folder is elsewhere."""
+    with ExitStack() as stack:
+
+        def disk(bench):
+            bench.runtime_dir = bench.state_dir.with_name("run")
+            return stack.enter_context(Disk(bench.state_dir))
+
+        yield disk
 
 
 def watch(bench, seconds, step_s=1.0, measure=lambda bench: bench.light):
@@ -256,7 +270,7 @@ def test_a_stop_lets_the_estimate_cool_as_the_lamp_does(car, seconds):
 
 
 @pytest.mark.parametrize("doubt", ["power cut", "no clock", "rollback", "read-only"])
-def test_doubt_errs_on_the_dim_side(car, doubt, monkeypatch):
+def test_doubt_errs_on_the_dim_side(car, doubt, disk):
     cold = car(level=400)
     cold.run_for(300)
     if doubt == "rollback":  # another release drives the lamp hard, and saves state.json alone
@@ -274,7 +288,7 @@ def test_doubt_errs_on_the_dim_side(car, doubt, monkeypatch):
         cold.stop()
         for path in cold.state_dir.glob("*.json"):
             path.unlink()
-        monkeypatch.setattr("os.access", lambda *_: False)  # root may write anywhere
+        disk(cold).state = "read-only"
     power_cut(cold, 60, has_rtc=doubt != "no clock")
 
     assert 0 < max(watch(cold, 60)) < 1.1 * wanted(400)
@@ -332,8 +346,8 @@ def test_a_lamp_that_no_code_suits_is_not_hunted_for_ever(car, level):
     assert len(set(watch(lit, 60))) == 1
 
 
-@pytest.mark.parametrize(("share", "factor"), [(0.45, 1.92), (2.5, 0.5)])
-def test_the_correction_is_at_most_a_factor_of_two(car, share, factor):
+@pytest.mark.parametrize(("share", "factor"), [(0.45, 1.92), (2.5, 0.82)])
+def test_the_correction_at_most_doubles_the_drive_or_takes_a_fifth_of_it(car, share, factor):
     lit = car(SENSED, 25, 500, aged(share))
     lit.run_for(20)
 
@@ -357,6 +371,7 @@ def test_a_cold_lamp_without_a_table_is_no_fault_of_the_sensor(car):
 
 def test_a_lamp_that_lags_a_warming_cabin_is_neither_worn_nor_a_fault(car, caplog):
     cold = car(SENSED, celsius=-10)
+    cold.run_for(1)
     cold.board.set_temperature(25)
     cold.run_for(120)
 

@@ -125,10 +125,10 @@ def test_a_write_that_fails_leaves_no_old_darkness_behind(car, caplog):
     car.set_power(True)
     car.hold(CAMERA, "camera", 900, 1000)
     assert car["ActualBrightness"] == 900
+    assert caplog.text.count("will not outlive a crash") == 1
     crash(car)
 
     assert car["State"] == "lit"
-    assert caplog.text.count("will not outlive a crash") == 1
 
 
 def test_a_disk_that_hangs_delays_neither_the_light_nor_for_long_the_reply(make):

@@ -139,6 +139,7 @@ def test_a_full_disk_stops_no_light_and_loses_no_state(car, caplog):
     assert caplog.text.count("No space left") == 1
 
     car.kill()
+    car.clock.boot_name = "the next"
     car.start()
     assert car["ActualBrightness"] == 432
 

@@ -42,7 +42,7 @@ class TestHeat:
 
     def test_it_never_turns_the_display_off(self, make):
         car = make(toml(f"{TEMPERATURE}\nthermal = {{ caps = [[60, 1000], [70, 0]] }}"))
-        car.board.set_temperature(140)
+        car.board.set_temperature(120)
         car.run_for(120)
 
         assert (car["ActualBrightness"], car["State"], car.lamp().lit) == (0, "lit", True)

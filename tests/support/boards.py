@@ -87,7 +87,7 @@ class Bench(Rig):
         path.write_bytes(self.source)
         ports = host.open_device, host.open_output
         first_light.restore(
-            *(str(path), str(self.state_dir), *ports, self.clock.boot()),
+            *(str(path), str(self.state_dir), *ports, self.clock.boot(), str(self.runtime_dir)),
             is_blanked=lambda name: self.board.backlights[name].blank,
         )
         self.run_for(0.01)

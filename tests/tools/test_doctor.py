@@ -154,7 +154,23 @@ def test_a_missing_dac_and_a_broken_sensor_are_found(target):
     assert p.troubles()[0].startswith("fail sensor")
 
 
-def test_a_slow_light_sensor_is_timed_and_comes_with_advice(target):
+def lay_sensor(p, name, *files):
+    (folder := p.root / "sys/bus/iio/devices/iio:device1").mkdir()
+    for file, text in ({"name": name} | dict.fromkeys(files, "1 2 3")).items():
+        (folder / file).write_text(text)
+
+
+@pytest.mark.parametrize(
+    ("files", "advice"),
+    [
+        (["in_illuminance_integration_time"], "iio:device1/in_illuminance_integration_time"),
+        (["integration_time", "integration_time_available"], "one of 1 2 3 to /"),
+        (["integration_time"], "iio:device1/integration_time"),
+        (["in_intensity_integration_time"], "iio:device1/in_intensity_integration_time"),
+        ([], "choose a quicker sensor"),
+    ],
+)
+def test_a_slow_light_sensor_is_timed_and_comes_with_advice(target, files, advice):
     class SlowHost(Host):
         def open_sensor(self, ref):
             sensor = super().open_sensor(ref)
@@ -164,11 +180,31 @@ def test_a_slow_light_sensor_is_timed_and_comes_with_advice(target):
 
     p = target("car")
     p.host_class = SlowHost
+    lay_sensor(p, "bh1750", "in_illuminance_input", *files)
 
     [trouble] = p.troubles()
     assert trouble.startswith("warn sensor")
     assert "500 lux in 1000 ms" in trouble
-    assert "in_illuminance_integration_time" in trouble
+    assert advice in trouble
+
+
+def test_a_tsl2591_is_warned_of_unless_its_raw_channel_is_read(target):
+    p = target("car")
+    lay_sensor(p, "tsl2591", "in_illuminance_input", "in_intensity_both_raw")
+    assert p.troubles() == []
+
+    p.config = config_of(resource("config/car.toml").read_text().replace(', channel = "both"', ""))
+    [trouble] = p.troubles()
+    assert trouble.startswith("warn sensor: iio 'tsl2591' is not read")
+    assert 'set channel = "both", and measure full_reading again' in trouble
+
+
+def test_an_open_thermistor_fails(target):
+    p = target("car")
+    p.board.set_temperature(-55)
+
+    [trouble] = p.troubles()
+    assert trouble.startswith("fail sensor: hwmon 'lm75' reads -55 °C")
 
 
 @pytest.mark.parametrize(("example", "verdict"), [("car", "warn"), ("tv-scanning", "fail")])

@@ -92,6 +92,7 @@ class Ambient(Table):
     settle_seconds: Annotated[float, between(1, 60)] = key(
         4, "How long a small change must last to be followed; five times this to dim by day."
     )
+    learn: bool = key(True, "Whether a user's choice in auto mode bends the curve for good.")
     night_ceiling: Level | None = key(None, "The highest automatic level at night.")
     night_below_lux: Annotated[float, between(0.1, 300)] | None = key(
         None, "Lasting darkness below this switches Night on."

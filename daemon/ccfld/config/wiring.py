@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from ccfld.config.table import Check, Shorthand, Table, key
 from ccfld.config.values import Text, between, choice, number, text
+from ccfld.hardware.iio import AnyUnitRef
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Quantity, SensorRef
 
 _INDEX = between(0, 65_535, integer=True)
@@ -60,14 +61,20 @@ class Sensor(Table):
     thermal_zone: Text | None = key(None, "A thermal zone's type (temperature only).")
     path: Text | None = key(None, "A file that holds millidegrees, lux or the lamps' light.")
     channel: _Channel | None = key(None, "The input's number, name or label, if not the first.")
+    gain: Annotated[float, between(1e-6, 1e6)] | None = key(
+        None, "Multiplies the reading, as behind dark glass. With it, an intensity channel will do."
+    )
 
     def check(self) -> None:
         if sum(getattr(self, kind) is not None for kind in _SENSOR_KINDS) != 1:
             raise ValueError("give exactly one of hwmon, iio, thermal_zone and path")
+        if self.gain and (self.hwmon or self.thermal_zone):
+            raise ValueError("gain is for a light sensor, and this one measures temperature")
 
     def ref(self, quantity: Quantity) -> SensorRef:
         kind = next(kind for kind in _SENSOR_KINDS if getattr(self, kind) is not None)
-        return SensorRef(quantity, kind, getattr(self, kind), self.channel)
+        ref = AnyUnitRef if self.gain else SensorRef
+        return ref(quantity, kind, getattr(self, kind), self.channel)
 
 
 # The keys that each way of dimming takes. The first is required.

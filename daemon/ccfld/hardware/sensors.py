@@ -1,6 +1,7 @@
 """Temperature and light from hwmon, thermal zones, IIO or a plain file."""
 
 import errno
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,11 @@ _QUANTITIES = {
     "light": _Quantity(("illuminance",), "lux", 1, -50, 1_000_000),
     "lamp_light": _Quantity(("illuminance", "intensity"), "counts", 1, -50, 2**32),
 }
+
+
+def _quantity_of(sensor: SensorRef) -> _Quantity:
+    any_unit = sensor.quantity == "light" and isinstance(sensor, iio.AnyUnitRef)
+    return _QUANTITIES["lamp_light" if any_unit else sensor.quantity]
 
 
 class Source(NamedTuple):
@@ -52,7 +58,7 @@ class SysfsSensor:
         """No file stays open between readings."""
 
     def _measure(self, source: Source) -> float:
-        quantity = _QUANTITIES[self._sensor.quantity]
+        quantity = _quantity_of(self._sensor)
         counts = sysfs.read_number(source.path)
         if source.fault and sysfs.read_number(source.fault):
             raise OSError(errno.EIO, f"{source.fault} reports a fault; check the sensor's wiring")
@@ -102,8 +108,25 @@ def find_sensor(sensor: SensorRef, root: str = "/") -> Source:
     return source
 
 
+def timing_file(source: Source) -> Path | None:
+    """The file that sets how long an IIO light sensor integrates, if it has one."""
+    folder, words = source.path.parent, source.path.name.split("_")
+    stems = ["_".join(words[:count]) for count in range(len(words) - 1, 1, -1)]
+    own = [folder / f"{stem}_integration_time" for stem in stems]
+    others = [folder / "integration_time", *sorted(folder.glob("in_*_integration_time"))]
+    return next((path for path in own + others if sysfs.exists(path)), None)
+
+
+def divides_by_darkness(source: Source) -> bool:
+    """Linux 6.12's tsl2591 driver works out lux by dividing by a count that is 0 in the dark."""
+    with suppress(OSError):
+        name = sysfs.read(source.path.with_name("name"))
+        return name == "tsl2591" and source.path.name == "in_illuminance_input"
+    return False
+
+
 def _iio_source(sensor: SensorRef, folder: Path) -> Source:
-    found = iio.find_input(folder, _QUANTITIES[sensor.quantity].iio_types, sensor)
+    found = iio.find_input(folder, _quantity_of(sensor).iio_types, sensor)
     path = folder / f"{found.stems[0]}_{found.form}"
     return Source(path, raw_stems=found.stems if found.form == "raw" else None)
 

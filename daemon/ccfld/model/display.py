@@ -31,6 +31,7 @@ from ccfld.model.policies.regulator import Regulator
 from ccfld.model.policies.reservation import Reservation
 from ccfld.model.policies.reverse import ReverseGear
 from ccfld.model.policies.scales import Scales
+from ccfld.model.policies.temperature import TemperatureFilter
 from ccfld.model.policies.thermal import ThermalCap
 from ccfld.model.saved import Hold, Replacement, Saved, SavedDisplay, Scale, merge
 from ccfld.model.sensors import Debouncer, watches
@@ -41,8 +42,9 @@ from ccfld.text import printable
 _LONGEST_FRAME_S = 5.0
 _YOUNG_BOOT_S = 60
 _EARLY_S = 1e-6  # a timer may fire a hair early
+_TEMPERATURE_INTERVALS_S = 1.0, 0.25  # at rest, and in overdrive or while a reading is in doubt
 _LUX_INTERVALS_S = 2.0, 0.1  # at rest, and in auto mode
-_LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while a correction is being measured
+_LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while it measures or watches a boost
 
 
 class _Phase(Enum):
@@ -81,7 +83,7 @@ class DisplayModel:
         self._sensors = watches(config)
         self._sensor_faults: dict[Fault, str] = {}
         self._night_line = Debouncer()
-        self._celsius: float | None = None
+        self._temperature = TemperatureFilter()
         self._lamps = Lamps(config, abilities)
         self._controllers = [Health(controller.name, now) for controller in config.controller]
 
@@ -115,20 +117,29 @@ class DisplayModel:
         return self._next_frame_at - _EARLY_S / 2
 
     def reading_intervals(self) -> dict[e.SensorName, float]:
-        """For the sensors that are not simply read once a second."""
+        """For the sensors that are not simply read once a second. `inf` is never."""
+        lamp_light_s = _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings]
         return {
+            "temperature": _TEMPERATURE_INTERVALS_S[
+                self._temperature.in_doubt or self._overdrive.running
+            ],
             "lux": _LUX_INTERVALS_S[self._intent.auto],
-            "lamp_light": _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings],
+            "lamp_light": lamp_light_s if self._gives_light() else inf,
             "reverse": self._reverse.interval_s,
         }
+
+    def _gives_light(self) -> bool:
+        """The photodiode is read only then, since some drivers divide by zero in the dark."""
+        lamps = self._lamps
+        lit = self._plan.outcome.lit and lamps.outcome.lit
+        return lit and bool(lamps.report.chips and lamps.burning)
 
     def needs_found_codes(self) -> bool:
         """Whether the start has a use for what is on the lamps."""
         return self._first_run or self._intent.auto or bool(self._config.luminance.efficiency)
 
-    def start_level(self) -> int:
-        """The level for the next first light."""
-        return max(self._choice.start_level, self._config.min_level)
+    def first_light_level(self) -> int:
+        return max(self._choice.first_light_level, self._config.min_level)
 
     def lead(self) -> Lead:
         """For the displays that follow this one."""
@@ -182,7 +193,11 @@ class DisplayModel:
         return "a hold" if floors else "the thermal cap"
 
     def saved(self) -> Saved:
+        counts_time_off = self._config.luminance.efficiency or self._config.overdrive
         display = SavedDisplay(
+            night_line=self._night_line.value,
+            capped_at_c=self._thermal.capped_at_c,
+            wall_offset_s=self._wall_offset_s if counts_time_off else None,
             **self._intent.facts(),
             **self._holds.facts(),
             **self._scales.facts(),
@@ -225,7 +240,8 @@ class DisplayModel:
         refusals.check(request, self._config, self._lamps.report, *taken)
         match request:
             case e.SetLevel():
-                intent.choose(request.level, now, request.ms / 1000)
+                by_person = not request.by_kernel
+                intent.choose(request.level, now, request.ms / 1000, by_person=by_person)
             case e.SetScale(owner, name, factor, ms):
                 self._scales.set(Scale(owner, printable(name), factor, ms / 1000), now)
             case e.StepLevel(delta):
@@ -276,6 +292,8 @@ class DisplayModel:
         match milestone:
             case e.Loaded():
                 self._load(milestone, now)
+            case e.RecordProved():
+                self._regulator.prove_record()
             case e.FoundCodes(burst, current):
                 self._adopt(self._curve.light_of(burst, current))
             case e.Started():
@@ -291,6 +309,7 @@ class DisplayModel:
             case e.Stopping():
                 self._phase = _Phase.STOPPING
             case e.Soaked(celsius):
+                self._temperature.believe(celsius)
                 self._regulator.soak(now, celsius)
             case e.Led(lead):
                 self._choice = lead
@@ -325,6 +344,10 @@ class DisplayModel:
             self._welcome(new, gap, now)
         more_s = new.budget.spent_s - old.budget.spent_s
         self._overdrive.add_spent(more_s, new.budget.rested_s + gap.seconds)
+        if starting:
+            self._night_line.load(new.night_line)
+            self._thermal.observe(self._config.thermal, now, new.capped_at_c, at_once=True)
+            self._regulator.load_least_gain(new.least_gain)
         if new.correction != old.correction:
             self._regulator.load_correction(new.correction)
         if starting or first_record or new.heat != old.heat:
@@ -345,21 +368,23 @@ class DisplayModel:
         """Go on from the drive that was found on the lamps."""
         self._found_drive = drive
         # First light may have just written it, over whatever the lamps had until then.
-        if drive and not isclose(drive, self._curve.point(self.start_level()).light, rel_tol=0.05):
+        written = self._curve.point(self.first_light_level()).light
+        if drive and not isclose(drive, written, rel_tol=0.05):
             self._regulator.observe_found_drive(drive)
-        if drive and self._first_run and not self._intent.auto:
+        if drive and self._first_run and not (self._intent.auto or self._holds.held):
             self._intent.adopt(self._curve.level_of(drive))
 
     def _start(self, now: float) -> None:
         self._phase = _Phase.RUNNING
         self._regulator.update(now)
         light = (self._found_drive or 0) * self._regulator.gain
-        self._intent.await_lux(self._curve.level_of(light) if light else None)
+        found = self._curve.level_of(light) if light else None
+        self._intent.await_lux(found, held=bool(self._holds.held))
 
     def _reconfigure(self, config: Display, now: float) -> None:
         self._config = config
         self._intent.reconfigure(config, now)
-        self._regulator.reconfigure(config.luminance)
+        self._regulator.reconfigure(config.luminance, now)
         self._overdrive.reconfigure(config.overdrive)
         self._tuner.reconfigure(config)
         self._plan_recovery(now)
@@ -371,6 +396,7 @@ class DisplayModel:
             self._reservation.release()  # what is on the disk has aged, and is reserved afresh
         if self._asleep:  # otherwise the lamps are lit, and a change would be a blink
             self._intent.wake()
+        self._intent.observe_resume(now)
         self._asleep = False
         self._orders = self._orders._replace(resumed=True)
         self._night_line.restart()
@@ -391,14 +417,12 @@ class DisplayModel:
             else:
                 self._intent.observe_lux(LuxReading(value, began_at, now), first=first)
                 below_lux = self._config.ambient.night_below_lux
-                if below_lux and self._dusk.observe(below_lux, value, now, first=first):
+                if below_lux and self._dusk.observe(
+                    below_lux, self._intent.latest_lux, now, first=first
+                ):
                     self._follow_night(now, at_once=first)
         elif name == "temperature":
-            self._celsius = value
-            self._regulator.observe_temperature(now, value, at_once=first)
-            self._thermal.observe(self._config.thermal, now, value, at_once=first)
-            for health in self._controllers:
-                health.observe_temperature(value, now)
+            self._act_on_temperature(value, now, first=first)
         elif name == "lamp_light":
             if value is not None or sensor.fault:
                 self._regulator.observe_lamp_light(now, value)
@@ -410,7 +434,8 @@ class DisplayModel:
 
     def _gather_sensor_faults(self, now: float) -> None:
         """The display's own faults count against its first controller."""
-        doubts = [each.fault for each in self._sensors.values()] + [self._regulator.fault]
+        doubts = [each.fault for each in self._sensors.values()]
+        doubts += self._temperature.fault, self._regulator.fault
         faults = {Fault.SENSOR: "; ".join(filter(None, doubts))} if any(doubts) else {}
         if faults != self._sensor_faults:
             self._sensor_faults = faults
@@ -422,12 +447,28 @@ class DisplayModel:
             overdrive_current(self._lamps.report.overdrive_steps),
         )
         level, percent = outcome.level * outcome.lit, int(100 * current + 0.5)
-        return Circumstances(now + self._wall_offset_s, self._celsius, level, percent)
+        return Circumstances(now + self._wall_offset_s, self._temperature.celsius, level, percent)
 
     def _follow_night(self, now: float, *, at_once: bool) -> None:
         """Only a change of the line or the light counts, so a client can overrule both."""
         night = self._night_line.value or self._dusk.dark
         self._intent.set_night(night, now, at_once=at_once)
+
+    def _act_on_temperature(self, reading: float | None, now: float, *, first: bool) -> None:
+        sensor, was_confirmed = self._temperature, self._temperature.confirmed
+        if reading is None:
+            sensor.forget()
+        else:
+            sensor.observe(reading, now)
+        celsius, at_once = sensor.celsius, first or sensor.disproved
+        self._thermal.observe(self._config.thermal, now, celsius, at_once=at_once)
+        if celsius is not None and not sensor.confirmed:
+            self._regulator.presume_temperature(now, celsius)
+        else:
+            newly_confirmed = sensor.confirmed and not was_confirmed
+            self._regulator.observe_temperature(now, celsius, at_once=newly_confirmed)
+        for health in self._controllers:
+            health.observe_temperature(celsius, now)
 
     # The driver
 
@@ -444,7 +485,7 @@ class DisplayModel:
         overdriven = report.overdrive_steps > 0
         for health, chip in zip(self._controllers, report.chips, strict=True):
             health.observe_chip(chip, overdriven, now, at)
-            health.observe_temperature(self._celsius, now)
+            health.observe_temperature(self._temperature.celsius, now)
         self._plan_recovery(now)
         self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
         self._observe_drive(now)
@@ -458,6 +499,8 @@ class DisplayModel:
     def _observe_drive(self, now: float) -> None:
         lamps = self._lamps
         self._regulator.observe_drive(now, lamps.drive, lamps.burning, healthy=lamps.healthy)
+        if "lamp_light" in self._sensors and not self._gives_light():
+            self._sensors["lamp_light"].pause()
 
     # One frame
 
@@ -546,7 +589,8 @@ class DisplayModel:
         if self._regulator.active:  # overdrive is then for what full duty cannot give
             level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
         reserved = self._reservation.is_on_disk([h.lcoc for h in self._controllers])
-        return Conditions(watched, level, most, self._choice.night, self._celsius, reserved)
+        celsius = self._temperature.warmest_c
+        return Conditions(watched, level, most, self._choice.night, celsius, reserved)
 
 
 _NO_ORDERS = Orders()

@@ -138,7 +138,8 @@ class Gap(NamedTuple):
     saved_in_boot: str
     uptime_s: float  # of this boot
     recorded: bool  # the state has an entry for this display
-    writable: bool  # the folder is, so the state is the latest that any daemon had
+    writable: bool  # by its permissions, the state folder was at the start
+    latest: bool  # no daemon has known more. Of the state folder, only `RecordProved` says so
 
 
 class Loaded(NamedTuple):
@@ -147,6 +148,10 @@ class Loaded(NamedTuple):
     base: Saved
     disk: Saved
     gap: Gap
+
+
+class RecordProved(NamedTuple):
+    """Saving works, so the state that was last loaded is the latest that any daemon had."""
 
 
 class FoundCodes(NamedTuple):
@@ -202,6 +207,7 @@ class FollowersShow(NamedTuple):
 
 Milestone = (
     Loaded
+    | RecordProved
     | FoundCodes
     | Started
     | Reconfigured

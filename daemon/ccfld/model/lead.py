@@ -16,7 +16,7 @@ class Lead(NamedTuple):
     auto: bool
     learned: tuple[LuxPoint, ...]
     learned_shift: int
-    start_level: int
+    first_light_level: int
 
     @property
     def level(self) -> int:

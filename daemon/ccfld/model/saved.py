@@ -35,7 +35,7 @@ _Lcoc = Annotated[int, Where(lambda code: 0 <= code <= 0xFF and not code & LCOE)
 
 
 class Lifetime(Enum):
-    LASTING = auto()  # in the state folder
+    LASTING = auto()  # in the state folder, and unless it adds up in the runtime folder too
     BOOT = auto()  # in the runtime folder
     RUN = auto()  # in no file: it only steers the saving and the merging of the others
 
@@ -113,6 +113,14 @@ class HeatInputs(NamedTuple):
     sleeps: int
 
 
+class AutoState(NamedTuple):
+    """What a new daemon's first reading of the light cannot tell it."""
+
+    level: Level
+    chosen_in_lux: Amount | None  # the level is a user's choice, which stands while this lasts
+    saturated_lux: Amount | None  # what the sensor read before it saturated
+
+
 # The rules for merging. Each is asked only about a fact that has changed on the disk.
 
 
@@ -166,6 +174,11 @@ def _when_far_off(written: float, factor: float) -> Urgency:
     return SOON if abs(factor - written) > _WITHIN_CORRECTION * written else LATER
 
 
+def _when_no_reading_tells(written: AutoState | None, state: AutoState | None) -> Urgency:
+    unusual = [each for each in (written, state) if each and each[1:] != (None, None)]
+    return SOON if unusual else LATER
+
+
 def _when_heat_is_stale(written: HeatInputs | None, inputs: HeatInputs | None) -> Urgency:
     if inputs is None:
         return LATER
@@ -182,6 +195,11 @@ class Fact(NamedTuple):
     merge: Callable[[Any, Any, Any], Any] = _take_disks
     keys: tuple[str, ...] = ()  # in the file, for a tuple that has a key for each of its items
 
+    @property
+    def adds_up(self) -> bool:
+        """A second copy of such a fact would be counted twice."""
+        return self.merge in (_add_counts, _add_budgets, _join_histories)
+
 
 _BUDGET_KEYS = "overdrive_spent_s", "overdrive_rested_s"
 
@@ -195,8 +213,8 @@ class SavedDisplay(NamedTuple):
     # The configured curve that the learned points were correcting.
     learned_on: Annotated[_Points | None, Fact(LASTING, LATER)] = None
     auto_start_level: Annotated[Level | None, Fact(LASTING, LATER)] = None
-    # The names of the facts that have been chosen since the start. The disk overrules none of them.
-    chosen: Annotated[frozenset[str], Fact(RUN, LATER)] = frozenset()
+    # The names of the facts that have been chosen in this boot. The disk overrules none of them.
+    chosen: Annotated[tuple[str, ...], Fact(BOOT, SOON)] = ()
 
     power: Annotated[bool, Fact(BOOT, NOW)] = True
     holds: Annotated[tuple[Hold, ...], Fact(BOOT, NOW)] = ()
@@ -206,12 +224,22 @@ class SavedDisplay(NamedTuple):
     dimming_hz: Annotated[Amount | None, Fact(BOOT, NOW)] = None
     # The boot whose `start_off_s` has begun. It is lasting, since a stop removes this boot's facts.
     welcomed_in: Annotated[str | None, Fact(LASTING, NOW)] = None
+    auto_state: Annotated[AutoState | None, Fact(BOOT, _when_no_reading_tells)] = None
+    night_line: Annotated[bool | None, Fact(BOOT, SOON)] = None
+    # The temperature that the thermal cap goes by, while there is a cap.
+    capped_at_c: Annotated[float | None, Fact(BOOT, SOON)] = None
+    # The share of a warm lamp's light that the photodiode has seen, where that limits the drive.
+    least_gain: Annotated[Amount, Fact(BOOT, SOON)] = 0.0
 
     budget: Annotated[Budget, Fact(LASTING, LATER, _add_budgets, _BUDGET_KEYS)] = Budget()
     # Which reservation of the whole budget this is, if there is one.
     reservation: Annotated[int | None, Fact(RUN, _when_reserved)] = None
 
     heat: Annotated[SavedHeat | None, Fact(LASTING, LATER)] = None
+    # The `self_heating_c` and the `time_constant_s` that the heat was worked out with.
+    heat_terms: Annotated[tuple[Amount, Amount] | None, Fact(LASTING, LATER)] = None
+    # The wall clock's lead, if time spent switched off matters. A step must not pass for such time.
+    wall_offset_s: Annotated[float | None, Fact(RUN, NOW)] = None
     # None while the lamps are warm enough for their heat not to matter.
     heat_inputs: Annotated[HeatInputs | None, Fact(RUN, _when_heat_is_stale)] = None
     correction: Annotated[Amount, Fact(LASTING, _when_far_off)] = 1.0
@@ -246,14 +274,14 @@ FACTS: dict[type, dict[str, Fact]] = {
     kind: {name: type_.__metadata__[-1] for name, type_ in kind.__annotations__.items()}
     for kind in (SavedDisplay, SavedController)
 }
-_PRESSING: dict[tuple[type, tuple[Lifetime, ...]], list[tuple[int, Any]]] = {
-    (kind, lifetimes): [
+_PRESSING: dict[tuple[type, Lifetime], list[tuple[int, Any]]] = {
+    (kind, folder): [
         (index, fact.urgency)
         for index, fact in enumerate(facts.values())
-        if fact.urgency is not LATER and fact.lifetime in lifetimes
+        if fact.urgency is not LATER and (folder is BOOT or fact.lifetime is not BOOT)
     ]
     for kind, facts in FACTS.items()
-    for lifetimes in ((LASTING, RUN), (BOOT,))
+    for folder in (LASTING, BOOT)
 }
 
 
@@ -273,7 +301,7 @@ def merge(base: Saved, ours: Saved, disk: Saved) -> Saved:
     return Saved(display, controllers)
 
 
-def merge_entry(base: Entry, ours: Entry, disk: Entry, kept: frozenset[str] = frozenset()) -> Entry:
+def merge_entry(base: Entry, ours: Entry, disk: Entry, kept: tuple[str, ...] = ()) -> Entry:
     facts: Any = zip(FACTS[type(ours)].items(), base, ours, disk, strict=True)
     values: list[Any] = [
         mine if disks == was or name in kept else fact.merge(was, mine, disks)
@@ -282,10 +310,8 @@ def merge_entry(base: Entry, ours: Entry, disk: Entry, kept: frozenset[str] = fr
     return type(ours)(*values)
 
 
-def urgency(
-    before: Saved, after: Saved, written: Saved, lifetimes: tuple[Lifetime, ...]
-) -> Urgency:
-    """How soon the change from `before` to `after` must reach the file of those lifetimes."""
+def urgency(before: Saved, after: Saved, written: Saved, folder: Lifetime) -> Urgency:
+    """How soon the change from `before` to `after` must reach the folder of that lifetime."""
     most = LATER
     entries: Any = zip(
         (before.display, *before.controllers),
@@ -294,7 +320,7 @@ def urgency(
         strict=True,
     )
     for old, new, on_disk in entries:
-        for index, rule in _PRESSING[type(new), lifetimes]:
+        for index, rule in _PRESSING[type(new), folder]:
             if new[index] != old[index]:
                 most = max(most, rule(on_disk[index], new[index]) if callable(rule) else rule)
     return most

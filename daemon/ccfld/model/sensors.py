@@ -5,6 +5,7 @@ from math import inf
 
 from ccfld.config.models import Display
 from ccfld.model.events import SensorName, SensorReading
+from ccfld.model.policies.temperature import COLDEST_C
 
 _STALE_S = 1.9  # two readings missed, which leaves overdrive time to end within 5 s
 _LIGHT_STALE_S = 2.9  # some light sensors take a second to convert
@@ -45,6 +46,11 @@ class SensorWatch:
             self.shown, self._shown_at = self._rounding(reading.value), now
         return True
 
+    def pause(self) -> None:
+        """The sensor is not being read, which is no fault of its own."""
+        self.value = self.shown = None
+        self._good_at = inf
+
     def distrust(self, now: float) -> None:
         """After a sleep, the next reading may have been converted before it."""
         self.value = self.shown = None
@@ -52,11 +58,19 @@ class SensorWatch:
         self._drop_next = self._awaits_first = True
 
 
+class _TemperatureWatch(SensorWatch):
+    def observe(self, reading: SensorReading, now: float) -> bool:
+        if reading.value is not None and reading.value < COLDEST_C:
+            failure = f"the temperature sensor reads {reading.value:g} °C; check its wiring"
+            reading = reading._replace(value=None, failure=failure)
+        return super().observe(reading, now)
+
+
 def watches(config: Display) -> dict[SensorName, SensorWatch]:
     """One for each sensor that the display has."""
     fitted: dict[SensorName, SensorWatch] = {}
     if config.temperature:
-        fitted["temperature"] = SensorWatch(_STALE_S, lambda celsius: round(2 * celsius) / 2)
+        fitted["temperature"] = _TemperatureWatch(_STALE_S, lambda celsius: round(2 * celsius) / 2)
     if config.ambient_light:
         fitted["lux"] = SensorWatch(_LIGHT_STALE_S, lambda lux: float(f"{lux:.2g}"))
     if config.lamp_light:
@@ -75,6 +89,10 @@ class Debouncer:
         self.settles_at = inf
         self.value: bool | None = None
         self._first = True
+
+    def load(self, value: bool | None) -> None:
+        """What an earlier daemon believed, so that a restart is no change of the line."""
+        self.value = value
 
     def observe(self, value: bool | None, now: float) -> bool:
         """Say whether this is a first reading that changes the value. None is no reading."""

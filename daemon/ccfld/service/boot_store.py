@@ -1,27 +1,31 @@
-"""Keep this boot's facts for a daemon that starts again, and hand out the cookies of holds."""
+"""Keep this boot's facts for a daemon that starts again, and hand out the cookies of holds.
+
+They include the lasting facts that decide the light, so that a restart does not depend on the disk.
+"""
 
 import asyncio
+import errno
 import json
 import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from math import inf
 from pathlib import Path
 
 from ccfld.hardware.ports import Platform
-from ccfld.model.saved import BOOT, LAST_COOKIE, NOW, Saved, urgency
+from ccfld.model.saved import BOOT, LAST_COOKIE, NOW, Saved, SavedDisplay, urgency
 from ccfld.names import HOLDS_NAME
 from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.files import write_atomically
-from ccfld.state.format import HOLDS_FILE, BootHeader, Document, File, read_holds
+from ccfld.state.format import HOLDS_FILE, BootHeader, Document, read_holds
 from ccfld.text import printable
 
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 0.25  # a caller waits no longer for a disk that hangs
-_SOON_S = 1.0  # the least time between two writes that nobody waits for
+_GATHER_S = 0.05  # a slider or a fade writes no more often than this
+_RETRY_S = 1
 _COOKIES_PER_S = 100  # at which 32 bits last for 497 days awake
 
 
@@ -38,24 +42,41 @@ class BootStore:
         self._last_cookie = 0
         self._writing = self._failing = False
         self._next: asyncio.Future[None] | None = None  # shared by those who await the next write
-        self._keeps_power = True
-        self._timer: asyncio.TimerHandle | None = None
-        self._written_at = -inf
+        self._folder_boot = ""
+        self._forgets = False
         self._written: Document | None = None
-        for display in displays.values():
-            display.on_saved.append(self._on_change)
+        self._latest: dict[str, Saved] = {}  # as last handed to the worker
+        self._pause: asyncio.TimerHandle | None = None
+        self._changed = False  # during that pause
 
-    def load(self) -> dict[File, Document]:
+    def load(self) -> Document | None:
         try:
-            document = read_holds(self._path.parent, self._boot)
+            if document := read_holds(self._path.parent, self._boot):
+                self._prove_current(document)
         except (OSError, ValueError) as error:
-            words = "%s is ignored, as it cannot be read: %s"
+            words = "%s is ignored, as it cannot be read or kept up to date: %s"
             log.warning(words, self._path, printable(str(error)))
-            return {}
-        if document is None:
-            return {}
-        self._bus_id, self._last_cookie = document["bus_id"], int(document["last_cookie"])
-        return {HOLDS_FILE: document}
+            return None
+        if document:
+            self._bus_id, self._last_cookie = document["bus_id"], int(document["last_cookie"])
+        return document
+
+    def _prove_current(self, document: Document) -> None:
+        """A daemon removes the file if it cannot write it. A read-only folder allows neither."""
+        try:
+            write_atomically(self._path, json.dumps(document).encode(), sync=False)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                raise
+
+    def start(self) -> None:
+        for name, display in self._displays.items():
+            self._latest[name] = display.model.saved()
+            display.on_saved.append(partial(self._on_change, name))
+
+    def observe_folder(self, boot: str) -> None:
+        """The displays have taken in the state that the state folder got in that boot."""
+        self._folder_boot = boot
 
     def set_bus_id(self, bus_id: str) -> bool:
         """Say whether that is the broker which the holds were taken on."""
@@ -71,13 +92,25 @@ class BootStore:
             if self._last_cookie not in taken:
                 return self._last_cookie
 
-    def _on_change(self, before: Saved, after: Saved) -> None:
-        pressing = urgency(before, after, before, (BOOT,))
+    def _on_change(self, name: str, before: Saved, after: Saved) -> None:
+        pressing = urgency(before, after, self._latest[name], BOOT)
         if pressing is NOW:
             self.save()
-        elif pressing and not self._timer:
-            wait_s = self._written_at + _SOON_S - self._clock.now()
-            self._timer = asyncio.get_running_loop().call_later(max(0, wait_s), self.save)
+        elif pressing:
+            self._save_soon()
+
+    def _save_soon(self) -> None:
+        """Save now, or at the end of the pause that follows the last such save."""
+        self._changed = self._pause is not None
+        if self._pause is None:
+            pause_s = _RETRY_S if self._failing else _GATHER_S
+            self._pause = asyncio.get_running_loop().call_later(pause_s, self._end_pause)
+            self.save()
+
+    def _end_pause(self) -> None:
+        self._pause = None
+        if self._changed or self._failing:
+            self._save_soon()
 
     def save(self) -> asyncio.Future[None]:
         """The future ends when the file is written, or is not worth waiting for. It never fails."""
@@ -87,43 +120,42 @@ class BootStore:
             timer = loop.call_later(_PATIENCE_S, _finish, self._next)
             self._next.add_done_callback(lambda _: timer.cancel())
         saved = self._next
-        if self._timer:
-            self._timer.cancel()
-        self._timer, self._written_at = None, self._clock.now()
         if not self._writing:
             self._begin_write()
         return saved
 
-    async def forget_power(self) -> None:
-        """Let the next daemon start lit. The lamps stay as they are until then."""
-        self._keeps_power = False
-        if not all(each.model.saved().display.power for each in self._displays.values()):
-            await self.save()
-
-    async def flush(self) -> None:
-        if self._timer:
-            await self.save()
+    async def forget(self) -> None:
+        """Let the next daemon start lit, and go by the state folder. Holds and scales are kept."""
+        self._forgets = True
+        await self.save()
 
     def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        if self._pause:
+            self._pause.cancel()
         self._worker.close()
 
     def _begin_write(self) -> None:
         self._writing, waiters, self._next = True, self._next, None
-        saved = {name: display.model.saved() for name, display in self._displays.items()}
-        header = BootHeader(boot=self._boot, bus_id=self._bus_id, last_cookie=self._last_cookie)
+        saved = self._latest = {name: each.model.saved() for name, each in self._displays.items()}
+        if self._forgets:
+            saved = {name: _after_a_stop(each) for name, each in saved.items()}
+        header = BootHeader(
+            boot=self._boot,
+            bus_id=self._bus_id,
+            last_cookie=self._last_cookie,
+            folder_boot=self._folder_boot,
+        )
         document = HOLDS_FILE.compose(state_of(self._displays, saved), header, {})
-        for entry in document["displays"].values():
-            entry["power"] |= not self._keeps_power
-        if document == self._written and not self._failing:
+        if document == self._written and not (self._failing or self._forgets):
             self._end_write(waiters, None)
         else:
             self._written = document
-            self._worker.submit(partial(self._write, document), partial(self._end_write, waiters))
+            stamped = document if self._forgets else document | {"uptime_s": self._clock.uptime()}
+            self._worker.submit(partial(self._write, stamped), partial(self._end_write, waiters))
 
     def _write(self, document: Document) -> str | None:
         try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
             # Nothing in the file is of use after a power cut, so it needs no sync.
             write_atomically(self._path, json.dumps(document).encode(), sync=False)
         except OSError as error:
@@ -135,11 +167,19 @@ class BootStore:
 
     def _end_write(self, waiters: asyncio.Future[None] | None, failure: str | None) -> None:
         if failure and not self._failing:
-            log.warning("%s: %s; holds and power will not outlive a crash", self._path, failure)
+            words = "%s: %s; holds, power and unsaved levels will not outlive a crash"
+            log.warning(words, self._path, failure)
         self._writing, self._failing = False, bool(failure)
         _finish(waiters)
         if self._next:
             self._begin_write()
+        elif failure and not self._pause:
+            self._pause = asyncio.get_running_loop().call_later(_RETRY_S, self._end_pause)
+
+
+def _after_a_stop(saved: Saved) -> Saved:
+    clients = SavedDisplay(holds=saved.display.holds, scales=saved.display.scales)
+    return saved._replace(display=clients)
 
 
 def _finish(future: asyncio.Future[None] | None) -> None:

@@ -53,8 +53,8 @@ class Service:
         folder = StateFolder(state_dir, lock, platform.clock)
         self._has_runtime_dir = runtime_dir is not None
         self._boot_store = BootStore(platform, runtime_dir or state_dir, self.displays)
-        self._store = Store(platform, folder, self.displays, self._make_cache)
-        self._store.merge(folder.load(self._boot_store.load()))
+        self._store = Store(platform, folder, self._boot_store, self.displays, self._make_cache)
+        self._store.load()
         self.controls = {
             name: Controls(display, self._boot_store) for name, display in self.displays.items()
         }
@@ -72,7 +72,7 @@ class Service:
         except ClaimedError as error:
             self._close()
             raise CcfldError(error.strerror) from None
-        self._store.start()
+        await self._store.start()
         self._bridges = [b for c in self.controls.values() for b in bridges(self._platform, c)]
         await _in_time(bridge.open() for bridge in self._bridges)
         self._starts = await _in_time(display.start() for display in self.displays.values())
@@ -88,8 +88,8 @@ class Service:
         # systemd keeps the runtime folder over a restart and removes it at a stop. Without one,
         # treat every exit as a stop.
         if not self._has_runtime_dir:
-            await self._boot_store.forget_power()
-        await _in_time([self._boot_store.flush(), self._store.flush()])
+            await self._boot_store.forget()
+        await _in_time([self._store.flush(), self._boot_store.save()])
         self._close()
 
     def _close(self) -> None:
@@ -159,7 +159,7 @@ def _first_light(display: RunningDisplay) -> list[cache.Entry]:
     config = display.config
     if config.brightness.via != "i2c" or config.start_off_s:
         return []
-    _, burst, current = curve_of(config).point(display.model.start_level())
+    _, burst, current = curve_of(config).point(display.model.first_light_level())
     saved = display.model.saved().controllers
     return [
         cache.Entry(

@@ -7,7 +7,7 @@ from math import inf
 
 from ccfld.config.models import Display
 from ccfld.drivers.factory import make_cascade
-from ccfld.drivers.messages import Report
+from ccfld.drivers.messages import Power, Report
 from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 from ccfld.model import events as e
@@ -103,7 +103,7 @@ class RunningDisplay:
         """A suspend may come unannounced at any moment, so it is looked for before each event."""
         wall_s, suspended_s = self._clock.wall(), self._clock.suspended()
         if abs(wall_s - self._now - self._wall_offset_s) > _SMALLEST_CLOCK_STEP_S:
-            self._wall_offset_s = wall_s - self._now
+            self._wall_offset_s, self._unpublished = wall_s - self._now, True
             self.model.apply(e.WallClockSet(wall_s), self._now)
         if (slept_s := suspended_s - self._suspended_s) > _SHORTEST_SUSPEND_S:
             self._suspended_s = suspended_s
@@ -152,6 +152,8 @@ class RunningDisplay:
         self._poll_is_due = False
         if not self._passes.is_called_for(wanted, orders):
             return False
+        if wanted.power is not Power.LIT:  # the photodiode must rest before the lamps do
+            self.sensors.pace(self.model.reading_intervals())
         self.model.apply(e.PassBegan(orders), self._now)
         self._passes.begin(wanted, orders)
         return True

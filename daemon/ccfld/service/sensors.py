@@ -3,9 +3,11 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from functools import partial
+from math import inf
 from typing import Any
 
 from ccfld.config.models import Display
+from ccfld.config.wiring import Sensor
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import Platform, SensorRef
 from ccfld.model.events import SensorName, SensorReading
@@ -25,29 +27,36 @@ class _Reader:
         wire: Wire[Any],
         tell: Callable[[SensorReading], None],
         lag_s: float,
+        gain: float,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._now = platform.clock.now
         self._worker = platform.worker("sensor")
         self._name = name
         self._wire = wire
-        self._read = partial(wire.use, _read_line if name in _LINES else _read_sensor)
+        read = _read_line if name in _LINES else partial(_read_sensor, gain)
+        self._read = partial(wire.use, read)
         self._tell = tell
         self._lag_s = lag_s
         self._interval_s = 1.0
         self._began_at = 0.0
         self._awaiting: list[asyncio.Future[float | None]] = []
         self._timer: asyncio.TimerHandle | None = None
-        self._reading = self._overdue = self._closed = False
+        self._reading = self._overdue = self._started = self._closed = False
 
     def pace(self, interval_s: float) -> None:
+        """At an interval of `inf` the sensor is left alone."""
         quicker, self._interval_s = interval_s < self._interval_s, interval_s
-        if quicker and self._timer:
+        if self._timer and interval_s == inf:
+            self._timer.cancel()
+        elif quicker and self._started:
             self.sample()
 
     def sample(self) -> None:
         """Read now, and again at every interval."""
-        if self._closed:
+        self._started = True
+        if self._closed or self._interval_s == inf:
+            self._answer(None)
             return
         if self._timer:
             self._timer.cancel()
@@ -101,8 +110,8 @@ class _Reader:
         self._worker.close()
 
 
-def _read_sensor(port: Any) -> float:
-    return float(port.read())
+def _read_sensor(gain: float, port: Any) -> float:
+    return gain * float(port.read())
 
 
 def _read_line(port: Any) -> float:
@@ -113,22 +122,23 @@ class Sensors:
     def __init__(
         self, platform: Platform, config: Display, tell: Callable[[SensorReading], None]
     ) -> None:
-        refs: dict[SensorName, SensorRef | None] = {
-            "temperature": config.temperature_ref,
-            "lux": config.light_ref,
-            "lamp_light": config.lamp_light_ref,
+        fitted: dict[SensorName, tuple[Sensor | None, SensorRef | None]] = {
+            "temperature": (config.temperature, config.temperature_ref),
+            "lux": (config.ambient_light, config.light_ref),
+            "lamp_light": (config.lamp_light, config.lamp_light_ref),
         }
         wires: dict[SensorName, Wire[Any]] = {
             name: Wire(f"the {ref.quantity} sensor {ref}", partial(platform.open_sensor, ref))
-            for name, ref in refs.items()
+            for name, (_, ref) in fitted.items()
             if ref
         }
+        gains = {name: sensor.gain for name, (sensor, _) in fitted.items() if sensor}
         for name, line in zip(_LINES, (config.night_ref, config.reverse_ref), strict=True):
             if line:
                 open_line = partial(platform.open_input, line, partial(self._on_edge, name))
                 wires[name] = Wire(f"the {name} line {line}", open_line)
         self._readers: dict[SensorName, _Reader] = {
-            name: _Reader(platform, name, wire, tell, turn * _TURN_S)
+            name: _Reader(platform, name, wire, tell, turn * _TURN_S, gains.get(name) or 1.0)
             for turn, (name, wire) in enumerate(wires.items(), 1)
         }
         self._intervals: Mapping[SensorName, float] = {}

@@ -9,10 +9,13 @@ from math import inf
 from typing import NamedTuple
 
 from ccfld.hardware.ports import Platform
-from ccfld.model.events import Gap, Loaded, OnDisk
-from ccfld.model.saved import COUNTERS_S, LASTING, NOW, RUN, SOON, Saved, urgency
+from ccfld.model.events import Gap, Loaded, OnDisk, RecordProved
+from ccfld.model.saved import COUNTERS_S, LASTING, NOW, SOON, Saved, urgency
+from ccfld.record import from_data
+from ccfld.service.boot_store import BootStore
 from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.folder import News, StateFolder
+from ccfld.state.format import HOLDS_FILE, NOTHING, BootHeader, Stamp, State, join
 from ccfld.timers import call_aligned
 
 log = logging.getLogger(__name__)
@@ -21,6 +24,7 @@ _QUIET_S = 2  # a slider has come to rest
 _LONGEST_DELAY_S = 10
 _RETRY_S = 60
 _WATCH_S = 1
+_PROOF_S = 0.25  # a start waits no longer to learn whether saving works
 _BOOTING_S = 10  # for so long, it is no news that the folder is not mounted or not yet ours
 _NOT_THERE_YET = {errno.ENOENT, errno.EACCES, errno.EROFS}
 
@@ -35,6 +39,7 @@ class Store:
         self,
         platform: Platform,
         folder: StateFolder,
+        boot_store: BootStore,
         displays: Mapping[str, RunningDisplay],
         make_cache: Callable[[], bytes],
     ) -> None:
@@ -42,41 +47,75 @@ class Store:
         self._loop = asyncio.get_running_loop()
         self._worker = platform.worker("state")
         self._folder = folder
+        self._writable = folder.is_writable()
+        self._boot_store = boot_store
         self._displays = displays
         self._make_cache = make_cache
         self._running = False
+        self._unproved = False  # what was last loaded is the latest state, if the next save works
         self._latest: dict[str, Saved] = {}  # as last handed to the worker
         self._saved: _Snapshot | None = None
         self._saving: _Snapshot | None = None
         self._again = self._failing = self._watching = False
         self._idle: list[asyncio.Future[None]] = []
+        self._first_wall_offset_s = self._clock.wall() - self._clock.uptime()
         self._booted_at = self._clock.now() + _BOOTING_S
         self._timer: asyncio.TimerHandle | None = None
         self._watch_timer: asyncio.TimerHandle | None = None
         self._first_change_at = self._last_change_at = inf
 
-    def merge(self, news: News) -> None:
-        """Tell each display what the disk holds, be it at the start or later."""
-        clock, stamp = self._clock, news.disk.stamp
+    def load(self) -> None:
+        """Tell the displays what both folders hold."""
+        kept = self._boot_store.load()
+        documents, complete = self._folder.load()
+        header = from_data(BootHeader, kept) if kept else None
+        if not (kept and header) or header.uptime_s is None:
+            self._merge(
+                News(NOTHING, join(({HOLDS_FILE: kept} if kept else {}) | documents), complete)
+            )
+            return
+        # The last daemon knew all that it had read or saved. Anything else is late state.
+        disk = join(documents)
+        is_known = disk.stamp.boot in ("", header.boot, header.folder_boot)
+        memory = join((documents if is_known else {}) | {HOLDS_FILE: kept})
+        stamp = Stamp(boot=header.boot, uptime_s=header.uptime_s)
+        recorded = frozenset(kept["displays"])
+        self._tell(NOTHING, memory._replace(stamp=stamp, recorded=recorded), latest=True)
+        self._boot_store.observe_folder(header.folder_boot)
+        if not is_known:
+            self._merge(News(NOTHING, disk, complete))
+
+    def _merge(self, news: News) -> None:
+        self._unproved = news.complete
+        self._boot_store.observe_folder(news.disk.stamp.boot)
+        self._tell(news.base, news.disk, latest=False)
+
+    def _tell(self, base: State, disk: State, *, latest: bool) -> None:
+        clock, stamp = self._clock, disk.stamp
         uptime_s = clock.uptime()
-        # The wall clock can jump, so it is believed only across a boot.
-        age_s = max(uptime_s, clock.wall() - stamp.wall_s)
+        # The wall clock can jump, so it is believed only across a boot, and not for a recent step.
+        wall_s = min(clock.wall(), uptime_s + self._first_wall_offset_s)
+        age_s = max(uptime_s, wall_s - stamp.wall_s)
         if stamp.boot == clock.boot():
             age_s = max(0.0, uptime_s - stamp.uptime_s)
         for name, display in self._displays.items():
-            gap = Gap(age_s, stamp.boot, uptime_s, name in news.disk.recorded, news.writable)
+            gap = Gap(age_s, stamp.boot, uptime_s, name in disk.recorded, self._writable, latest)
             names = name, display.controller_names
-            display.tell(Loaded(news.base.of(*names), news.disk.of(*names), gap))
+            display.tell(Loaded(base.of(*names), disk.of(*names), gap))
 
-    def start(self) -> None:
+    async def start(self) -> None:
         self._running = True
         self._set_timer(COUNTERS_S)
+        self._boot_store.start()
         for name, display in self._displays.items():
             self._latest[name] = display.model.saved()
             display.on_saved.append(partial(self._on_change, name))
+        if self._unproved and any(saved.display.heat for saved in self._latest.values()):
+            self.save_now()
+            await asyncio.wait([self._when_idle()], timeout=_PROOF_S)
 
     def _on_change(self, name: str, before: Saved, after: Saved) -> None:
-        pressing = urgency(before, after, self._latest[name], (LASTING, RUN))
+        pressing = urgency(before, after, self._latest[name], LASTING)
         if pressing is NOW:
             self.save_now()
         elif pressing is SOON:
@@ -100,6 +139,7 @@ class Store:
     def save_now(self) -> None:
         if not self._running:
             return
+        self._boot_store.save()  # so that the runtime folder is never the older of the two
         if self._saving:
             self._again = True
             return
@@ -120,12 +160,26 @@ class Store:
 
     async def flush(self) -> None:
         self._booted_at = -inf  # there may be no later chance to tell of a failure
-        self.save_now()
         if self._saving:
-            self._idle.append(self._loop.create_future())
-            await self._idle[-1]
+            self._folder.outdate()
+        self.save_now()
+        await self._when_idle()
+
+    def _when_idle(self) -> asyncio.Future[None]:
+        idle: asyncio.Future[None] = self._loop.create_future()
+        if self._saving:
+            self._idle.append(idle)
+        else:
+            idle.set_result(None)
+        return idle
 
     def close(self) -> None:
+        if self._saving:
+            lost = ("the latest state",) if self._again else self._folder.unwritten
+            words = " and ".join(lost) or "the second copies of its files"
+            log.warning(
+                "%s: the disk is too slow, so %s could not be saved", self._folder.path, words
+            )
         self._running = False
         for timer in self._timer, self._watch_timer:
             if timer:
@@ -143,13 +197,12 @@ class Store:
         self._tell_displays()
         if isinstance(outcome, News):
             log.info("%s: saved state has appeared, and is taken up", self._folder.path)
-            self.merge(outcome)
+            self._merge(outcome)
             self._again = True
-        elif isinstance(outcome, OSError):
+        elif outcome is None:
+            self._on_success()
+        elif not isinstance(outcome, InterruptedError):
             self._on_failure(outcome)
-        elif self._failing:
-            log.info("%s: the state is being saved again", self._folder.path)
-            self._failing = False
         if self._again:
             self._again = False
             self.save_now()
@@ -171,15 +224,25 @@ class Store:
             self._saved = None
             self.save_now()
 
+    def _on_success(self) -> None:
+        if self._failing:
+            log.info("%s: the state is being saved again", self._folder.path)
+        if self._unproved:
+            for display in self._displays.values():
+                display.tell(RecordProved())
+            self._again |= any(saved.display.heat for saved in self._latest.values())
+        self._failing = self._unproved = False
+
     def _on_failure(self, error: OSError) -> None:
+        self._unproved = False
         booting = error.errno in _NOT_THERE_YET and self._clock.now() < self._booted_at
         if self._first_change_at == inf:
             self._set_timer(_BOOTING_S if booting else _RETRY_S)
         if not (booting or self._failing):
             self._failing = True
             log.error(
-                "%s: the state cannot be saved: %s; the light is unaffected, but there is no "
-                "overdrive until it can be",
+                "%s: the state cannot be saved: %s; until it can be, there is no overdrive, and "
+                "no choice outlives this boot",
                 self._folder.path,
                 error.strerror or error,
             )

@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import ccfld
 from ccfld.hardware.ports import BusRef, LineRef
 from ccfld.record import Record, from_data, to_data
+from ccfld.state import reading
 
 # ccfld 0.1 keeps a cache of its own under this name. Each version ignores and replaces the other's,
 # so that neither finds one with stale levels after an update or a rollback.
 FILE_NAME = "first-light"
+MAX_BYTES = 4 << 20  # it holds the configuration twice
 
-_MAX_BYTES = 16 << 20
 _SOURCE_ENCODING = "latin-1"  # which has a character for every byte
 _DESCRIBING_PACKAGES = ("chips", "config")
 
@@ -62,8 +63,8 @@ def encode(source: bytes, description: Record, first_light: tuple[Entry, ...]) -
 def read(state_dir: str | os.PathLike[str]) -> Cache | None:
     """None if it is missing, damaged or in another format. It may still be stale."""
     with suppress(OSError, ValueError, RecursionError):
-        with open(os.path.join(state_dir, FILE_NAME), "rb") as file:
-            checksum, _, body = file.read(_MAX_BYTES).partition(b" ")
+        text = reading.read(os.path.join(state_dir, FILE_NAME), limit=MAX_BYTES)
+        checksum, _, body = text.partition(b" ")
         if int(checksum, 16) == crc32(body):
             content: Cache = from_data(Cache, json.loads(body))
             return content

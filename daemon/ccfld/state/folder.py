@@ -11,6 +11,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,12 +30,14 @@ from ccfld.state.format import (
     Stamp,
     State,
     join,
-    read,
 )
+from ccfld.state.reading import read
 
 log = logging.getLogger(__name__)
 
-_FILES = FACTS_FILE, STATE_FILE  # in the order of writing, so that no fact lags behind the state
+_FILES = STATE_FILE, FACTS_FILE  # in the order of writing, with what matters most first
+# While this empty file is there, the lamps may be warmer than the folder says.
+_UNSAVED_NAME = "unsaved"
 # Any other failure to read is none of the file's fault, and may pass.
 _DAMAGE = {errno.EIO, errno.EISDIR, errno.ELOOP, errno.EBADMSG, errno.EUCLEAN}
 
@@ -54,7 +57,7 @@ class News(NamedTuple):
 
     base: State
     disk: State
-    writable: bool
+    complete: bool  # the last save that was begun has ended well
 
 
 class _Found(NamedTuple):
@@ -74,13 +77,31 @@ class StateFolder:
         self._inherited = NOTHING  # all that has been taken in of what other daemons saved
         self._looked_like: object = None
         self._left: set[str] = set()  # the bad files that the log has told of
+        self._wall_offset_s = clock.wall() - clock.uptime()  # the greatest of this boot
+        self._outdated = False
+        self._unwritten: tuple[str, ...] = ()
 
-    def load(self, more: dict[File, Document]) -> News:
-        """Read the folder at the start, when all is news. `more` are files from elsewhere."""
+    def load(self) -> tuple[dict[File, Document], bool]:
+        """Read the folder at the start. Also say whether it is complete, as in `News`."""
+        complete = True
         with suppress(OSError), self._open() as folder:
-            self._known = self._look(folder).documents
+            self._known, complete = self._look(folder).documents, _is_complete(folder)
         self._inherited = join(self._known)
-        return News(NOTHING, join(self._known | more), self._is_writable())
+        return dict(self._known), complete
+
+    def is_writable(self) -> bool:
+        """A full disk passes for writable."""
+        path = self.path.absolute()
+        return os.access(next(p for p in (path, *path.parents) if os.path.exists(p)), os.W_OK)
+
+    @property
+    def unwritten(self) -> tuple[str, ...]:
+        """The files that the save in progress has yet to write. Any thread may ask."""
+        return self._unwritten
+
+    def outdate(self) -> None:
+        """From any thread, end the save in progress at its next file, with `InterruptedError`."""
+        self._outdated = True
 
     def has_changed(self) -> bool:
         """Whether the path leads to another folder or state than at the last load or save."""
@@ -88,30 +109,39 @@ class StateFolder:
 
     def save(self, state: State, cached: bytes) -> News | None:
         """If the folder holds state that is new to us, return that instead. Raises OSError."""
+        self._outdated, self._unwritten = False, tuple(file.copies[0] for file in _FILES)
         with self._open(create=True) as folder:
             if self._lock:
                 self._lock.move_to(folder)
             found = self._look(folder)
             if found.failures:
                 raise found.failures[-1]
-            if news := self._news_in(found.documents):
+            if news := self._news_in(found.documents, _is_complete(folder)):
                 return news
             stamp = self._stamp()
             self._first_stamp = self._first_stamp or stamp
-            for file, header in zip(_FILES, (Record(), stamp), strict=True):
-                document = file.compose(state, header, self._known.get(file, {}))
-                self._write(folder, file, document, found)
-            with suppress(OSError):
-                if read(cache.FILE_NAME, folder) == cached:
+            if any(display.heat for display in state.displays.values()):
+                # An empty file fits even on a full disk.
+                os.close(os.open(_UNSAVED_NAME, os.O_CREAT | os.O_NONBLOCK, 0o666, dir_fd=folder))
+            self._write(folder, state, stamp, found)
+            with suppress(OSError, ValueError):
+                if read(cache.FILE_NAME, folder, cache.MAX_BYTES) == cached:
                     return None
-            write_atomically(cache.FILE_NAME, cached, folder)
+            self._replace(folder, cache.FILE_NAME, cached)
         return None
 
     def _stamp(self) -> Stamp:
-        clock = self._clock
-        return Stamp(boot=clock.boot(), uptime_s=clock.uptime(), wall_s=clock.wall())
+        """The next boot may begin with any setting that the wall clock has had in this one.
 
-    def _news_in(self, documents: dict[File, Document]) -> News | None:
+        The stamp goes by the latest of them, so that no step can pass for time spent switched off.
+        """
+        boot, uptime_s = self._clock.boot(), self._clock.uptime()
+        last = from_data(Stamp, self._known.get(STATE_FILE, {}))
+        earlier_s = last.wall_s - last.uptime_s if last.boot == boot else -inf
+        self._wall_offset_s = max(self._wall_offset_s, earlier_s, self._clock.wall() - uptime_s)
+        return Stamp(boot=boot, uptime_s=uptime_s, wall_s=uptime_s + self._wall_offset_s)
+
+    def _news_in(self, documents: dict[File, Document], complete: bool) -> News | None:
         """The stamp tells who wrote the state, and so what it has in common with ours."""
         known, first = self._known, self._first_stamp
         for file, (_, tried) in self._tried.items():
@@ -129,11 +159,7 @@ class StateFolder:
             base, self._known = self._inherited, documents
             self._inherited = _inherit(base, join(documents))
         disk = join(self._known)
-        return None if disk == base else News(base, disk, self._is_writable())
-
-    def _is_writable(self) -> bool:
-        path = self.path.absolute()
-        return os.access(next(p for p in (path, *path.parents) if os.path.exists(p)), os.W_OK)
+        return None if disk == base else News(base, disk, complete)
 
     @contextmanager
     def _open(self, *, create: bool = False) -> Iterator[int]:
@@ -185,15 +211,32 @@ class StateFolder:
         log.warning("%s: %s; set aside as %s", self.path / name, reason, aside)
         return True
 
-    def _write(self, folder: int, file: File, document: Document, found: _Found) -> None:
-        if found.texts.keys().isdisjoint(file.copies):
-            raise OSError(errno.EEXIST, "its files could not be set aside")
-        text = json.dumps(document, indent=1).encode()
-        self._tried[file] = text, document
-        for name in file.copies:
-            if found.texts.get(name, text) != text:
-                write_atomically(name, text, folder)
-        self._known[file] = document
+    def _write(self, folder: int, state: State, stamp: Stamp, found: _Found) -> None:
+        """A stop may not wait for a slow disk, so the second copies come after all else."""
+        spares: dict[str, bytes] = {}
+        for file, header in zip(_FILES, (stamp, Record()), strict=True):
+            if not (names := [name for name in file.copies if name in found.texts]):
+                raise OSError(errno.EEXIST, "its files could not be set aside")
+            document = file.compose(state, header, self._known.get(file, {}))
+            text = json.dumps(document, indent=1).encode()
+            self._tried[file] = text, document
+            if found.texts[names[0]] != text:
+                self._replace(folder, names[0], text)
+            self._known[file], self._unwritten = document, self._unwritten[1:]
+            spares |= {name: text for name in names[1:] if found.texts[name] != text}
+        with suppress(FileNotFoundError):
+            os.unlink(_UNSAVED_NAME, dir_fd=folder)
+        for name, text in spares.items():
+            self._replace(folder, name, text)
+
+    def _replace(self, folder: int, name: str, text: bytes) -> None:
+        if self._outdated:
+            raise InterruptedError
+        write_atomically(name, text, folder)
+
+
+def _is_complete(folder: int) -> bool:
+    return not os.access(_UNSAVED_NAME, os.F_OK, dir_fd=folder)
 
 
 def _inherit(base: State, disk: State) -> State:

@@ -12,9 +12,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ccfld.model.saved import (
-    BOOT,
     FACTS,
     LASTING,
+    RUN,
     Amount,
     Cookie,
     Saved,
@@ -23,10 +23,10 @@ from ccfld.model.saved import (
 )
 from ccfld.names import HOLDS_NAME
 from ccfld.record import Record, from_data, to_data
+from ccfld.state.reading import read
 
 Document = dict[str, Any]
 
-_MAX_BYTES = 4 << 20
 _GROUPS: dict[str, Any] = {"displays": SavedDisplay, "controllers": SavedController}
 _KNOWN_TO_0_1 = {"day_level", "night_level", "night", "auto", "learned", "budget"}
 _KNOWN_TO_0_1 |= {"lit_s", "overdrive_s", "strikes", "cold_strikes", "history", "lock"}
@@ -44,6 +44,8 @@ class BootHeader(Record):
     boot: str
     bus_id: str  # of the broker that the holds' owners are on
     last_cookie: Cookie
+    uptime_s: Amount | None = None  # ccfld 0.2 states none, and keeps no lasting facts here
+    folder_boot: str = ""  # in which the state that was taken from the state folder was saved
 
 
 class State(NamedTuple):
@@ -126,20 +128,13 @@ class File:
         return document
 
 
-def _named(lifetime: object) -> set[str]:
-    return {name for each in FACTS.values() for name, f in each.items() if f.lifetime is lifetime}
-
+_FACTS = [(name, fact) for facts in FACTS.values() for name, fact in facts.items()]
+_LASTING = {name for name, fact in _FACTS if fact.lifetime is LASTING}
+_THIS_BOOTS = {name for name, fact in _FACTS if fact.lifetime is not RUN and not fact.adds_up}
 
 STATE_FILE = File(("state.json", "state.copy.json"), Stamp, _KNOWN_TO_0_1)
-FACTS_FILE = File(("facts.json", "facts.copy.json"), Record, _named(LASTING) - _KNOWN_TO_0_1)
-HOLDS_FILE = File((HOLDS_NAME,), BootHeader, _named(BOOT))
-
-
-def read(name: str, folder: int | None = None) -> bytes:
-    """A file's text. A relative name starts at the descriptor `folder`, if that is given."""
-    # A pipe of that name must not hang us.
-    with open(name, "rb", opener=lambda n, f: os.open(n, f | os.O_NONBLOCK, dir_fd=folder)) as file:
-        return file.read(_MAX_BYTES) or b""
+FACTS_FILE = File(("facts.json", "facts.copy.json"), Record, _LASTING - _KNOWN_TO_0_1)
+HOLDS_FILE = File((HOLDS_NAME,), BootHeader, _THIS_BOOTS)
 
 
 def read_holds(folder: str | os.PathLike[str], boot: str) -> Document | None:
@@ -160,6 +155,7 @@ def _controller(values: dict[str, Any], stamp: Stamp) -> SavedController:
 
 
 def join(documents: Mapping[File, Document]) -> State:
+    """Where two documents state one fact, the later one counts."""
     groups: dict[str, dict[str, dict[str, Any]]] = {group: {} for group in _GROUPS}
     for file, document in documents.items():
         for group, entries in file.decode(document).items():

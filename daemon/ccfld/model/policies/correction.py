@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 # A factor of 2 either way, less the half step by which the nearest code may be brighter.
 LEAST, MOST = 0.52, 2.0
+# No lamp gives much more than a warm new one. Any more light is stray, and costs under a fifth.
+MOST_GAIN = 1.22
+OFFSET_LIGHT = 0.01  # what a sensor's offset or its resolution may amount to
 _PLAUSIBLE = 0.4, 3.0
 _DARK_RATIO = 0.01  # not even a frozen lamp gives this little
-_FAINT_LIGHT = 0.01  # below this, stray light and the sensor's resolution may spoil a reading
+_FAINT_LIGHT = 3 * OFFSET_LIGHT  # nothing is learned below this
 
 _SENSOR_LAG_S = 0.5  # the time constant of the slowest sensor that we wait for
 _SETTLED = 0.03
@@ -33,9 +36,28 @@ class _Reading(NamedTuple):
     ratio: float
 
 
+class Measured(NamedTuple):
+    gain: float  # the light over the drive
+    faint: bool
+
+
 def _mean_and_deviation(values: list[float]) -> tuple[float, float]:
     mean = sum(values) / len(values)
     return mean, sqrt(sum((value - mean) ** 2 for value in values) / (len(values) - 1))
+
+
+class LaggingDrive:
+    """The drive as a slow sensor would see it."""
+
+    def __init__(self) -> None:
+        self._drive = self._seen = 0.0
+        self._since = -inf
+
+    def observe(self, now: float, drive: float) -> None:
+        self._seen, self._since, self._drive = self.at(now), now, drive
+
+    def at(self, now: float) -> float:
+        return self._drive + (self._seen - self._drive) * exp((self._since - now) / _SENSOR_LAG_S)
 
 
 class Correction:
@@ -43,8 +65,8 @@ class Correction:
         self.factor = 1.0  # the lamps' light over the table's, within our limits
         self.ratio = 1.0  # the same, as measured
         self.fault: str | None = None
-        self._drive = self._lagging_drive = 0.0
-        self._drive_at = -inf
+        self._drive = 0.0
+        self._seen = LaggingDrive()
         self._batch: list[_Reading] = []
         self._pool: deque[float] = deque(maxlen=_POOL_READINGS)  # ratios that agree
         self._last: _Reading | None = None  # the mean of the last batch
@@ -57,6 +79,10 @@ class Correction:
     def measuring(self) -> bool:
         return bool(self._drive) and len(self._pool) < _POOL_READINGS
 
+    @property
+    def stuck(self) -> bool:
+        return self._unfollowed > _STUCK_AFTER
+
     def load(self, factor: float) -> None:
         """What the sensor has shown since the start outranks a saved factor."""
         if not (self.fault or self._pool):
@@ -64,36 +90,41 @@ class Correction:
 
     def observe_drive(self, now: float, drive: float) -> None:
         """0 stands for any light that is not the drive's, as when a lamp has failed."""
-        self._lagging_drive, self._drive_at = self._lagging(now), now
+        self._seen.observe(now, drive)
         if abs(drive - self._drive) > _OTHER_CODES * drive:
             self._moves.clear()
+            self._pool.clear()  # even if no reading falls into the time that the sensor lags
         self._drive = drive
 
-    def _lagging(self, now: float) -> float:
-        """The drive as a slow sensor would see it."""
-        left = exp((self._drive_at - now) / _SENSOR_LAG_S)
-        return self._drive + (self._lagging_drive - self._drive) * left
+    def observe_light(
+        self, now: float, light: float, efficiency: float, *, known: bool
+    ) -> Measured | None:
+        """Return what a batch has shown, unless it is too low to be true.
 
-    def observe_light(self, now: float, light: float, efficiency: float, *, known: bool) -> None:
-        """Unless the efficiency is `known`, a low reading may be a cold lamp's."""
+        Unless the efficiency is `known`, a low reading may be a cold lamp's.
+        """
         drive = self._drive
-        if abs(self._lagging(now) - drive) >= _SETTLED * drive:
+        if abs(self._seen.at(now) - drive) >= _SETTLED * drive:
             self._batch = []
             self._pool.clear()
-            return
+            return None
         self._batch.append(_Reading(now, drive, light / (drive * efficiency)))
         if len(self._batch) < _BATCH_READINGS or now - self._batch[0].at < _BATCH_S:
-            return
+            return None
         batch, self._batch = self._batch, []
         mean = _Reading(*(sum(column) / len(batch) for column in zip(*batch, strict=True)))
-        if not (_PLAUSIBLE[0] if known else _DARK_RATIO) <= mean.ratio <= _PLAUSIBLE[1]:
-            if drive * efficiency >= _FAINT_LIGHT:
+        gain, expected = mean.ratio * efficiency, drive * efficiency
+        too_low = mean.ratio < (_PLAUSIBLE[0] if known else _DARK_RATIO)
+        if too_low or gain > _PLAUSIBLE[1]:
+            if expected >= OFFSET_LIGHT:
                 self._fail(f"it reads {mean.ratio:.0%} of the light that the lamps should give")
-        elif self._is_stuck(mean):
+        elif expected >= OFFSET_LIGHT and self._is_stuck(mean):
             self._fail("its reading does not follow the lamps")
-        else:
+        elif expected >= _FAINT_LIGHT:
             self.fault = None
-            self._learn([reading.ratio for reading in batch], mean.ratio)
+            if mean.ratio <= _PLAUSIBLE[1]:  # or else the temperature is false
+                self._learn([reading.ratio for reading in batch], mean.ratio, efficiency)
+        return None if too_low else Measured(gain, faint=drive * gain < _FAINT_LIGHT)
 
     def _fail(self, reason: str) -> None:
         self.fault = self.fault or reason
@@ -108,9 +139,9 @@ class Correction:
             self._unfollowed *= seen < _SUDDEN_FALL
         else:
             self._unfollowed = self._unfollowed + asked if seen < asked / 3 else 0.0
-        return self._unfollowed > _STUCK_AFTER
+        return self.stuck
 
-    def _learn(self, ratios: list[float], mean: float) -> None:
+    def _learn(self, ratios: list[float], mean: float, efficiency: float) -> None:
         if self._pool:
             usual, deviation = _mean_and_deviation(list(self._pool))
             noise = _NOISE_SIGMAS * deviation * sqrt(1 / len(ratios) + 1 / len(self._pool))
@@ -130,7 +161,7 @@ class Correction:
         if abs(ratio / self.ratio - 1) > max(_DEAD_BAND, noise, self._hunting_band()):
             self._moves.append(ratio / self.ratio - 1)
             self.ratio = ratio
-            self.factor = min(MOST, max(self._floor, ratio))
+            self.factor = min(MOST, MOST_GAIN / efficiency, max(self._floor, ratio))
 
     def _hunting_band(self) -> float:
         """Where no code gives the wanted light, we would go to and fro between the two nearest."""

@@ -14,14 +14,15 @@ _MOST_DRIVE = 2.0
 def heat_after(
     settings: Luminance, saved: SavedDisplay, gap: Gap, boot: str, found_drive: float
 ) -> Heat:
-    if not gap.writable:  # so any drive may have gone unrecorded
+    if not gap.latest:  # so any drive may have gone unrecorded
         return Heat.hottest(settings)
     if not gap.recorded:
         return Heat(drive=1.0).after(settings, gap.uptime_s)
     heat, stopped = Heat.hottest(settings), False
     # A record from another boot than the state's shows that a rolled-back release has run since.
     if (record := saved.heat) and record.boot == gap.saved_in_boot:
-        heat, stopped = Heat(record.rise_c, record.drive, record.surroundings_c), record.stopped
+        heat = Heat(record.rise_c, record.drive, record.surroundings_c)
+        heat, stopped = heat.converted(saved.heat_terms, settings), record.stopped
     overdrive = _MOST_DRIVE if saved.budget.rested_s < 0 else 0.0  # it may have run on
     if gap.saved_in_boot == boot:
         drive = max(heat.drive, found_drive, overdrive)

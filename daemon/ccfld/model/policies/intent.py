@@ -11,7 +11,7 @@ from ccfld.model.policies.fade import Fade
 from ccfld.model.policies.lux import LuxReading
 from ccfld.model.policies.lux_curve import LuxPoint
 from ccfld.model.policies.precedence import Cause
-from ccfld.model.saved import SavedDisplay
+from ccfld.model.saved import AutoState, SavedDisplay
 
 _MODE_FADE_S = 1
 
@@ -42,7 +42,8 @@ class Intent:
     def __init__(self, config: Display) -> None:
         self._config = config
         self._choices = _Choices()
-        self._chosen: frozenset[str] = frozenset()  # the choices that were made since the start
+        self._chosen: tuple[str, ...] = ()  # the choices that were made in this boot
+        self._kept: AutoState | None = None  # by the last daemon of this boot
         self._ambient = AutoMode(config.ambient)
         self._read_for_auto = False  # the last reading of the light was taken in auto mode
         self._last_auto_level: int | None = None
@@ -104,12 +105,24 @@ class Intent:
         return self._ambient.limit(level, self._choices.night)
 
     @property
+    def first_light_level(self) -> int:
+        """First light reads neither the night line nor the light, so it is ready for the night."""
+        if not (self._config.night_line or self._config.ambient.night_below_lux):
+            return self.start_level
+        return self._ambient.limit(min(self.start_level, self._night_level), night=True)
+
+    @property
+    def latest_lux(self) -> float:
+        """With a false darkness mended. Ask for this only after a reading."""
+        return self._ambient.latest_lux
+
+    @property
     def learned_shift(self) -> int:
         return self._ambient.learned_shift(self._choices.night) if self.auto else 0
 
     def lead(self) -> Lead:
         shared = self._fade, self.cause, self.night, self.auto, self.learned
-        return Lead(*shared, self.learned_shift, self.start_level)
+        return Lead(*shared, self.learned_shift, self.first_light_level)
 
     # Saved state and the start.
 
@@ -118,6 +131,7 @@ class Intent:
         facts["chosen"] = self._chosen
         facts["learned_on"] = self._ambient.learned_on if self.learned else None
         facts["auto_start_level"] = self.start_level if self.auto else None
+        facts["auto_state"] = self._ambient.state(self.level) if self.auto else None
         return facts
 
     def load(self, saved: SavedDisplay, now: float, *, at_once: bool) -> None:
@@ -126,7 +140,11 @@ class Intent:
             self._last_auto_level = saved.auto_start_level
         self._ambient.load(saved.learned, saved.learned_on)
         choices = _Choices(*(getattr(saved, name) for name in _Choices._fields))
-        self._choices = choices._replace(learned=self._ambient.learned)
+        self._choices, self._chosen = choices._replace(learned=self._ambient.learned), saved.chosen
+        if at_once and self._kept is None and saved.auto_state and self.auto:
+            self._kept = saved.auto_state
+            self._ambient.load_state(saved.auto_state, now)
+            self._fade = Fade.steady(saved.auto_state.level)
         if self.auto and not self._ambient.on_trial:
             self._follow_light(now, fade_s)
             self._fall_back(now)
@@ -139,10 +157,15 @@ class Intent:
         self._choices = self._choices._replace(day_level=level)
         self._fade = Fade.steady(level)
 
-    def await_lux(self, found: int | None) -> None:
-        """In auto mode without a reading yet, a level found on the lamp is the best guess."""
-        if self.auto and not self._ambient.has_lux:
+    def await_lux(self, found: int | None, *, held: bool) -> None:
+        """In auto mode without a reading yet, the lamp's level is the best guess, unless `held`."""
+        if self.auto and not self._ambient.has_lux and not self._ambient.on_trial:
+            if held:
+                found = self._kept and self._kept.level
             self._fade = Fade.steady(self.start_level if found is None else found)
+
+    def observe_resume(self, now: float) -> None:
+        self._ambient.observe_wake(now)
 
     def wake(self) -> None:
         """Night may have fallen during a sleep, so auto mode begins as it does at a start."""
@@ -151,10 +174,11 @@ class Intent:
 
     # What a user asks.
 
-    def choose(self, level: int, now: float, fade_s: float = 0) -> None:
+    def choose(self, level: int, now: float, fade_s: float = 0, *, by_person: bool = True) -> None:
         if self.auto and self._ambient.has_lux:
-            self._ambient.begin_trial(level, now + fade_s)
+            self._ambient.begin_trial(level, now, fade_s, by_person=by_person)
         else:
+            self._ambient.end_trial()
             self._settle_descent(now)
             descent = self._descent = self._descent.then(self._manual_level, level, now, fade_s)
             # The supply may be cut at the end of a fade to 0, so that is not saved in advance.
@@ -162,7 +186,7 @@ class Intent:
         self._go(level, Cause.USER, now, fade_s)
 
     def set_night(self, night: bool, now: float, *, at_once: bool = False) -> None:
-        self._chosen |= {"night"}
+        self._record(night=self.night)
         if night == self._choices.night:
             return
         self._descent, automatic = Descent(), self._ambient.level(self._choices.night)
@@ -208,7 +232,7 @@ class Intent:
         """The first reading since a start, a resume or the switch to auto mode acts at once."""
         at_once = first or (self.auto and not self._read_for_auto)
         self._sensor_dead, self._read_for_auto = False, self.auto
-        if (fade_s := self._ambient.observe(reading, afresh=at_once)) is not None:
+        if (fade_s := self._ambient.observe(reading, afresh=at_once, night=self.night)) is not None:
             self._follow_light(reading.ended_at, 0 if at_once else fade_s)
         elif self._ambient.learned != self._choices.learned:
             self._choices = self._choices._replace(learned=self._ambient.learned)
@@ -224,6 +248,8 @@ class Intent:
     def observe_screen(self, screen: Screen, now: float) -> None:
         before, self._screen = self._screen, screen
         self._ambient.observe_shown(screen is Screen.SHOWN, now)
+        if before is Screen.OFF and screen is not Screen.OFF:
+            self._ambient.observe_wake(now)
         self._settle_descent(now)
         if screen in _UNWANTED and before not in _UNWANTED and self._descent.in_doubt(now):
             self._remember(self._descent.start)
@@ -253,7 +279,7 @@ class Intent:
 
     def _record(self, **choices: Any) -> None:
         self._choices = self._choices._replace(**choices)
-        self._chosen = self._chosen.union(choices)
+        self._chosen = tuple(sorted({*self._chosen, *choices}))
 
     def _follow_light(self, now: float, fade_s: float) -> None:
         if self.auto and (level := self._ambient.level(self._choices.night)) is not None:

@@ -8,9 +8,11 @@ from math import exp
 from typing import NamedTuple
 
 from ccfld.config.policies import Luminance
+from ccfld.model.saved import COUNTERS_S
 
 _SENSOR_NOISE_C = 0.5
 _AHEAD_C = 3
+_RECENT_S = COUNTERS_S + 60  # a daemon that runs has saved its surroundings since then
 
 
 class Heat(NamedTuple):
@@ -28,6 +30,13 @@ class Heat(NamedTuple):
         final_c = settings.self_heating_c * self.drive
         return self._replace(rise_c=_approach(settings, self.rise_c, final_c, seconds))
 
+    def converted(self, terms: tuple[float, float] | None, settings: Luminance) -> "Heat":
+        """`terms` are those that it was worked out with. None stands for the present ones."""
+        self_heating_c, time_constant_s = terms or terms_of(settings)
+        if self_heating_c and time_constant_s == settings.time_constant_s:
+            return self._replace(rise_c=self.rise_c * settings.self_heating_c / self_heating_c)
+        return self._replace(rise_c=settings.self_heating_c * max(1.0, self.drive))
+
     def after_power_cut(self, settings: Luminance, seconds: float, within_s: float) -> "Heat":
         """The power went at some time `within_s`, so take the time that leaves it warmest."""
         burnt_s = min(seconds, within_s)
@@ -38,6 +47,10 @@ class Heat(NamedTuple):
         return max(ends, key=lambda heat: heat.rise_c)
 
 
+def terms_of(settings: Luminance) -> tuple[float, float]:
+    return settings.self_heating_c, settings.time_constant_s
+
+
 def _approach(settings: Luminance, start: float, end: float, seconds: float) -> float:
     return end + (start - end) * exp(-seconds / settings.time_constant_s)
 
@@ -45,11 +58,19 @@ def _approach(settings: Luminance, start: float, end: float, seconds: float) -> 
 class LampHeat:
     def __init__(self, heat: Heat, now: float) -> None:
         self.sensor_c: float | None = None
-        self.start_from(heat, now)
+        self._heat, self._since, self._measured_at = heat, now, now
+        self._first_c: float | None = None  # a reading that no second one has borne out yet
 
-    def start_from(self, heat: Heat, now: float, unmeasured_s: float = 0) -> None:
-        """`unmeasured_s` is how long ago its surroundings were last measured."""
-        self._heat, self._since, self._measured_at = heat, now, now - unmeasured_s
+    def start_from(self, settings: Luminance, heat: Heat, at: float, unmeasured_s: float) -> None:
+        """`unmeasured_s` is how long before `at` its surroundings were last measured."""
+        own_c, measured_at = self._heat.surroundings_c, self._measured_at
+        self._heat, self._since, self._measured_at = heat, at, at - unmeasured_s
+        if own_c is not None and self.sensor_c is not None:
+            self._follow(settings, max(at, measured_at), own_c)
+
+    def reconfigure(self, old: Luminance, settings: Luminance, now: float) -> None:
+        if terms_of(old) != terms_of(settings):
+            self._heat, self._since = self.heat(old, now).converted(terms_of(old), settings), now
 
     def heat(self, settings: Luminance, now: float) -> Heat:
         return self._heat.after(settings, now - self._since)
@@ -77,13 +98,25 @@ class LampHeat:
     def forget_sensor(self) -> None:
         self.sensor_c = None
 
+    def presume(self, now: float, celsius: float) -> None:
+        """One reading alone makes the lamp no colder than it has lately been known to be."""
+        known_c, self._first_c = self._heat.surroundings_c, celsius
+        recent = now - self._measured_at < _RECENT_S
+        self.sensor_c = max(celsius, known_c) if known_c is not None and recent else None
+
     def observe_temperature(self, settings: Luminance, now: float, celsius: float | None) -> None:
         if celsius is None:
             self.forget_sensor()
             return
+        if self._first_c is not None:
+            self._follow(settings, now, max(self._first_c, celsius))
+            self._first_c = None
         # The value trails a fall, so that noise in the last digit does not flicker the light.
         last_c = celsius if self.sensor_c is None else self.sensor_c
         self.sensor_c = min(max(last_c, celsius), celsius + _SENSOR_NOISE_C)
+        self._follow(settings, now, celsius)
+
+    def _follow(self, settings: Luminance, now: float, celsius: float) -> None:
         before_c = celsius if self._heat.surroundings_c is None else self._heat.surroundings_c
         followed_c = _approach(settings, before_c, celsius, now - self._measured_at)
         self._heat, self._measured_at = self._heat._replace(surroundings_c=followed_c), now

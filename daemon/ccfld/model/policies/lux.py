@@ -12,6 +12,7 @@ from typing import NamedTuple
 _NOISE_LUX = 5
 _DARK_LUX = 200  # street lamps give less than this
 _DAYLIGHT_LUX = 500  # the shade of trees by day gives more than this
+_HEADLIGHTS_LUX = 5000  # oncoming traffic gives less than this
 _DAY_PATIENCE = 5  # times `settle_seconds`
 _SHADOW_S = 10
 _SAME_LIGHT = 2  # a factor
@@ -33,10 +34,11 @@ class Rule(NamedTuple):
     fade_s: float
     beyond_lux: float | None = None  # and each is below this in a fall, or above it in a rise
     urgent: bool = False
+    most_lux: float = inf  # it is followed no higher than this
 
 
 # These times lie between two readings, so that jitter does not decide.
-_TUNNEL = Rule(1 / 10, lasts_s=0.45, fade_s=0.2, beyond_lux=_DAYLIGHT_LUX, urgent=True)
+TUNNEL = Rule(1 / 10, lasts_s=0.45, fade_s=0.2, beyond_lux=_DAYLIGHT_LUX, urgent=True)
 _DARKNESS = Rule(1 / 2.5, lasts_s=1.45, fade_s=0.5, beyond_lux=_DARK_LUX, urgent=True)
 _DAYLIGHT = Rule(3, lasts_s=0.65, fade_s=0.3, beyond_lux=_DAYLIGHT_LUX, urgent=True)
 _BRIGHTER = Rule(1.6, lasts_s=inf, fade_s=1)
@@ -76,7 +78,7 @@ class LuxFilter:
         """Ask for this only while `lux` is known."""
         return self._readings[-1].lux
 
-    def observe(self, reading: LuxReading, settle_s: float) -> Rule | None:
+    def observe(self, reading: LuxReading, settle_s: float, *, night: bool) -> Rule | None:
         """Return the rule by which this reading moves `lux`, if it does."""
         now, readings = reading.ended_at, self._readings
         readings.append(reading)
@@ -84,26 +86,29 @@ class LuxFilter:
             readings.popleft()
         if self.lux is None:
             self.lux = reading.lux
-            return _TUNNEL
-        for rule in self._rules(self.lux, now, settle_s):
+            return TUNNEL
+        for rule in self._rules(self.lux, now, settle_s, night):
             if (lux := self._agreed_lux(rule, self.lux)) is not None:
                 self._note_shadow(rule, self.lux, lux, now)
                 self.lux = lux
                 return rule
         return None
 
-    def _rules(self, lux: float, now: float, settle_s: float) -> Iterator[Rule]:
+    def _rules(self, lux: float, now: float, settle_s: float, night: bool) -> Iterator[Rule]:
         """The most urgent first."""
         if self.latest_lux < lux:
-            yield _TUNNEL
+            yield TUNNEL
             yield _DARKNESS
             yield _DARKER._replace(lasts_s=settle_s)
             yield _DARKER_BY_DAY._replace(lasts_s=_DAY_PATIENCE * settle_s)
             return
-        yield _DAYLIGHT
+        yield _DAYLIGHT._replace(beyond_lux=_HEADLIGHTS_LUX) if night else _DAYLIGHT
         if self._shadow and now < self._shadow.until:
             back_lux = self._shadow.lux_before / _SAME_LIGHT
-            yield _DAYLIGHT._replace(factor=_BRIGHTER.factor, beyond_lux=back_lux)
+            most_lux = self._shadow.lux_before if night else inf
+            yield _DAYLIGHT._replace(
+                factor=_BRIGHTER.factor, beyond_lux=back_lux, most_lux=most_lux
+            )
         yield _BRIGHTER._replace(lasts_s=settle_s)
 
     def _agreed_lux(self, rule: Rule, from_lux: float) -> float | None:
@@ -113,7 +118,9 @@ class LuxFilter:
             beyond = rule.beyond_lux is None or sign * (lux - rule.beyond_lux) >= 0
             return beyond and sign * (_factor(lux, from_lux) - rule.factor) >= 0
 
-        luxes = self._lasted(rule.lasts_s, agrees)
+        if not agrees(min(self.latest_lux, rule.most_lux)):
+            return None
+        luxes = [min(lux, rule.most_lux) for lux in self._lasted(rule.lasts_s, agrees)]
         return min(luxes, key=lambda lux: sign * lux, default=None)
 
     def _note_shadow(self, rule: Rule, from_lux: float, lux: float, now: float) -> None:

@@ -19,6 +19,10 @@ class ThermalCap:
     def next_change_s(self, now: float) -> float:
         return self._ramp.next_change_s(now)
 
+    @property
+    def capped_at_c(self) -> float | None:
+        return self._counted_c if self._ramp.end < MAX_LEVEL else None
+
     def observe(
         self, settings: Thermal, now: float, celsius: float | None, *, at_once: bool
     ) -> None:

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ from ccfld.config.controller import Controller
 from ccfld.config.models import Config, Display
 from ccfld.config.settings import chip_settings
 from ccfld.config.warnings import stored_warnings, warnings
+from ccfld.config.wiring import Sensor
 from ccfld.drivers.identity import WrongDeviceError
 from ccfld.faults import Fault
 from ccfld.hardware import sysfs
@@ -20,6 +21,8 @@ from ccfld.hardware.dac import find_dac
 from ccfld.hardware.i2c import find_bus
 from ccfld.hardware.ports import BusRef, ClaimedError, DacRef, LineRef, Platform, PwmRef, SensorRef
 from ccfld.hardware.pwm import find_pwm
+from ccfld.hardware.sensors import Source, divides_by_darkness, find_sensor, timing_file
+from ccfld.model.policies.temperature import COLDEST_C
 from ccfld.names import STATE_DIR
 from ccfld.state.folder import read_state
 from ccfld.tools.diagnose.findings import Finding, Verdict
@@ -37,10 +40,10 @@ if TYPE_CHECKING:  # a missing gpiod is a finding
 _PROVISION = "stop the service and run `ccflctl provision --write`"
 
 _SLOW_LIGHT_S = 0.3
-_SHORTEN = (
-    "shorten its integration time: have a udev rule write 0.1, or the nearest value that the "
-    "driver offers, to in_illuminance_integration_time in its IIO folder"
-)
+_RAW_CHANNEL = {
+    "light": 'set channel = "both", and a gain that turns its counts into lux',
+    "lamp_light": 'set channel = "both", and measure full_reading again',
+}
 
 
 class Doctor:
@@ -166,9 +169,11 @@ class Doctor:
             yield from _attempt("PWM", partial(self._pwm, pwm))
         if dac := display.brightness.dac:
             yield from _attempt("DAC", partial(self._dac, dac))
-        sensors = display.temperature_ref, display.light_ref, display.lamp_light_ref
-        for sensor in filter(None, sensors):
-            yield from _attempt("sensor", partial(self._sensor, sensor))
+        tables = display.temperature, display.ambient_light, display.lamp_light
+        refs = display.temperature_ref, display.light_ref, display.lamp_light_ref
+        for table, ref in zip(tables, refs, strict=True):
+            if table and ref:
+                yield from _attempt("sensor", partial(self._sensor, table, ref))
         yield from examine_kernel_devices(self._system, display)
 
     def _pwm(self, pwm: PwmRef) -> Iterator[Finding]:
@@ -182,17 +187,38 @@ class Doctor:
         yield Finding.ok("DAC", f"{dac.device} is {raw}")
         yield self._system.access(raw)
 
-    def _sensor(self, ref: SensorRef) -> Iterator[Finding]:
+    def _sensor(self, table: Sensor, ref: SensorRef) -> Iterator[Finding]:
+        source = None
+        with suppress(OSError):  # opening the sensor tells of this
+            source = find_sensor(ref, self._system.root)
+        if source and divides_by_darkness(source):
+            text = (
+                f"{ref} is not read: in the dark, Linux 6.12's driver divides by zero for its lux"
+            )
+            yield Finding.warn("sensor", text, _RAW_CHANNEL.get(ref.quantity, ""))
+            return
         with closing(self._platform.open_sensor(ref)) as sensor:
             unit = {"temperature": " °C", "light": " lux"}.get(ref.quantity, "")
             began_at = self._platform.clock.now()
-            reading = sensor.read()
+            reading = sensor.read() * (table.gain or 1)
             took_s = self._platform.clock.now() - began_at
         text = f"{ref} reads {reading:g}{unit} in {took_s * 1000:.0f} ms"
         if ref.quantity == "light" and took_s > _SLOW_LIGHT_S:
-            yield Finding.warn("sensor", f"{text}, so auto mode is late for a tunnel", _SHORTEN)
+            text += ", so auto mode is late for a tunnel"
+            yield Finding.warn("sensor", text, _how_to_hasten(source))
+        elif ref.quantity == "temperature" and reading < COLDEST_C:
+            yield Finding.fail("sensor", f"{text}, which cannot be true", "check its wiring")
         else:
             yield Finding.ok("sensor", text)
+
+
+def _how_to_hasten(source: Source | None) -> str:
+    if not (path := source and timing_file(source)):
+        return "its driver offers no integration time to shorten, so choose a quicker sensor"
+    value = "0.1, or the nearest value that the driver offers,"
+    with suppress(OSError):
+        value = f"a short one of {sysfs.read(path.with_name(f'{path.name}_available'))}"
+    return f"shorten its integration time: have a udev rule write {value} to {path}"
 
 
 def _attempt(check: str, examine: Callable[[], Iterator[Finding]]) -> Iterator[Finding]:

@@ -28,6 +28,7 @@ class Rig:
     def __init__(self, config: Config, state_dir: Path, spec: BoardSpec | None = None) -> None:
         self.config = config
         self.state_dir = state_dir
+        self.runtime_dir = state_dir  # the unit has one, and a test may set it apart
         self.source = b""  # the file that `config` came from, which first light compares
         self.clock = VirtualClock()
         self.board = Board(spec or board_spec(config), self.clock)
@@ -53,7 +54,7 @@ class Rig:
         self._loop = VirtualLoop(self.clock)
         self._loop.set_exception_handler(self._on_slip)
         self.host = self.make_host()
-        make_service = partial(Service, runtime_dir=self.state_dir)  # as the unit has one
+        make_service = partial(Service, runtime_dir=self.runtime_dir)
         self.service = self.call(make_service, self.host, self.config, self.state_dir, self.source)
         prepare(self.service)
         self.call(self.service.start)
