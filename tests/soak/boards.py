@@ -95,6 +95,8 @@ def _display(rng, name, first_bus, readings):
         "poll_ms": rng.choices((100, 250, 400), (1, 12, 8))[0],
         "recovery": f"{{ tries = {rng.randrange(4)}, first_wait_s = 1 }}",
     }
+    if keys["lamp_frequency_hz"] == 64_000:  # as good as chance, and it draws no number
+        keys["backlight"] = f'"ccfl_{name}"'
     # As the manual says, only for silicon that has been seen to wake from it.
     if car and not readings.power_down_holds_reset and _odds(rng, 0.5):
         keys["power_down_in_sleep"] = "true"

@@ -131,6 +131,8 @@ class Facts:
         self.supply = None  # the fault that the inverter's supply amounts to
         self.supply_since = -inf
         self.blind_since = inf  # when the temperature sensor failed
+        self.misled_until = -inf  # by a false temperature
+        self.photodiode_decides_at = -inf  # in a false frost
         self.violation = None
 
     def calm_s(self, chip):

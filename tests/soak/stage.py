@@ -18,14 +18,18 @@ from soak.checks.settings import Settings
 from soak.facts import BLC, CR2, Facts, Wishes
 from soak.tap import TappedHost
 from soak.upsets import Upsets
+from soak.weather import Weather
+from support.disk import Disk
 
 _INSPECT_EVERY_S = 0.6
+_KEPT_WITHIN_S = 0.1  # a level that a call has set is in the runtime folder by then
 
 
 class Stage(Rig):
-    def __init__(self, rng, folder, trace):
+    def __init__(self, rng, weather_rng, folder, trace):
         source, config, spec, images = random_board(rng)
-        super().__init__(config, folder, spec)
+        super().__init__(config, folder / "state", spec)
+        self.runtime_dir, self.disk = folder / "run", Disk(self.state_dir)
         self.source = source
         self._config_path = folder / "ccfld.toml"
         self._config_path.write_bytes(source)
@@ -38,6 +42,7 @@ class Stage(Rig):
         others = Reports(facts), Settings(facts), Dazzle(facts, self._actual_level)
         self._checks = (self.overdrive, self.misuse, *others, self.lockout, self.light)
         self.upsets = Upsets(rng, facts, self._sigkill, self._was_reset)
+        self.weather = Weather(weather_rng, self)
         self.transfers = 0
 
     def _actual_level(self, display):
@@ -55,8 +60,18 @@ class Stage(Rig):
             display.wishes = Wishes()
         self.facts.say("REBOOT")
         self.clock.boot_name += "+"
+        self.weather.clock.reboot()
+        self._remove_runtime_folder()
         for check in self._checks:
             check.rebooted()
+
+    def _remove_runtime_folder(self):
+        (self.runtime_dir / "holds.json").unlink(missing_ok=True)
+        self.weather.lose_runtime_folder()
+        if self.weather.disk_has_failed:  # so a lock-out may be lost, as the manual says
+            for display in self.facts.displays.values():
+                self.lockout.clear_faults(display)
+            self.lockout.process_ended()
 
     def make_host(self):
         return TappedHost(self.board, self)
@@ -75,7 +90,11 @@ class Stage(Rig):
         try:
             ports = self.host.open_device, self.host.open_output
             first_light.restore(
-                str(self._config_path), str(self.state_dir), *ports, self.clock.boot()
+                str(self._config_path),
+                str(self.state_dir),
+                *ports,
+                self.clock.boot(),
+                str(self.runtime_dir),
             )
             self.facts.watched_since = self.clock.now()
             self.start(self._listen)
@@ -123,10 +142,11 @@ class Stage(Rig):
             check.process_ended()
         # A call that was never answered may or may not be kept, so then the unit is stopped.
         if stopped := self.facts.called_at >= self.facts.idle_at:
-            (self.state_dir / "holds.json").unlink(missing_ok=True)
+            self._remove_runtime_folder()
+        at_rest = self.facts.idle_at - self.facts.called_at > _KEPT_WITHIN_S
         for display in self.facts.displays.values():
             was = Wishes() if stopped else display.wishes
-            display.wishes = Wishes(power=was.power, holds=was.holds)
+            display.wishes = Wishes(was.level if at_rest else None, was.power, holds=was.holds)
             for chip in display.chips:
                 chip.reported.clear()
 

@@ -1,4 +1,4 @@
-"""One seed: a storm of calls and faults, then calm, then one reset on its own."""
+"""One seed: a storm of calls and faults, then calm, then one reset, and then a frost."""
 
 import logging
 import os
@@ -12,12 +12,15 @@ from pathlib import Path
 from ccfld.simulator.spec import PhotodiodeSpec
 from soak.clients import Clients
 from soak.facts import LAMP_FAULTS, ViolationError
+from soak.frost import Frost
 from soak.stage import Stage
 
 _EVENTS = 30
 _GAPS_S = (0, 0, 0.001, 0.03, 0.1, 0.3, 0.3, 1.3)
-_CELSIUS = (-30, -20, -5, 4, 25, 25, 70, 85, 95)
-_SETTLED_S = 1.7  # a fade, or a sensor's next reading and the thermal ramp
+# No true temperature jumps by over 100 °C, so a seed has one of two climates.
+_COLD, _HOT = (-30, -20, -5, -30, -20, 4, 25, 25, 70), (-5, -5, -5, 4, 25, 25, 70, 85, 95)
+_BELIEVED_S = 3.3  # a sensor's next reading, the wait for a step to last, and the thermal ramp
+_SETTLED_S = 1.7  # a fade
 _CONVERGES_S = 6
 _RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
 _RESTORED_S = 0.5
@@ -30,9 +33,10 @@ class SeedError(Exception):
 def run_seed(seed, trace=None):
     """Return counts of what happened, or raise `SeedError`. `trace` is given each line."""
     with _state_folder() as folder, _no_log():
-        story = _Story(random.Random(seed), folder, trace)
+        story = _Story(random.Random(seed), random.Random(f"weather {seed}"), folder, trace)
         try:
-            story.tell()
+            with story.stage.disk:
+                story.tell()
         except (ViolationError, Exception) as error:
             why = story.facts.violation or f"the daemon let slip {error!r}"
             raise SeedError(f"seed {seed} at {story.facts.now():.4f} s: {why}") from error
@@ -59,13 +63,15 @@ def _no_log():
 
 
 class _Story:
-    def __init__(self, rng, folder, trace):
+    def __init__(self, rng, weather_rng, folder, trace):
         self._rng = rng
-        self.stage = Stage(rng, folder, trace)
+        self.stage = Stage(rng, weather_rng, folder, trace)
         self.facts = self.stage.facts
         # Overdrive needs cold and a high level together, which chance alone seldom keeps up.
         can_overdrive = any(display.overdrive for display in self.stage.config.display.values())
         self._winter = can_overdrive and rng.random() < 0.4
+        self._climate = _COLD if self._winter or weather_rng.random() < 0.6 else _HOT
+        self._believed_at = 0.0
         self._clients = Clients(rng, self.facts, self.stage.lockout, bright=self._winter)
         self._displays = [d for d in self.facts.displays.values() if d.can_work]
         self._tally = Counter()
@@ -74,12 +80,14 @@ class _Story:
         self._storm()
         self._calm()
         self._lone_reset()
+        Frost(self.stage, self._ask).tell()
 
     def counts(self):
         stage, chips = self.stage, self.facts.chips.values()
         return Counter(
             {
                 **{f"fault: {kind}": n for kind, n in stage.upsets.counts.items()},
+                **{f"weather: {kind}": n for kind, n in stage.weather.counts.items()},
                 **{f"excused: {why}": n for why, n in stage.misuse.excused.items()},
                 **{f"chips: {p}": n for p, n in Counter(c.spec.part for c in chips).items()},
                 **self._tally,
@@ -94,7 +102,7 @@ class _Story:
 
     def _storm(self):
         rng, stage = self._rng, self.stage
-        self._set_temperature(-30 if self._winter else rng.choice(_CELSIUS))
+        self._set_temperature(-30 if self._winter else rng.choice(self._climate))
         stage.board.set_temperature(self.facts.celsius, soak=True)  # it has stood overnight
         events = {
             self._call: 12,
@@ -110,6 +118,9 @@ class _Story:
             while rng.random() < 0.3:
                 stage.upsets.soon()
             self._ensure_daemon()
+            if stage.weather.rng.random() < 0.15:
+                stage.weather.change()
+                self._ensure_daemon()
             event()
             stage.inspect()
             stage.wait(rng.choice(_GAPS_S))
@@ -135,10 +146,12 @@ class _Story:
 
     def _weather(self):
         stays_cold = self._winter and self._rng.random() < 0.7
-        celsius = self._rng.choice(_CELSIUS[:3] if stays_cold else _CELSIUS)
+        celsius = self._rng.choice(self._climate[:3] if stays_cold else self._climate)
         # A step before the first reading would pass for how it had been all through a sleep.
         regulated = [
-            d for d in self.stage.service.displays.values() if d.config.luminance.efficiency
+            self.stage.service.displays[d.name]
+            for d in self.facts.displays.values()
+            if d.config.luminance.efficiency
         ]
         if all("temperature" in dict(display.view.sensors) for display in regulated):
             self._set_temperature(celsius)
@@ -150,12 +163,14 @@ class _Story:
         for display in self.facts.displays.values():
             if display.config.lamp_light:
                 self.facts.say(f"{display.name}'s photodiode is {state}")
-                spec = PhotodiodeSpec(noise=0.02, lag_s=0.3, state=state)
+                stray = self.stage.weather.rng.choice((0, 0, 10, 5000))
+                self.stage.weather.counts["stray light"] += stray > 0
+                spec = PhotodiodeSpec(noise=0.02, lag_s=0.3, state=state, stray=stray)
                 self.stage.board.set_photodiode(display.name, spec)
 
     def _set_temperature(self, celsius):
         self.facts.say(f"it is {celsius} C")
-        self.facts.celsius = celsius
+        self.facts.celsius, self._believed_at = celsius, self.facts.now() + _BELIEVED_S
         self.stage.board.set_temperature(celsius)
 
     def _sleep(self):
@@ -173,6 +188,7 @@ class _Story:
                 for chip in facts.chips.values():
                     stage.upsets.brown_out(chip, 0)
             stage.clock.suspend(rng.choice((2, 70, 3600)))
+            stage.weather.time_jumped()
             stage.upsets.end_due()
             stage.inspect()
         facts.asleep = False
@@ -188,7 +204,7 @@ class _Story:
         else:
             self.stage.upsets.counts["kill"] += 1
             self.stage.kill_daemon()
-        if self._rng.random() < 0.3:
+        if self._rng.random() < 0.3 and self.facts.now() > self.stage.weather.may_reboot_at:
             self.stage.reboot()
 
     # After it
@@ -202,7 +218,8 @@ class _Story:
         while stage.upsets.next_end_at < inf:
             stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
         ambient = any(display.config.ambient_light for display in self._displays)
-        stage.wait(_SETTLED_S + 3 * ambient)
+        believed_at = max(self._believed_at, self.facts.misled_until + _BELIEVED_S)
+        stage.wait(max(_SETTLED_S + 3 * ambient, believed_at - self.facts.now()))
         for display in self._displays:
             self._converge(display)
         self._wait_until(self._stale_fault, _RECOVERS_S)
@@ -232,6 +249,7 @@ class _Story:
         self._tally["power-ups"] += 1
         ignition = not display.is_ds3881 or self._rng.random() < 0.5
         if ignition:
+            stage.wait(max(0, stage.weather.may_reboot_at - self.facts.now()))
             stage.kill_daemon()
             stage.reboot()
         for chip in display.chips:

@@ -1,16 +1,26 @@
 """A process whose every use of the hardware is seen, and can be interfered with."""
 
 from ccfld.simulator.host import Host
-from ccfld.simulator.virtual import InlineWorker
 
 
 class TappedHost(Host):
-    """`watcher` gets `before`, `transferred`, `drove`, `sensed`, `job_began` and `job_ended`."""
+    """`watcher` gets `before`, `transferred`, `drove`, `sensed`, `job_began` and `job_ended`.
+
+    Its `disk` and its `weather` stand between the process and the truth.
+    """
 
     def __init__(self, board, watcher):
-        super().__init__(board, InlineWorker)
+        super().__init__(board, watcher.disk.worker)
         self._watcher = watcher
         self._chips = [(panel, chip) for panel in board.spec.panels for chip in panel.chips]
+
+    @property
+    def clock(self):
+        return self._watcher.weather.clock
+
+    def open_sensor(self, sensor):
+        port = super().open_sensor(sensor)
+        return _Thermometer(port, self._watcher, None) if sensor.quantity == "temperature" else port
 
     def worker(self, name):
         worker = super().worker(name)
@@ -86,6 +96,11 @@ class _Device(_Tap):
             self._watcher.transferred(self._name, "write", register, code, error)
             raise
         self._watcher.transferred(self._name, "write", register, code, None)
+
+
+class _Thermometer(_Tap):
+    def read(self):
+        return self._watcher.weather.temperature(self._port.read())
 
 
 class _FaultLine(_Tap):

@@ -10,13 +10,15 @@ _FOLLOWS_WITHIN_S = 0.5  # once the daemon has the chips to itself
 class Dazzle(Check):
     def __init__(self, facts, actual_level):
         super().__init__(facts)
-        self._displays = [d for d in facts.displays.values() if d.regulated and d.can_work]
         self._actual_level = actual_level
 
     def job_ended(self, display):
-        if display not in self._displays or (level := self._actual_level(display)) is None:
+        judged = display.regulated and display.can_work
+        if not judged or (level := self._actual_level(display)) is None:
             return
         if min(map(self.facts.calm_s, display.chips)) < _FOLLOWS_WITHIN_S:
+            return
+        if self.facts.now() < self.facts.photodiode_decides_at:
             return
         config = display.config
         wanted = light_of(config, level)

@@ -29,7 +29,7 @@ class Overdrive(Check):
         self._off = [chip for chip in self._chips if chip.probe.peek(BLC) & CH1D]
 
     def rebooted(self):
-        """The virtual uptime runs on through a reboot, and the daemon takes it all for rest."""
+        """A boot counts as rest, and the soak's takes no time."""
         self._watched_s.clear()
 
     def wrote(self, chip, register, code):
@@ -88,7 +88,7 @@ class Overdrive(Check):
             self._uncalled_since.pop(chip, None)
             return
         since = self._uncalled_since.setdefault(chip, now)
-        if min(now - since, facts.calm_s(chip)) > _ENDS_WITHIN_S:
+        if min(now - max(since, facts.misled_until), facts.calm_s(chip)) > _ENDS_WITHIN_S:
             self.require_none(chip, "goes on though nothing calls for it")
 
     def require_none(self, chip, when):
