@@ -3,10 +3,20 @@ import shutil
 
 import pytest
 
+from ccfld.config.wiring import Sensor
 from ccfld.hardware.ports import SensorRef
 
 IIO = "sys/bus/iio/devices/iio:device0"
 LM75 = SensorRef("temperature", "hwmon", "lm75")
+
+
+def test_an_intensity_channel_serves_for_lux_only_with_a_gain(platform, lay):
+    lay(IIO, name="apds9960", in_intensity_clear_raw=70, in_intensity_red_raw=9)
+    sensor = Sensor(iio="apds9960", channel="clear")
+    with pytest.raises(FileNotFoundError, match="no such light channel"):
+        platform.open_sensor(sensor.ref("light"))
+
+    assert platform.open_sensor(sensor.replace(gain=20).ref("light")).read() == 70
 
 
 def test_hwmon_and_zones_are_in_millidegrees(platform, lay):

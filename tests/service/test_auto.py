@@ -127,6 +127,62 @@ def test_one_whole_reading_of_a_slow_sensor_is_enough(auto, phase_s):
     assert car["Faults"] == []
 
 
+class TestFalseDarkness:
+    @pytest.fixture
+    def dropping(self, auto):
+        car = auto(1000)
+        drive(car, [(0.03, 0.7), (1000, 3.3)] * 2)
+        return car
+
+    def test_after_two_dropouts_no_more_are_followed(self, dropping):
+        dropping.board.transfers.clear()
+        drive(dropping, [(0.03, 0.7), (1000, 3.3)] * 5)
+
+        assert dropping.writes() == []
+
+    @pytest.mark.parametrize(("lux", "within_s", "level"), [(10, 1, 200), (0, 2.1, 100)])
+    def test_a_real_tunnel_still_is(self, dropping, lux, within_s, level):
+        drive(dropping, [(lux, within_s)])
+
+        assert dropping["ActualBrightness"] == level
+
+    @pytest.mark.parametrize("end", ["a reading", "night"])
+    def test_a_saturated_sensor_counts_as_full_sun(self, auto, end):
+        car = auto(100_000, "night_below_lux = 20")
+        drive(car, [(0, 40)])
+        assert (car["ActualBrightness"], car["Night"]) == (1000, False)
+
+        car.set_night(True) if end == "night" else drive(car, [(0.1, 0.15)])
+        drive(car, [(0, 1)])
+        assert car["ActualBrightness"] == pytest.approx(100, abs=2)
+
+
+class TestAtNight:
+    def test_headlights_do_not_lift_the_screen_and_daylight_does(self, auto):
+        car = auto(2)
+        car.set_night(True)
+        car.board.transfers.clear()
+        drive(car, [(600, 1), (2, 1), (3000, 3), (2, 1)])
+        assert car.writes() == []
+
+        drive(car, [(10_000, 1.2)])
+        assert car["ActualBrightness"] == 900
+
+    def test_after_a_shadow_they_lift_it_no_higher_than_it_was(self, auto):
+        car = auto(100)
+        car.set_night(True)
+        drive(car, [(2, 2), (1000, 2)])
+
+        assert car["ActualBrightness"] == 400
+
+
+def test_a_gain_makes_up_for_dark_glass(make):
+    car = make(toml('ambient_light = { iio = "apds9960", gain = 20 }\nambient.auto = true'))
+    drive(car, [(5, 3)])
+
+    assert (car["Sensors"], car["ActualBrightness"]) == ({"lux": 100}, 400)
+
+
 class TestNightCeiling:
     def test_a_lorrys_headlights_do_not_lift_the_screen_above_it(self, auto):
         car = auto(10, "night_ceiling = 250")

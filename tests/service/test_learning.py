@@ -131,6 +131,36 @@ def test_a_choice_that_cannot_be_seen_is_not_learned(auto, hide):
     assert car["Brightness"] == 800
 
 
+def test_with_learning_off_a_choice_stands_until_the_light_changes(auto):
+    car = auto(100, "learn = false")
+    teach(car, 700)
+    assert (car["ActualBrightness"], car["LearnedCurve"]) == (700, [])
+
+    drive(car, [(10_000, 2), (100, 3)])
+    assert car["ActualBrightness"] == 400
+
+
+def test_a_desktops_idle_dim_is_not_learned(make):
+    car = make(toml(f'{LIGHT}\nbacklight = "ccfl"\nambient.auto = true'))
+    car.board.backlights["ccfl"].set_brightness(100)
+    car.run_for(10)
+
+    assert (car["ActualBrightness"], car["LearnedCurve"]) == (100, [])
+
+
+@pytest.mark.parametrize("how", ["power", "sleep"])
+@pytest.mark.parametrize(("after_s", "learned"), [(0.3, []), (1.9, []), (2.2, [(100, 769)])])
+def test_a_level_that_is_written_back_on_a_wake_is_not_learned(auto, how, after_s, learned):
+    car = auto(100)
+    car.set_power(False) if how == "power" else car.call(car.service.sleep)
+    car.run_for(3)
+    car.set_power(True) if how == "power" else car.call(car.service.resume)
+    car.run_for(after_s)
+    teach(car, 769)
+
+    assert car["LearnedCurve"] == learned
+
+
 def test_reset_forgets_for_good(auto):
     car = auto(100)
     teach(car, 0)

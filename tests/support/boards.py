@@ -83,7 +83,7 @@ class Bench(Rig):
 
     def first_light(self):
         """What ccfld does before its slow imports, and the time for the lamps to strike."""
-        path, host = self.state_dir / "ccfld.toml", self.make_host()
+        path, host = self.runtime_dir / "ccfld.toml", self.make_host()
         path.write_bytes(self.source)
         ports = host.open_device, host.open_output
         first_light.restore(

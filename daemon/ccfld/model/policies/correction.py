@@ -17,7 +17,7 @@ MOST_GAIN = 1.22
 OFFSET_LIGHT = 0.01  # what a sensor's offset or its resolution may amount to
 _PLAUSIBLE = 0.4, 3.0
 _DARK_RATIO = 0.01  # not even a frozen lamp gives this little
-_FAINT_LIGHT = 3 * OFFSET_LIGHT  # nothing is learned below this
+FAINT_LIGHT = 3 * OFFSET_LIGHT  # nothing is learned below this
 
 _SENSOR_LAG_S = 0.5  # the time constant of the slowest sensor that we wait for
 _SETTLED = 0.03
@@ -120,11 +120,11 @@ class Correction:
                 self._fail(f"it reads {mean.ratio:.0%} of the light that the lamps should give")
         elif expected >= OFFSET_LIGHT and self._is_stuck(mean):
             self._fail("its reading does not follow the lamps")
-        elif expected >= _FAINT_LIGHT:
+        elif expected >= FAINT_LIGHT:
             self.fault = None
             if mean.ratio <= _PLAUSIBLE[1]:  # or else the temperature is false
                 self._learn([reading.ratio for reading in batch], mean.ratio, efficiency)
-        return None if too_low else Measured(gain, faint=drive * gain < _FAINT_LIGHT)
+        return None if too_low else Measured(gain, faint=drive * gain < FAINT_LIGHT)
 
     def _fail(self, reason: str) -> None:
         self.fault = self.fault or reason

@@ -6,7 +6,7 @@ Stray light can only make this dim the lamp, and no further than to what a warm 
 
 from collections import deque
 
-from ccfld.model.policies.correction import OFFSET_LIGHT
+from ccfld.model.policies.correction import FAINT_LIGHT, OFFSET_LIGHT
 
 _READINGS = 3  # which must all show the excess
 _EXCESS = 1.15
@@ -24,7 +24,7 @@ class Excess:
 
     def observe_light(self, light: float, most_drive: float, estimate: float) -> None:
         """`most_drive` is the most that a slow sensor may still be seeing."""
-        self._gains.append((light - OFFSET_LIGHT) / most_drive)
+        self._gains.append((light - OFFSET_LIGHT * (light < FAINT_LIGHT)) / most_drive)
         most = self.least_gain * _DEAD_BAND if self.least_gain else estimate * _EXCESS
         self.suspected = min(1.0, self._gains[-1]) > most
         if len(self._gains) == _READINGS and (seen := min(self._gains)) > most:
