@@ -22,6 +22,7 @@ _COLD, _HOT = (-30, -20, -5, -30, -20, 4, 25, 25, 70), (-5, -5, -5, 4, 25, 25, 7
 _BELIEVED_S = 3.3  # a sensor's next reading, the wait for a step to last, and the thermal ramp
 _SETTLED_S = 1.7  # a fade
 _CONVERGES_S = 6
+_STEADY_S = 60
 _RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
 _RESTORED_S = 0.5
 
@@ -217,12 +218,23 @@ class _Story:
         self._ensure_daemon()
         while stage.upsets.next_end_at < inf:
             stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
+        if stage.weather.counts["wrapped temperature"]:
+            self._await_steady_sensor()
         ambient = any(display.config.ambient_light for display in self._displays)
         believed_at = max(self._believed_at, self.facts.misled_until + _BELIEVED_S)
         stage.wait(max(_SETTLED_S + 3 * ambient, believed_at - self.facts.now()))
         for display in self._displays:
             self._converge(display)
         self._wait_until(self._stale_fault, _RECOVERS_S)
+
+    def _await_steady_sensor(self):
+        """The end of a wrap may itself look like a jump, which takes a steady minute to believe."""
+        stage = self.stage
+        stage.wait(max(0, self.facts.misled_until + _BELIEVED_S - self.facts.now()))
+        deadline = self.facts.now() + _STEADY_S
+        chips = self.facts.chips.values()
+        while any("sensor" in chip.reported for chip in chips) and self.facts.now() < deadline:
+            stage.wait(1)
 
     def _converge(self, display):
         """No call is made, unless a lamp has failed in a way that the daemon may not undo."""

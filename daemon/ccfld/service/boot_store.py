@@ -11,10 +11,11 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
+from math import inf
 from pathlib import Path
 
 from ccfld.hardware.ports import Platform
-from ccfld.model.saved import BOOT, LAST_COOKIE, NOW, Saved, SavedDisplay, urgency
+from ccfld.model.saved import BOOT, LAST_COOKIE, LASTING, NOW, Saved, SavedDisplay, urgency
 from ccfld.names import HOLDS_NAME
 from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.files import write_atomically
@@ -24,8 +25,8 @@ from ccfld.text import printable
 log = logging.getLogger(__name__)
 
 _PATIENCE_S = 0.25  # a caller waits no longer for a disk that hangs
-_GATHER_S = 0.05  # a slider or a fade writes no more often than this
-_RETRY_S = 1
+# The least times between two writes that nobody waits for.
+_CHOICE_GAP_S, _GAP_S = 0.05, 1.0
 _COOKIES_PER_S = 100  # at which 32 bits last for 497 days awake
 
 
@@ -46,8 +47,8 @@ class BootStore:
         self._forgets = False
         self._written: Document | None = None
         self._latest: dict[str, Saved] = {}  # as last handed to the worker
-        self._pause: asyncio.TimerHandle | None = None
-        self._changed = False  # during that pause
+        self._timer: asyncio.TimerHandle | None = None
+        self._written_at = -inf
 
     def load(self) -> Document | None:
         try:
@@ -97,23 +98,26 @@ class BootStore:
         if pressing is NOW:
             self.save()
         elif pressing:
-            self._save_soon()
+            is_choice = urgency(before, after, self._latest[name], LASTING)
+            self._save_after(_CHOICE_GAP_S if is_choice else _GAP_S)
 
-    def _save_soon(self) -> None:
-        """Save now, or at the end of the pause that follows the last such save."""
-        self._changed = self._pause is not None
-        if self._pause is None:
-            pause_s = _RETRY_S if self._failing else _GATHER_S
-            self._pause = asyncio.get_running_loop().call_later(pause_s, self._end_pause)
+    def _save_after(self, gap_s: float) -> None:
+        due_at = self._written_at + gap_s
+        if due_at <= self._clock.now():
             self.save()
+        elif not self._timer or due_at < self._timer.when():
+            self._cancel_timer()
+            self._timer = asyncio.get_running_loop().call_at(due_at, self.save)
 
-    def _end_pause(self) -> None:
-        self._pause = None
-        if self._changed or self._failing:
-            self._save_soon()
+    def _cancel_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = None
 
     def save(self) -> asyncio.Future[None]:
         """The future ends when the file is written, or is not worth waiting for. It never fails."""
+        self._cancel_timer()
+        self._written_at = self._clock.now()
         if self._next is None or self._next.done():
             loop = asyncio.get_running_loop()
             self._next = loop.create_future()
@@ -130,8 +134,7 @@ class BootStore:
         await self.save()
 
     def close(self) -> None:
-        if self._pause:
-            self._pause.cancel()
+        self._cancel_timer()
         self._worker.close()
 
     def _begin_write(self) -> None:
@@ -173,8 +176,8 @@ class BootStore:
         _finish(waiters)
         if self._next:
             self._begin_write()
-        elif failure and not self._pause:
-            self._pause = asyncio.get_running_loop().call_later(_RETRY_S, self._end_pause)
+        elif failure:
+            self._save_after(_GAP_S)
 
 
 def _after_a_stop(saved: Saved) -> Saved:
