@@ -198,7 +198,7 @@ class Fact(NamedTuple):
     @property
     def adds_up(self) -> bool:
         """A second copy of such a fact would be counted twice."""
-        return self.merge in (_add_counts, _add_budgets, _join_histories)
+        return self.merge not in (_take_disks, _keep_ours, _add_points)
 
 
 _BUDGET_KEYS = "overdrive_spent_s", "overdrive_rested_s"
