@@ -105,7 +105,8 @@ def test_a_sensor_that_fails_is_no_permission(bench):
 
 def test_gate_inversion_needs_its_own_confirmation_and_is_written_first(bench):
     b = bench("tv-scanning", edit=INVERTED)
-    assert refused(b, RefusedError, "--confirm-gate-inversion", inverter_off=True)
+    advice = "cut the inverter's supply .the enable line is no protection.*--confirm-gate-inversion"
+    assert refused(b, RefusedError, advice, inverter_off=True)
 
     b.run(confirm_gate_inversion=True)
 

@@ -141,3 +141,10 @@ def test_a_provisioned_receiver_is_not_logged(make, caplog):
     car = make(toml())
 
     assert (car.controller("lower")["UnprovisionedReceiver"], caplog.text) == (False, "")
+
+
+def test_the_manuals_remedy_for_flicker_makes_the_shortest_burst_outlast_the_soft_start(make):
+    car = make(toml("min_light_percent = 6", chips=ONE))
+    car.set_brightness(0)
+
+    assert car.lamp().duty * 50_000 / 160 > 16

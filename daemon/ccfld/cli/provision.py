@@ -71,7 +71,12 @@ def add_provision(parser: argparse.ArgumentParser) -> None:
         type=checked(values.chip_name),
         help="confirm the chip's marking, to write what would harm another part or to repair it",
     )
-    add("--confirm-gate-inversion", action="store_true", help="allow gate inversion to change")
+    add(
+        "--confirm-gate-inversion",
+        action="store_true",
+        help="allow gate inversion to change; cut the inverter's supply first, since the enable "
+        "line is no protection",
+    )
     add("--confirm-strike", action="store_true", help="allow a locked-out lamp to be struck again")
     add("--overwrite-serial", action="store_true", help="restore over a different serial number")
     parser.set_defaults(run=_provision)

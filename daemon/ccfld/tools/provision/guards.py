@@ -18,7 +18,10 @@ def objections(plan: Plan, request: Request) -> Iterator[str]:
         if controller.gate_inversion != inverted:
             yield f"{danger}; if the board takes it, configure gate_inversion = {word}"
         elif not request.confirm_gate_inversion:
-            yield f"{danger}; check the gate drivers, then give --confirm-gate-inversion"
+            yield (
+                f"{danger}; check the gate drivers, cut the inverter's supply (the enable line is "
+                "no protection), then give --confirm-gate-inversion"
+            )
     if controller.chip not in request.confirmed_parts and (risk := _risk_if_mistaken(plan)):
         yield f"{risk}; read the chip's marking, then give --confirm-part {controller.chip}"
     if plan.readout.shadow and plan.before("overdrive") and not plan.readout.unfinished:
