@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
+from benchmarks.board import Event
 from benchmarks.results import Line
 from benchmarks.rig import Daemon, Rig, ask
 from ccfld.chips.registers import SR1
@@ -13,6 +14,8 @@ SETTLING_S = 3  # until a first start has saved its state
 
 _GLANCE_S = 0.005
 _BURST_NS = 25_000_000  # what is this close together belongs to one wake-up
+_BUS_KHZ = 100
+_CLOCKS = {b"r": 4 * 9 + 3, b"w": 3 * 9 + 2}  # nine a byte, and one for each start and stop
 _IDLE_S = 20
 _COUNTERS_S = 600
 _CALLS, _FAULTS, _BATCHES = 1_000_000, 10_000, 20
@@ -35,22 +38,28 @@ def transfers(rig: Rig) -> Iterator[Line]:
 
     # Only a poll reads SR1. A change that met one is left out, as their reads look alike.
     polls_ns = [event.time_ns for event in events if event.register == SR1]
-    extra_writes, reads = [], []
+    extra_writes, bus_ms = [], []
     for began_ns, ended_ns, changed in changes:
         if not any(began_ns - _BURST_NS < at_ns < ended_ns + _BURST_NS for at_ns in polls_ns):
             own = [event for event in events if began_ns < event.time_ns < ended_ns]
             extra_writes.append(sum(event.kind == b"w" for event in own) - changed)
-            reads += Counter(event.address for event in own if event.kind == b"r").values()
+            bus_ms.append(_bus_ms(own))
     yield _at_most("level change: writes beyond the changed registers", max(extra_writes), 0)
-    yield _at_most("level change: reads per DS3881", max(reads), 1)
+    yield _at_most("level change: bus time per DS3881 at 100 kHz", max(bus_ms), 3, "{:.2f} ms")
 
-    # After a change of both BPWM and BLC, one poll reads every register. That one is not idle.
-    idle_events = [event for event in events if event.time_ns > changes[-1][1] + 0.5e9]
-    poll, per_poll = 0, Counter()
-    for previous, event in pairwise(idle_events):
-        poll += event.time_ns - previous.time_ns > _BURST_NS
-        per_poll[poll, event.address] += 1
-    yield _at_most("idle poll: transfers per DS3881", max(per_poll.values()), 2)
+    # The span runs from the SR1 of one poll to that of another.
+    first_ns, *_, last_ns = (at_ns for at_ns in polls_ns if at_ns > changes[-1][1] + 0.5e9)
+    polls = [event for event in events if first_ns < event.time_ns <= last_ns]
+    percent = 100 * _bus_ms(polls) / ((last_ns - first_ns) / 1e6)
+    yield _at_most("idle: share of the bus per DS3881 at 100 kHz", percent, 1, "{:.2f}%")
+
+
+def _bus_ms(events: list[Event]) -> float:
+    """The time on the wire of the chip that takes the most."""
+    clocks: Counter[int] = Counter()
+    for event in events:
+        clocks[event.address] += _CLOCKS[event.kind]
+    return max(clocks.values(), default=0) / _BUS_KHZ
 
 
 def idle(rig: Rig) -> Iterator[Line]:
