@@ -2,6 +2,7 @@
 
 import pytest
 
+from ccfld.simulator.spec import LampSpec
 from simulator.rig import BLC, CR1, CR2, FAULT, PWM, SR1, SSP1, chip, second
 
 NO_RETRY = {CR1: 0x20}
@@ -178,3 +179,38 @@ def test_any_chip_pulls_a_shared_fault_line(build):
         levels.append(line.is_active())
         device.write(BLC, 0xA0)
     assert [*levels, line.is_active()] == [True, True, False]
+
+
+@pytest.mark.parametrize("why", ["cold", "dim"])
+def test_fault_rt_stays_set_until_a_burning_lamp_meets_regulation(build, why):
+    rig = build(chip()).full()
+    rig.board.set_temperature(-30, soak=True) if why == "cold" else rig.write((0xE2, 1))
+    rig.board.set_lamps("main", LampSpec(shortest_burst="soft-start"))
+    rig.board.break_lamp("a", "open")
+    rig.wait(1)
+    rig.board.repair()
+    rig.wait(1)
+    assert (rig.lamp.lit, rig.a.read(SR1), rig.board.chip("a").fault_pin) == (True, 0x11, False)
+
+    rig.write((0xE2, 127))
+    rig.wait(600 if why == "cold" else 0.01)
+    assert rig.a.read(SR1) == 0x00
+
+
+@pytest.mark.parametrize(("burns_s", "gives_up"), [(0, True), (0.1, False)])
+def test_a_worn_lamp_goes_out_after_each_strike_until_it_gets_less(rig, burns_s, gives_up):
+    rig.full().board.wear_lamp("a", 0.75, burns_s)
+    rig.wait(20)
+    assert (rig.a.read(SR1) & 0x1C, rig.board.chip("a").fault_pin) == (0x10, gives_up)
+
+    rig.write((BLC, 0xA0), (BLC, 0x8F))
+    rig.wait(20)
+    assert (rig.lamp.lit, rig.a.read(SR1)) == (True, 0x00)
+
+
+def test_wear_and_upsets_name_what_they_cannot_do(build):
+    board = build(chip("DS3988")).board
+    with pytest.raises(ValueError, match="lamp current is fixed"):
+        board.wear_lamp("a", 0.5)
+    with pytest.raises(ValueError, match="cannot hold 01h at E2h"):
+        board.upset("a", 0xE2, 1)

@@ -58,6 +58,7 @@ class Upsets:
         self._true_reads = Counter()  # by chip and register, how many must come before a wrong one
         self.garbled = False  # the transfer that has just ended
         self._lasting = Counter()
+        self._opened = set()
         self._board.set_bus_delay(_TRANSFER_S)
 
     def _choose(self):
@@ -257,6 +258,10 @@ class Upsets:
 
     def _lamp(self, chip):
         defect, lamp = self._rng.choice(_DEFECTS), self._rng.choice(chip.lamps)
+        if defect == "open" and chip.is_ds3881:
+            # A lamp that keeps going out is worn, and rightly gets less light than the checks ask.
+            defect = "no-strike" if chip in self._opened else defect
+            self._opened.add(chip)
         self._facts.say(f"UPSET {chip.name}: {defect}")
         self._board.break_lamp(chip.name, defect, lamp.channel)
         chip.was_broken = True

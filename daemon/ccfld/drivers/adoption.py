@@ -53,7 +53,7 @@ ADOPTION: Table[Standing, News] = Table(
 
 def growing_wait_s(failures: int) -> float:
     """A write that tests a chip is repeated ever more seldom: after 1 s, 2 s, 4 s and so on."""
-    return min(1 << failures, _LONGEST_WAIT_S)
+    return min(1 << min(failures, 16), _LONGEST_WAIT_S)
 
 
 class Adoption:

@@ -48,7 +48,9 @@ class Ds3881Cascade(Cascade[Ds3881]):
             codes = identify(self._source, "DS3881", self._source.config.trust_identity)
         except (OSError, WrongDeviceError):
             return None
-        if not codes[r.BPWM]:
+        # Long bursts at the power-up current are what a daemon leaves that dies between two writes.
+        half_written = codes[r.BPWM] > 1 and codes[r.BLC] & ~r.CH1D == r.SEEB | r.LC
+        if half_written or not codes[r.BPWM]:
             return None
         trimmed, found = self._source.config.current_code, codes[r.BLC] & r.LC
         lc = min(range(r.LC + 1), key=lambda lc: abs(trimmed(lc) - found))

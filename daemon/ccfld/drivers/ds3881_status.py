@@ -6,6 +6,7 @@ from ccfld.faults import Fault
 
 _SUPPLY = int(Status.SVML_RT | Status.SVMH_RT)
 _FAULT_RT = int(Status.FAULT_RT)
+_LOC_L = int(Status.LOC_L)
 _REAL_TIME = _SUPPLY | _FAULT_RT
 _MOST_READS = 4
 _SUPPLY_WORDS = {
@@ -48,7 +49,9 @@ class StatusRegister:
     def _read_once(self) -> int:
         for _ in range(2):
             if (code := self._chip.read(SR1)) != 0xFF:
-                self._chip.watch.latch(code)
+                # A real overcurrent comes with FAULT_RT, and a bad supply would have wiped it.
+                sound = (code ^ self._inverted) & _REAL_TIME == _FAULT_RT
+                self._chip.watch.latch(code if sound else code & ~_LOC_L)
                 return code
             self._chip.watch.missed_some(self._chip.transferred_at)
         raise ResyncError(self._chip, "SR1 reads FFh, as it does while VCC fails")

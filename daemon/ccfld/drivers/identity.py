@@ -85,7 +85,9 @@ def _read_start(device: Device, codes: dict[int, int], sram: list[int]) -> list[
     """00h-03h, or nothing if they give no answer or mirror the chip's own registers."""
     rest = _read_outside_map(device, 1, 2, 3)
     could_be_edid = rest == _EDID_HEADER[1:]
-    mirrors = [codes[r.SSP2], codes[r.SSP3], codes[r.SSP4]], [0, *sram]
+    mirrors = [[codes[r.SSP2], codes[r.SSP3], codes[r.SSP4]], [0, *sram]]
+    if len(set(rest)) > 1 and rest[0] and rest[1:] == sram:  # a stray write may have reached E1h
+        mirrors.append([*_read_outside_map(device, r.SR1 + 1), *sram])
     # 00h comes last and only if it must, as a mirror of SR1 would lose its latches too.
     if not rest or (rest in mirrors and not could_be_edid):
         return []
