@@ -420,7 +420,7 @@ def test_a_sensor_that_fogs_over_never_gives_twice_the_light(car):
         lights += watch(lit, 3)
 
     assert max(lights) <= 2 * wanted(200)
-    assert lit["Faults"] == [("upper", "sensor")]
+    assert lit["Faults"] == [("upper", "low-light")]
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,68 @@ def test_a_lock_out_that_outlasts_a_restart_is_one_fault(make):
     assert (record["count"], record["latest_lasted_s"]) == (1, pytest.approx(20, abs=0.5))
 
 
+# Which part is to blame
+
+
+def dim(make, board, output, display="", level=700):
+    bench = make(board(f"{SENSED}\n{TEMPERATURE}\npoll_ms = 2000\n{display}"), start=False)
+    bench.board.set_lamps("main", LampSpec(outputs=(output,)))
+    bench.start()
+    bench.set_brightness(level)
+    return bench
+
+
+@on_both
+def test_a_lamp_at_30_percent_is_low_light_after_30_s_and_light_tells_the_truth(make, board):
+    bench = dim(make, board, 0.3)
+    bench.run_for(25)
+    assert (bench["Faults"], bench["Light"]) == ([], pytest.approx(bench.light, rel=0.03))
+
+    bench.set_brightness(800)
+    bench.run_for(15)
+    [(kind, words)] = bench.controller("upper")["Faults"]
+    assert (kind, "worn" in words, "dirty" in words) == ("low-light", True, True)
+    assert bench["Light"] == pytest.approx(bench.light, rel=0.03)
+
+    bench.board.set_lamps("main", LampSpec())
+    bench.run_for(8)
+    bench.stop()
+    assert "low-light" not in (bench.state_dir / "state.json").read_text()
+    bench.start()
+    assert (bench["Faults"], records(bench)["low-light"]["count"]) == ([], 1)
+
+
+@on_both
+@pytest.mark.parametrize(("min_level", "faults"), [(950, [("upper", "low-light")]), (700, [])])
+def test_a_display_that_is_measured_below_its_minimum_is_low_light(make, board, min_level, faults):
+    bench = dim(make, board, 0.6, f"min_level = {min_level}", level=0)
+    bench.run_for(60)
+
+    assert bench["Faults"] == faults
+
+
+@on_both
+@pytest.mark.parametrize("sensor", [TEMPERATURE, ""], ids=["thermometer", "none"])
+def test_a_cold_start_is_not_low_light(make, board, sensor):
+    bench = make(board(f"{SENSED}\n{sensor}\nmin_level = 500\npoll_ms = 2000"), start=False)
+    bench.board.set_temperature(-20, soak=True)
+    bench.start()
+    bench.run_for(120)
+
+    assert bench.light < 0.4 * bench.lamp().drive
+    assert bench.signals == []
+
+
+def test_a_low_reading_that_does_not_follow_the_drive_is_the_sensors_fault(make):
+    car = dim(make, car_board, 1, level=300)
+    car.run_for(5)
+    car.board.set_photodiode("main", PhotodiodeSpec(state="stuck"))
+    car.set_brightness(900)
+    car.run_for(60)
+
+    assert car["Faults"] == [("upper", "sensor")]
+
+
 # A new panel
 
 

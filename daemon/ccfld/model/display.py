@@ -6,45 +6,36 @@ the model is called.
 """
 
 from enum import Enum, auto
-from math import inf, isclose
+from math import isclose
 
 from ccfld.chips.formulas import overdrive_current
 from ccfld.config.models import Display
-from ccfld.drivers.messages import Abilities, Orders, Power, Report, Wanted
+from ccfld.drivers.messages import Abilities, Orders, Report, Wanted
 from ccfld.faults import Fault
 from ccfld.model import events as e
 from ccfld.model import refusals
 from ccfld.model.fault_book import Circumstances
 from ccfld.model.health import Health
-from ccfld.model.lamps import Lamps, Plan
+from ccfld.model.lamps import Lamps
 from ccfld.model.lead import Lead
+from ccfld.model.planner import Planner, Situation
 from ccfld.model.policies.curve import curve_of
-from ccfld.model.policies.dusk import Dusk
 from ccfld.model.policies.fade import FRAME_S
 from ccfld.model.policies.holds import Holds
 from ccfld.model.policies.intent import Intent, Screen
-from ccfld.model.policies.lux import LuxReading
-from ccfld.model.policies.overdrive import Conditions, OverdrivePlan
-from ccfld.model.policies.precedence import Calibration, Cause, Demands, Outcome, settle
-from ccfld.model.policies.radio import Tuner
+from ccfld.model.policies.overdrive import OverdrivePlan
+from ccfld.model.policies.precedence import Cause, Demands
 from ccfld.model.policies.regulator import Regulator
 from ccfld.model.policies.reservation import Reservation
-from ccfld.model.policies.reverse import ReverseGear
 from ccfld.model.policies.scales import Scales
-from ccfld.model.policies.temperature import TemperatureFilter
-from ccfld.model.policies.thermal import ThermalCap
 from ccfld.model.saved import Hold, Replacement, Saved, SavedDisplay, Scale, merge
-from ccfld.model.sensors import Debouncer, watches
+from ccfld.model.surroundings import Surroundings
 from ccfld.model.view import View, Warnings
-from ccfld.names import MAX_LEVEL
 from ccfld.text import printable
 
 _LONGEST_FRAME_S = 5.0
 _YOUNG_BOOT_S = 60
 _EARLY_S = 1e-6  # a timer may fire a hair early
-_TEMPERATURE_INTERVALS_S = 1.0, 0.25  # at rest, and in overdrive or while a reading is in doubt
-_LUX_INTERVALS_S = 2.0, 0.1  # at rest, and in auto mode
-_LAMP_LIGHT_INTERVALS_S = 1.0, 0.2  # at rest, and while it measures or watches a boost
 
 
 class _Phase(Enum):
@@ -71,19 +62,12 @@ class DisplayModel:
         self._scales = Scales()
         self._holds = Holds()
         self._welcomed_in: str | None = None
-        self._reverse = ReverseGear()
-        self._dusk = Dusk()
-        self._calibration: e.FixCodes | e.Darken | None = None
-        self._thermal = ThermalCap()
         self._regulator = Regulator(config, boot, now)
+        self._surroundings = Surroundings(config, self._intent, self._regulator)
+        self._sensor_faults: dict[Fault, str] = {}
         self._overdrive = OverdrivePlan(config.overdrive, now)
         self._reservation = Reservation()
-        self._tuner = Tuner()
-        self._dimming_hz: float | None = None  # as a client has set it
-        self._sensors = watches(config)
-        self._sensor_faults: dict[Fault, str] = {}
-        self._night_line = Debouncer()
-        self._temperature = TemperatureFilter()
+        self._planner = Planner(config, self._regulator, self._overdrive)
         self._lamps = Lamps(config, abilities)
         self._controllers = [Health(controller.name, now) for controller in config.controller]
 
@@ -118,15 +102,8 @@ class DisplayModel:
 
     def reading_intervals(self) -> dict[e.SensorName, float]:
         """For the sensors that are not simply read once a second. `inf` is never."""
-        lamp_light_s = _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings]
-        return {
-            "temperature": _TEMPERATURE_INTERVALS_S[
-                self._temperature.in_doubt or self._overdrive.running
-            ],
-            "lux": _LUX_INTERVALS_S[self._intent.auto],
-            "lamp_light": lamp_light_s if self._gives_light() else inf,
-            "reverse": self._reverse.interval_s,
-        }
+        lit, overdriven = self._gives_light(), self._overdrive.running
+        return self._surroundings.reading_intervals(lit=lit, overdriven=overdriven)
 
     def _gives_light(self) -> bool:
         """The photodiode is read only then, since some drivers divide by zero in the dark."""
@@ -167,14 +144,14 @@ class DisplayModel:
             self._holds.held,
             self._scales.held,
             self._holds.awaits_client,
-            self._calibration.owner if self._calibration else None,
-            self._calibration_rival() if self._calibration else None,
-            self._thermal.cap(now),
+            self._planner.calibrator,
+            self._calibration_rival() if self._planner.calibrator else None,
+            self._surroundings.cap(now),
             lamps.report.overdrive_steps,
-            self._tuner.station_hz,
-            self._tuner.step,
+            self._planner.station_hz,
+            self._plan.wanted.frequency_step,
             self._plan.wanted.dimming_hz,
-            tuple([(n, each.shown) for n, each in self._sensors.items() if each.shown is not None]),
+            self._surroundings.shown(),
             tuple([health.view(codes, now) for health, codes in controllers]),
             Warnings(
                 lamps.report.warning,
@@ -195,14 +172,13 @@ class DisplayModel:
     def saved(self) -> Saved:
         counts_time_off = self._config.luminance.efficiency or self._config.overdrive
         display = SavedDisplay(
-            night_line=self._night_line.value,
-            capped_at_c=self._thermal.capped_at_c,
             wall_offset_s=self._wall_offset_s if counts_time_off else None,
+            welcomed_in=self._welcomed_in,
             **self._intent.facts(),
             **self._holds.facts(),
             **self._scales.facts(),
-            dimming_hz=self._dimming_hz,
-            welcomed_in=self._welcomed_in,
+            **self._surroundings.facts(),
+            **self._planner.facts(),
             **self._reservation.facts(self._overdrive),
             **self._regulator.facts(self._now, stopped=self._phase is _Phase.STOPPING),
         )
@@ -234,9 +210,8 @@ class DisplayModel:
             self._frame(now)
 
     def _carry_out(self, request: e.Request, now: float) -> None:
-        intent, holds = self._intent, self._holds
-        calibrator = self._calibration.owner if self._calibration else None
-        taken = holds.held, self._scales.held, calibrator
+        intent, holds, planner = self._intent, self._holds, self._planner
+        taken = holds.held, self._scales.held, planner.calibrator
         refusals.check(request, self._config, self._lamps.report, *taken)
         match request:
             case e.SetLevel():
@@ -263,25 +238,26 @@ class DisplayModel:
             case e.ClientGone(owner):
                 holds.remove_all(owner, now)
                 self._scales.remove_all(owner, now)
-                if calibrator == owner:
-                    self._calibration = None
+                if planner.calibrator == owner:
+                    planner.take_over(None)
             case e.FixCodes() | e.Darken():
-                self._calibration = request
+                planner.take_over(request)
             case e.ReplaceLamps(controllers, uptime_s):
                 self._replace_lamps(controllers, Replacement(self._boot, uptime_s), now)
             case e.SetDimmingFrequency(hz):
-                self._dimming_hz = hz
+                planner.set_dimming_frequency(hz)
             case e.ClearFaults():
                 self._orders = self._orders._replace(clear_faults=True)
                 for health in self._controllers:
                     health.clear_faults()
             case e.Tune(station_hz):
-                self._tuner.tune(self._config, station_hz)
+                planner.tune(station_hz)
             case e.SetFrequencyStep(percent):
-                self._tuner.set_step(percent)
+                planner.set_frequency_step(percent)
 
     def _replace_lamps(self, names: tuple[str, ...], replacement: Replacement, now: float) -> None:
         self._regulator.forget_correction()
+        self._tell_controllers_of_sensors(now)
         self._orders = self._orders._replace(renewed=self._orders.renewed.union(names))
         for health in self._controllers:
             if health.name in names:
@@ -309,8 +285,7 @@ class DisplayModel:
             case e.Stopping():
                 self._phase = _Phase.STOPPING
             case e.Soaked(celsius):
-                self._temperature.believe(celsius)
-                self._regulator.soak(now, celsius)
+                self._surroundings.soak(celsius, now)
             case e.Led(lead):
                 self._choice = lead
             case e.FollowersShow(screen):
@@ -323,8 +298,8 @@ class DisplayModel:
         if isinstance(observation, e.OnDisk):
             self._reservation.observe_disk(observation.candidates)
             return True
-        if news := self._sensors[observation.sensor].observe(observation, now):
-            self._act_on_sensor(observation.sensor, observation.began_at, now)
+        if news := self._surroundings.observe(observation, now):
+            self._tell_controllers_of_sensors(now)
         return news
 
     # The start, sleep and reloads
@@ -339,14 +314,13 @@ class DisplayModel:
         can_switch_off = self._lamps.report.abilities.can_switch_off and not self._config.always_on
         self._holds.load(new, now, can_switch_off=can_switch_off)
         self._scales.load(new, now)
-        self._dimming_hz = new.dimming_hz
+        self._planner.set_dimming_frequency(new.dimming_hz)
         if starting and self._config.start_off_s:
             self._welcome(new, gap, now)
         more_s = new.budget.spent_s - old.budget.spent_s
         self._overdrive.add_spent(more_s, new.budget.rested_s + gap.seconds)
         if starting:
-            self._night_line.load(new.night_line)
-            self._thermal.observe(self._config.thermal, now, new.capped_at_c, at_once=True)
+            self._surroundings.load(new, now)
             self._regulator.load_least_gain(new.least_gain)
         if new.correction != old.correction:
             self._regulator.load_correction(new.correction)
@@ -384,9 +358,9 @@ class DisplayModel:
     def _reconfigure(self, config: Display, now: float) -> None:
         self._config = config
         self._intent.reconfigure(config, now)
-        self._regulator.reconfigure(config.luminance, now)
-        self._overdrive.reconfigure(config.overdrive)
-        self._tuner.reconfigure(config)
+        self._regulator.reconfigure(config, now)
+        self._surroundings.reconfigure(config)
+        self._planner.reconfigure(config)
         self._plan_recovery(now)
 
     def _resume(self, slept_s: float, now: float) -> None:
@@ -399,78 +373,26 @@ class DisplayModel:
         self._intent.observe_resume(now)
         self._asleep = False
         self._orders = self._orders._replace(resumed=True)
-        self._night_line.restart()
-        for name, sensor in self._sensors.items():
-            if name not in ("night", "reverse"):
-                sensor.distrust(now)
-                self._act_on_sensor(name, now, now)
+        self._surroundings.resume(now)
+        self._tell_controllers_of_sensors(now)
         self._regulator.jump()
 
-    # The sensors
+    # The controllers and their driver
 
-    def _act_on_sensor(self, name: e.SensorName, began_at: float, now: float) -> None:
-        sensor = self._sensors[name]
-        value, first = sensor.value, sensor.is_first and sensor.value is not None
-        if name == "lux":
-            if value is None:
-                self._intent.lose_lux(now, sensor_dead=sensor.fault is not None)
-            else:
-                self._intent.observe_lux(LuxReading(value, began_at, now), first=first)
-                below_lux = self._config.ambient.night_below_lux
-                if below_lux and self._dusk.observe(
-                    below_lux, self._intent.latest_lux, now, first=first
-                ):
-                    self._follow_night(now, at_once=first)
-        elif name == "temperature":
-            self._act_on_temperature(value, now, first=first)
-        elif name == "lamp_light":
-            if value is not None or sensor.fault:
-                self._regulator.observe_lamp_light(now, value)
-        elif name == "reverse":
-            self._reverse.observe(self._config.reverse, bool(value), now, first=first)
-        elif self._night_line.observe(None if value is None else bool(value), now):
-            self._follow_night(now, at_once=True)
-        self._gather_sensor_faults(now)
-
-    def _gather_sensor_faults(self, now: float) -> None:
+    def _tell_controllers_of_sensors(self, now: float) -> None:
         """The display's own faults count against its first controller."""
-        doubts = [each.fault for each in self._sensors.values()]
-        doubts += self._temperature.fault, self._regulator.fault
-        faults = {Fault.SENSOR: "; ".join(filter(None, doubts))} if any(doubts) else {}
-        if faults != self._sensor_faults:
+        for health in self._controllers:
+            health.observe_temperature(self._surroundings.celsius, now)
+        if (faults := self._surroundings.faults()) != self._sensor_faults:
             self._sensor_faults = faults
             self._controllers[0].observe_sensor_faults(faults, now, self._circumstances(now))
 
     def _circumstances(self, now: float) -> Circumstances:
-        outcome, current = (
-            self._lamps.outcome,
-            overdrive_current(self._lamps.report.overdrive_steps),
+        outcome, celsius = self._lamps.outcome, self._surroundings.celsius
+        percent = int(100 * overdrive_current(self._lamps.report.overdrive_steps) + 0.5)
+        return Circumstances(
+            now + self._wall_offset_s, celsius, outcome.level * outcome.lit, percent
         )
-        level, percent = outcome.level * outcome.lit, int(100 * current + 0.5)
-        return Circumstances(now + self._wall_offset_s, self._temperature.celsius, level, percent)
-
-    def _follow_night(self, now: float, *, at_once: bool) -> None:
-        """Only a change of the line or the light counts, so a client can overrule both."""
-        night = self._night_line.value or self._dusk.dark
-        self._intent.set_night(night, now, at_once=at_once)
-
-    def _act_on_temperature(self, reading: float | None, now: float, *, first: bool) -> None:
-        sensor, was_confirmed = self._temperature, self._temperature.confirmed
-        if reading is None:
-            sensor.forget()
-        else:
-            sensor.observe(reading, now)
-        celsius, at_once = sensor.celsius, first or sensor.disproved
-        self._thermal.observe(self._config.thermal, now, celsius, at_once=at_once)
-        if celsius is not None and not sensor.confirmed:
-            self._regulator.presume_temperature(now, celsius)
-        else:
-            newly_confirmed = sensor.confirmed and not was_confirmed
-            self._regulator.observe_temperature(now, celsius, at_once=newly_confirmed)
-        for health in self._controllers:
-            health.observe_temperature(celsius, now)
-
-    # The driver
 
     def _begin_pass(self, orders: Orders) -> None:
         self._lamps.begin_pass(self._plan)
@@ -485,7 +407,7 @@ class DisplayModel:
         overdriven = report.overdrive_steps > 0
         for health, chip in zip(self._controllers, report.chips, strict=True):
             health.observe_chip(chip, overdriven, now, at)
-            health.observe_temperature(self._temperature.celsius, now)
+            health.observe_temperature(self._surroundings.celsius, now)
         self._plan_recovery(now)
         self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
         self._observe_drive(now)
@@ -499,8 +421,8 @@ class DisplayModel:
     def _observe_drive(self, now: float) -> None:
         lamps = self._lamps
         self._regulator.observe_drive(now, lamps.drive, lamps.burning, healthy=lamps.healthy)
-        if "lamp_light" in self._sensors and not self._gives_light():
-            self._sensors["lamp_light"].pause()
+        if not self._gives_light():
+            self._surroundings.pause_photodiode()
 
     # One frame
 
@@ -508,12 +430,10 @@ class DisplayModel:
         intent, holds, overdrive = self._choice, self._holds, self._overdrive
         self._now = now
         overdrive.count_time(now)
-        if self._night_line.settles_at <= now:
-            self._night_line.settle()
-            self._follow_night(now, at_once=False)
+        self._surroundings.advance(now)
         self._intent.observe_screen(min(self.screen(), self._followers_show), now)
         self._regulator.update(now)
-        self._plan = self._plan_light(now)
+        self._plan = self._planner.plan(self._demands(now), self._situation(), now)
         self._reservation.update(
             overdrive, now, idle=self._asleep or self._phase is _Phase.STOPPING
         )
@@ -525,72 +445,29 @@ class DisplayModel:
             intent.next_change_s(now),
             holds.next_change_s(now),
             self._scales.next_change_s(now),
-            self._reverse.next_change_s(now),
-            self._thermal.next_change_s(now),
             self._regulator.next_change_s,
             overdrive.next_change_s,
             _LONGEST_FRAME_S,
         )
-        self._next_frame_at = min(now + soonest_s, self._night_line.settles_at)
+        self._next_frame_at = min(now + soonest_s, self._surroundings.next_change_at(now))
 
-    def _plan_light(self, now: float) -> Plan:
-        curve, overdrive, fixed = self._curve, self._overdrive, self._calibration
-        config, choice, cap = self._config, self._choice, self._thermal.cap(now)
-        most_drive = curve.most_drive(cap)
-        calibration = self._takeover(most_drive)
-        dark = self._asleep or (self._shutting_down and config.off_at_shutdown)
+    def _demands(self, now: float) -> Demands:
+        config, choice, cap = self._config, self._choice, self._surroundings.cap(now)
         chosen = choice.level_at(now)
         self._scales.advance(now)
-        scaled = curve.scaled(chosen, self._scales.factor(now))
-        self._holds.advance(
-            now, scaled, self._reverse.floor(config.reverse, now, night=choice.night)
-        )
-        bounds, least = self._holds.bounds(now), config.min_level
-        demands = Demands(chosen, choice.cause, scaled, bounds, least, calibration, cap, dark)
-        lit, level, cause, _ = settle(demands)
-
-        # No lamp gives more than a warm new one, so no sensor may take the drive below this.
-        least_drive = curve.light(least) if least else 0.0
-        drive = min(max(curve.light(level) / self._regulator.gain, least_drive), most_drive)
-        calibrating = cause is Cause.CALIBRATION
-        watched = lit and self._phase is _Phase.RUNNING and not calibrating
-        overdrive.steer(now, self._overdrive_conditions(watched, level, drive))
-        light, burst, current = curve.nearest(drive)
-        if calibrating and isinstance(fixed, e.FixCodes):
-            burst, current = fixed.burst, fixed.current
-            light = curve.light_of(burst, current)
-        elif steps := overdrive.steps:
-            # How LC combines with overdrive is unknown, so the burst does all the dimming.
-            burst, current = curve.burst_for(light * overdrive.boost / overdrive_current(steps)), 0
-        power = Power.LIT if lit else Power.ASLEEP if self._asleep else Power.OFF
-        return Plan(
-            Outcome(lit, level, cause, light * overdrive.boost * lit),
-            Wanted(power, burst, current, overdrive.steps, self._tuner.step, self._burst_rate_hz()),
+        scaled = self._curve.scaled(chosen, self._scales.factor(now))
+        self._holds.advance(now, scaled, self._surroundings.reverse_floor(now, night=choice.night))
+        bounds = self._holds.bounds(now)
+        calibration = None if self._phase is _Phase.STOPPING else self._planner.calibration(cap)
+        dark = self._asleep or (self._shutting_down and config.off_at_shutdown)
+        return Demands(
+            chosen, choice.cause, scaled, bounds, config.min_level, calibration, cap, dark
         )
 
-    def _burst_rate_hz(self) -> float:
-        """A saved rate may lie outside a span that has been edited since."""
-        low, high = self._config.dimming_span_hz
-        return min(high, max(low, self._dimming_hz or low)) * (
-            self._config.brightness.via == "psync-pwm"
-        )
-
-    def _takeover(self, most_drive: float) -> Calibration | None:
-        fixed = self._calibration
-        if fixed is None or self._phase is _Phase.STOPPING:
-            return None
-        if isinstance(fixed, e.Darken):
-            return Calibration(False, 0, too_hot=False)
-        light = self._curve.light_of(fixed.burst, fixed.current)
-        return Calibration(True, self._curve.level_of(light), too_hot=light > most_drive)
-
-    def _overdrive_conditions(self, watched: bool, level: int, drive: float) -> Conditions:
-        most = inf
-        if self._regulator.active:  # overdrive is then for what full duty cannot give
-            level, most = MAX_LEVEL if drive > 1 else 0, max(1.0, drive)
-        reserved = self._reservation.is_on_disk([h.lcoc for h in self._controllers])
-        celsius = self._temperature.warmest_c
-        return Conditions(watched, level, most, self._choice.night, celsius, reserved)
+    def _situation(self) -> Situation:
+        running, celsius = self._phase is _Phase.RUNNING, self._surroundings.warmest_c
+        reserved = self._reservation.is_on_disk([health.lcoc for health in self._controllers])
+        return Situation(running, self._asleep, self._choice.night, celsius, reserved)
 
 
 _NO_ORDERS = Orders()

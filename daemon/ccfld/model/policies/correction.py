@@ -15,7 +15,7 @@ LEAST, MOST = 0.52, 2.0
 # No lamp gives much more than a warm new one. Any more light is stray, and costs under a fifth.
 MOST_GAIN = 1.22
 OFFSET_LIGHT = 0.01  # what a sensor's offset or its resolution may amount to
-_PLAUSIBLE = 0.4, 3.0
+LEAST_RATIO, _MOST_RATIO = 0.4, 3.0  # nothing is learned from a reading outside these
 _DARK_RATIO = 0.01  # not even a frozen lamp gives this little
 FAINT_LIGHT = 3 * OFFSET_LIGHT  # nothing is learned below this
 
@@ -39,6 +39,7 @@ class _Reading(NamedTuple):
 class Measured(NamedTuple):
     gain: float  # the light over the drive
     faint: bool
+    too_low: bool  # to act on, since the sensor may be dirty
 
 
 def _mean_and_deviation(values: list[float]) -> tuple[float, float]:
@@ -99,7 +100,7 @@ class Correction:
     def observe_light(
         self, now: float, light: float, efficiency: float, *, known: bool
     ) -> Measured | None:
-        """Return what a batch has shown, unless it is too low to be true.
+        """Return what a batch has shown, unless the sensor is blind.
 
         Unless the efficiency is `known`, a low reading may be a cold lamp's.
         """
@@ -114,20 +115,26 @@ class Correction:
         batch, self._batch = self._batch, []
         mean = _Reading(*(sum(column) / len(batch) for column in zip(*batch, strict=True)))
         gain, expected = mean.ratio * efficiency, drive * efficiency
-        too_low = mean.ratio < (_PLAUSIBLE[0] if known else _DARK_RATIO)
-        if too_low or gain > _PLAUSIBLE[1]:
+        blind, too_low = mean.ratio < _DARK_RATIO, known and mean.ratio < LEAST_RATIO
+        if blind or gain > _MOST_RATIO:
             if expected >= OFFSET_LIGHT:
                 self._fail(f"it reads {mean.ratio:.0%} of the light that the lamps should give")
         elif expected >= OFFSET_LIGHT and self._is_stuck(mean):
             self._fail("its reading does not follow the lamps")
+        elif expected >= OFFSET_LIGHT and too_low:
+            self.fault = None
+            self._unlearn()
         elif expected >= FAINT_LIGHT:
             self.fault = None
-            if mean.ratio <= _PLAUSIBLE[1]:  # or else the temperature is false
+            if mean.ratio <= _MOST_RATIO:  # or else the temperature is false
                 self._learn([reading.ratio for reading in batch], mean.ratio, efficiency)
-        return None if too_low else Measured(gain, faint=drive * gain < FAINT_LIGHT)
+        return None if blind else Measured(gain, drive * gain < FAINT_LIGHT, too_low)
 
     def _fail(self, reason: str) -> None:
         self.fault = self.fault or reason
+        self._unlearn()
+
+    def _unlearn(self) -> None:
         self.factor = self.ratio = 1.0  # what a failing sensor has taught us is suspect too
         self._pool.clear()
 

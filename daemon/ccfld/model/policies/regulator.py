@@ -11,14 +11,15 @@ from math import exp, inf, log
 from typing import Any, NamedTuple
 
 from ccfld.config.models import Display
-from ccfld.config.policies import Luminance
 from ccfld.model.events import Gap
 from ccfld.model.policies.correction import MOST_GAIN, Correction, LaggingDrive
+from ccfld.model.policies.curve import curve_of
 from ccfld.model.policies.excess import Excess
 from ccfld.model.policies.fade import FRAME_S
 from ccfld.model.policies.heat_record import heat_after
 from ccfld.model.policies.lamp_heat import Heat, LampHeat, terms_of
 from ccfld.model.policies.lines import interpolate
+from ccfld.model.policies.low_light import LowLight
 from ccfld.model.saved import HeatInputs, SavedDisplay, SavedHeat
 
 _SLEW_PER_S = 0.5  # of the gain, so that a correction or a sensor's failure is no jump
@@ -43,6 +44,10 @@ def _hundredths(value: float) -> float:
     return round(value * 100) / 100
 
 
+def _least_light(config: Display) -> float:
+    return curve_of(config).light(config.min_level) if config.min_level else 0.0
+
+
 class _Record(NamedTuple):
     saved: SavedDisplay
     gap: Gap
@@ -60,6 +65,8 @@ class Regulator:
         self._lamp_heat = LampHeat(Heat(), now)
         self._correction = Correction()
         self._excess = Excess()
+        self._low_light = LowLight()
+        self._least_light = _least_light(config)
         self._seen_drive = LaggingDrive()
         self.gain = 1.0
         self.next_change_s = inf
@@ -68,10 +75,12 @@ class Regulator:
         self._drive = self._burning = 0.0
         self._lit_at = self._worn_at = inf
 
-    def reconfigure(self, settings: Luminance, now: float) -> None:
+    def reconfigure(self, config: Display, now: float) -> None:
+        settings, self._least_light = config.luminance, _least_light(config)
         self._lamp_heat.reconfigure(self._settings, settings, now)
         if settings.full_reading != self._settings.full_reading:
             self._excess.forget()
+            self._low_light = LowLight()
         self._settings = settings
 
     def facts(self, now: float, *, stopped: bool) -> dict[str, Any]:
@@ -91,7 +100,7 @@ class Regulator:
         self._correction.load(factor)
 
     def forget_correction(self) -> None:
-        self._correction, self._worn_at = Correction(), inf
+        self._correction, self._low_light, self._worn_at = Correction(), LowLight(), inf
 
     def load_least_gain(self, gain: float) -> None:
         if self._settings.full_reading:
@@ -137,6 +146,10 @@ class Regulator:
         return doubt and f"the lamp_light sensor is not believed: {doubt}"
 
     @property
+    def low_light(self) -> str | None:
+        return self._low_light.fault if self._corrects else None
+
+    @property
     def active(self) -> bool:
         return bool(self._settings.efficiency) or self._corrects
 
@@ -151,7 +164,7 @@ class Regulator:
         watched = self.gain < _WATCHED_BELOW or self._excess.suspected
         if watched and self._sensor_works and self._settings.full_reading:
             return True
-        return self._corrects and self._correction.measuring
+        return self._corrects and self._correction.measuring and not self._low_light.fault
 
     @property
     def _in_the_cold(self) -> bool:
@@ -171,7 +184,7 @@ class Regulator:
 
     def light(self, now: float) -> float:
         """What the lamps give, as far as it is known."""
-        ratio = self._correction.ratio if self._corrects else 1.0
+        ratio = (self._low_light.ratio or self._correction.ratio) if self._corrects else 1.0
         gain = max(self.efficiency(now) * ratio, self._excess.least_gain)
         return self._drive * self._burning * gain
 
@@ -238,10 +251,16 @@ class Regulator:
         estimate = self._estimate(efficiency)
         if self._correction.stuck:
             excess.forget()
-        elif measured:
+        elif measured and not measured.too_low:
             excess.observe_settled(measured.gain, estimate, faint=measured.faint)
         elif self._drive:
             excess.observe_light(light, max(self._drive, self._seen_drive.at(now)), estimate)
+        if self._correction.fault:
+            self._low_light = LowLight()
+        elif measured:
+            self._low_light.observe(
+                now, self._drive, measured.gain, efficiency, self._least_light, warm=warm
+            )
         worn = warm and self._correction.ratio <= _WORN_BELOW
         self._worn_at = min(self._worn_at, now) if worn else inf
 
