@@ -43,11 +43,12 @@ def test_systemd_rates_the_units_exposure_at_most_one_and_a_half(image):
 
 def test_nothing_about_the_state_folder_can_fail_or_delay_the_daemons_unit(image):
     unit = settings(image / UNIT)
+    helpers = {"ccfld-state.service", "ccfld-before-unmount.service"}
 
     assert "StateDirectory" not in unit
     assert unit["RequiresMountsFor"] == ["/etc/ccfld"]
-    assert not {"ccfld-state.service", "local-fs.target"} & set(unit["After"])
-    assert "ccfld-state.service" in unit["Wants"]
+    assert not {*helpers, "local-fs.target"} & set(unit["After"])
+    assert helpers <= set(unit["Wants"])
     assert all(path[0] == "-" for path in unit["ReadWritePaths"] if "/var" in path)
 
 
@@ -55,7 +56,7 @@ def test_the_bus_activates_a_unit_that_waits_for_the_daemon_but_cannot_start_it(
     activation = settings(image / "usr/share/dbus-1/system-services/org.ccfld.Backlight1.service")
     unit = settings((image / UNIT).with_name(*activation["SystemdService"]))
 
-    assert {key for key in unit if "ccfld.service" in unit[key]} == {"Requisite", "After"}
+    assert {key for key in unit if "ccfld.service" in unit[key]} == {"After"}
 
 
 def test_sysusers_makes_the_user_that_the_other_files_name(image, tmp_path):

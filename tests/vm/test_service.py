@@ -4,6 +4,7 @@ import json
 import re
 
 import pytest
+from guests import GUEST
 from headunit import NAME, config
 from machine import eventually
 
@@ -107,13 +108,21 @@ def test_a_bad_configuration_fails_the_unit_and_writes_to_no_chip(vm):
     assert [transfer for transfer in vm.board.transfers if transfer.kind == "write"] == []
 
 
-def test_a_call_on_the_bus_does_not_start_a_stopped_service(car):
-    car.stop()
+def test_a_polling_client_neither_fails_a_stop_nor_starts_the_service_again(car):
+    waiter = f"dbus-{NAME}.service"
+    car.run(
+        f"(until [ -e /run/enough ]; do busctl --timeout=1 {PING} || true; sleep 0.2; done)"
+        " &>/dev/null &"
+    )
+    try:
+        car.stop()
+    finally:
+        car.run("touch /run/enough")
 
-    assert car.attempt(f"busctl --timeout=5 {PING}").code != 0
-
-    car.wait_for_journal("Dependency failed", f"--unit=dbus-{NAME}.service")
+    car.wait_for_journal("Failed to start", f"--unit={waiter}")
+    assert car.attempt(f"busctl --timeout=2 {PING}").code != 0
     assert (car.service("ActiveState"), car.service("Job")) == ("inactive", "")
+    assert car.attempt(f"systemctl is-failed {waiter}").code != 0
 
 
 def test_a_call_on_the_bus_waits_for_a_service_that_is_starting(car):
@@ -148,6 +157,7 @@ def test_a_reboot_darkens_the_lamps_and_restores_the_state_starting_before_the_b
         car.board.brown_out()  # so that the chips remember nothing
 
     car.serve(config("car").replace("led =", "off_at_shutdown = true\nled ="))
+    car.run("mountpoint --quiet /var/lib || mount --bind /var/lib /var/lib")
     with car.no_blink():  # a restart is no shutdown
         car.run("systemctl restart ccfld")
     car.wait_for_name()
@@ -161,5 +171,8 @@ def test_a_reboot_darkens_the_lamps_and_restores_the_state_starting_before_the_b
     basic = car.run("systemctl show --value --property=ActiveEnterTimestampMonotonic basic.target")
     assert int(car.service("InactiveExitTimestampMonotonic")) < int(basic)
     assert "ordering cycle" not in car.journal("--boot")
+    if not GUEST.read_only:  # whose journal does not outlast a boot
+        log = car.run("journalctl --quiet --boot=-1 --unit=ccfld --unit=var-lib.mount")
+        assert log.rfind("Stopped ccfld") < log.rfind("Unmounting") < log.rfind("Unmounted"), log
     car.stop()
     assert lit_s() > before_s > 0
