@@ -13,11 +13,13 @@
 #include <linux/mod_devicetable.h>
 #include <linux/module.h>
 #include <linux/mutex.h>
+#include <linux/of.h>
 #include <linux/platform_device.h>
 #include <linux/poll.h>
 #include <linux/property.h>
 #include <linux/slab.h>
 #include <linux/spinlock.h>
+#include <linux/suspend.h>
 #include <linux/uaccess.h>
 
 #include "ccfl_backlight.h"
@@ -25,6 +27,7 @@
 #define CCFL_DRIVER_NAME	"ccfl-backlight"
 #define CCFL_MAX_NAMES		8
 #define CCFL_MAX_TIMEOUT_MS	2000U
+#define CCFL_SLEEP_TIMEOUT_MS	5000	/* as long as logind waits by default */
 
 /*
  * Shown until the daemon first reports. The core does not say why it calls
@@ -55,7 +58,7 @@ MODULE_PARM_DESC(blank_timeout_ms, "How long blanking waits for the lamp (defaul
  * @lock: protects all that follows
  * @bound: false once the device is being removed
  * @attached: a file has this backlight
- * @blank: the lamp should be off
+ * @dark: why the lamp should be off, as CCFL_DARK_* flags
  * @level: the newest level, from either side
  * @old_level: what the core may still hold during a report; otherwise @level
  * @serial: of the newest request
@@ -72,7 +75,7 @@ struct ccfl {
 	spinlock_t lock;		/* inside the core's locks */
 	bool bound;
 	bool attached;
-	bool blank;
+	u32 dark;
 	int level;
 	int old_level;
 	u64 serial;
@@ -114,6 +117,20 @@ static void ccfl_note_brightness(struct ccfl *ccfl, struct backlight_device *bd)
 	wake_up_all(&ccfl->wait);
 }
 
+static void ccfl_note_dark(struct ccfl *ccfl, u32 reason, bool applies)
+{
+	u32 dark = applies ? ccfl->dark | reason : ccfl->dark & ~reason;
+
+	lockdep_assert_held(&ccfl->lock);
+
+	if (dark == ccfl->dark)
+		return;
+
+	ccfl->dark = dark;
+	ccfl->serial++;
+	wake_up_all(&ccfl->wait);
+}
+
 static bool ccfl_wait_is_over(struct ccfl *ccfl, u64 serial)
 {
 	bool over;
@@ -135,12 +152,8 @@ static int ccfl_update_status(struct backlight_device *bd)
 
 	spin_lock(&ccfl->lock);
 	ccfl_note_brightness(ccfl, bd);
-	going_dark = blank && !ccfl->blank;
-	if (blank != ccfl->blank) {
-		ccfl->blank = blank;
-		ccfl->serial++;
-		wake_up_all(&ccfl->wait);
-	}
+	going_dark = blank && !ccfl->dark;
+	ccfl_note_dark(ccfl, CCFL_DARK_BLANK, blank);
 	serial = ccfl->serial;
 	spin_unlock(&ccfl->lock);
 
@@ -169,10 +182,88 @@ static int ccfl_get_brightness(struct backlight_device *bd)
 	return level;
 }
 
-/* No BL_CORE_SUSPENDRESUME: the daemon is frozen by then, and follows logind. */
+/*
+ * By default the core applies each framebuffer's blanking to every backlight.
+ * Nothing says which framebuffer is ours, so we follow none. A panel that names
+ * this backlight switches it directly.
+ */
+#ifdef HAVE_CONTROLS_DEVICE
+static bool ccfl_follows(struct backlight_device *bd, struct device *display)
+#else
+static int ccfl_follows(struct backlight_device *bd, struct fb_info *info)
+#endif
+{
+	return false;
+}
+
+/* No BL_CORE_SUSPENDRESUME: the daemon is frozen by then. See ccfl_pm_notify(). */
 static const struct backlight_ops ccfl_backlight_ops = {
 	.update_status = ccfl_update_status,
 	.get_brightness = ccfl_get_brightness,
+#ifdef HAVE_CONTROLS_DEVICE
+	.controls_device = ccfl_follows,
+#else
+	.check_fb = ccfl_follows,
+#endif
+};
+
+/* The system's sleep */
+
+static void ccfl_announce_sleep(bool sleeping)
+{
+	struct ccfl *ccfl;
+
+	lockdep_assert_held(&ccfl_list_lock);
+
+	list_for_each_entry(ccfl, &ccfl_list, node) {
+		spin_lock(&ccfl->lock);
+		ccfl_note_dark(ccfl, CCFL_DARK_SLEEP, sleeping);
+		spin_unlock(&ccfl->lock);
+	}
+}
+
+/* All backlights share the timeout. Running out of it does not stop the sleep. */
+static void ccfl_wait_for_all(void)
+{
+	long left = msecs_to_jiffies(CCFL_SLEEP_TIMEOUT_MS);
+	struct ccfl *ccfl;
+	u64 serial;
+
+	lockdep_assert_held(&ccfl_list_lock);
+
+	list_for_each_entry(ccfl, &ccfl_list, node) {
+		spin_lock(&ccfl->lock);
+		serial = ccfl->serial;
+		spin_unlock(&ccfl->lock);
+
+		left = wait_event_timeout(ccfl->wait,
+					  ccfl_wait_is_over(ccfl, serial), left);
+	}
+}
+
+/* This runs before userspace is frozen, and again after it has been thawed. */
+static int ccfl_pm_notify(struct notifier_block *nb, unsigned long event,
+			  void *unused)
+{
+	mutex_lock(&ccfl_list_lock);
+	switch (event) {
+	case PM_SUSPEND_PREPARE:
+	case PM_HIBERNATION_PREPARE:
+		ccfl_announce_sleep(true);
+		ccfl_wait_for_all();
+		break;
+	case PM_POST_SUSPEND:
+	case PM_POST_HIBERNATION:
+		ccfl_announce_sleep(false);
+		break;
+	}
+	mutex_unlock(&ccfl_list_lock);
+
+	return NOTIFY_DONE;
+}
+
+static struct notifier_block ccfl_pm_notifier = {
+	.notifier_call = ccfl_pm_notify,
 };
 
 /* The daemon's side */
@@ -322,7 +413,7 @@ static int ccfl_take_request(struct ccfl *ccfl, struct ccfl_request *request)
 
 		request->serial = ccfl->serial;
 		request->level = has_level ? ccfl->level : -1;
-		request->blank = ccfl->blank;
+		request->dark = ccfl->dark;
 		ccfl->read_serial = ccfl->serial;
 	}
 	spin_unlock(&ccfl->lock);
@@ -426,6 +517,7 @@ static struct miscdevice ccfl_misc = {
 
 static void ccfl_free_parent(struct device *parent)
 {
+	of_node_put(parent->of_node);
 	kfree(parent);
 }
 
@@ -452,8 +544,7 @@ static struct device *ccfl_add_parent(struct device *dev)
 	device_initialize(parent);
 	parent->parent = dev;
 	parent->release = ccfl_free_parent;
-	parent->of_node = dev->of_node;
-	parent->of_node_reused = true;
+	device_set_of_node_from_dev(parent, dev);
 
 	ret = dev_set_name(parent, "%s", gpu);
 	if (!ret)
@@ -587,6 +678,7 @@ static void ccfl_remove_all(void)
 {
 	int i;
 
+	unregister_pm_notifier(&ccfl_pm_notifier);
 	for (i = 0; i < CCFL_MAX_NAMES; i++)
 		platform_device_unregister(ccfl_named_devices[i]);
 	platform_driver_unregister(&ccfl_driver);
@@ -605,6 +697,12 @@ static int __init ccfl_init(void)
 	ret = platform_driver_register(&ccfl_driver);
 	if (ret) {
 		misc_deregister(&ccfl_misc);
+		return ret;
+	}
+
+	ret = register_pm_notifier(&ccfl_pm_notifier);
+	if (ret) {
+		ccfl_remove_all();
 		return ret;
 	}
 

@@ -19,22 +19,26 @@
 #define CCFL_NAME_SIZE	64
 #define CCFL_MAX_LEVEL	1000
 
+/* Reasons for the lamp to be off. A daemon may treat any of them as a blank. */
+#define CCFL_DARK_BLANK	1	/* a panel or bl_power has blanked it */
+#define CCFL_DARK_SLEEP	2	/* the system is about to sleep */
+
 /**
  * struct ccfl_request - what the backlight's users want
  * @serial: rises with each request
  * @level: the level to go to, or -1 if none was set since the last read
- * @blank: 1 while the lamp should be off, whatever the level
+ * @dark: CCFL_DARK_* flags, or 0 while the lamp should be on
  */
 struct ccfl_request {
 	__u64 serial;
 	__s32 level;
-	__u32 blank;
+	__u32 dark;
 };
 
 /**
  * struct ccfl_report - what the daemon has done
  * @serial: of the newest request that it has carried out, or 0 for none.
- *	This ends the wait of a panel that is being blanked.
+ *	This ends the wait of a panel that is being blanked, or of a suspend.
  * @level: the daemon's level. It is ignored if a level was set after @serial,
  *	so that a report never overwrites a request.
  * @reserved: must be 0

@@ -47,6 +47,14 @@ def test_a_level_of_0_is_told_from_no_level(module, loop):
     assert module.requests == [Request(7, 300, True), Request(8, None, False), Request(9, 0, False)]
 
 
+def test_sleep_is_told_from_blanking(module, loop):
+    for message in (8, -1, 3), (9, -1, 2):
+        module.send(*message)
+        loop.turn()
+
+    assert module.requests[1:] == [Request(8, None, True, True), Request(9, None, False, True)]
+
+
 def test_a_device_that_goes_away_blanks_no_longer(module, loop):
     module.end.close()
     loop.turn()

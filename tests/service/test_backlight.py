@@ -58,13 +58,14 @@ def test_blanking_is_power_off_and_keeps_the_level(car, sysfs):
     assert (car.lamp().drive, car["Power"]) == (drive, True)
 
 
-def test_the_panel_is_kept_waiting_until_the_lamps_are_dark(car, sysfs):
+@pytest.mark.parametrize("darken", ["set_blank", "set_sleep"])
+def test_the_kernel_is_kept_waiting_until_the_lamps_are_dark(car, sysfs, darken):
     settled_while_lit = []
     car.board.before_transfer = lambda *_: settled_while_lit.append(
         sysfs.settled and any(lamp.lit for lamp in car.board.lamps())
     )
 
-    sysfs.set_blank(True)
+    getattr(sysfs, darken)(True)
     car.run_for(0.05)
 
     assert set(settled_while_lit) == {False}
@@ -82,6 +83,58 @@ def test_a_cameras_floor_lights_a_blanked_display(car, sysfs):
     car.release(":1.1", cookie)
     car.run_for(1)
     assert not car.lamp().lit
+
+
+def test_the_kernels_sleep_outranks_a_camera_and_its_end_restores_the_chips(car, sysfs, caplog):
+    car.hold(":1.1", "camera", 900, 1000)
+    car.run_for(1)
+    drive = car.lamp().drive
+
+    sysfs.set_sleep(True)
+    car.run_for(1)
+    assert (car.lamp().lit, car["Power"]) == (False, True)
+
+    car.board.brown_out()
+    sysfs.set_sleep(False)
+    car.run_for(1)
+    assert car.lamp().drive == drive
+    assert "controller-reset" not in caplog.text
+
+
+@pytest.mark.parametrize("turns", range(8))
+def test_a_sleep_that_is_called_off_at_any_moment_leaves_the_lamps_lit(car, sysfs, turns):
+    sysfs.set_sleep(True)
+    for _ in range(turns):
+        car.run_for(0)
+
+    sysfs.set_sleep(False)
+    car.run_for(1)
+
+    assert (car.lamp().lit, sysfs.settled) == (True, True)
+
+
+def test_a_second_sleep_darkens_the_lamps_though_the_wake_up_went_unread(car, sysfs):
+    sysfs.set_sleep(True)
+    car.run_for(1)
+    car.call(car.service.resume)  # as the clocks or logind would have it
+    car.run_for(1)
+    assert car.lamp().lit
+
+    sysfs.set_sleep(False)
+    sysfs.set_sleep(True)
+    car.run_for(1)
+
+    assert not car.lamp().lit
+
+
+def test_a_device_that_goes_away_in_sleep_leaves_no_display_dark(car, sysfs):
+    sysfs.set_sleep(True)
+    car.run_for(1)
+
+    car.board.backlights.unbind("ccfl")
+    car.run_for(1)
+
+    assert car.lamp().lit
 
 
 def test_a_level_lights_no_display_that_is_off(car, sysfs):

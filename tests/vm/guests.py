@@ -12,10 +12,10 @@ class Amd64:
 
     qemu = "qemu-system-x86_64"
     debian = ""
-    # slub_debug makes a module's use of freed memory show.
-    kernel_arguments = "console=ttyS0 slub_debug=P,kmalloc-192"
+    # slub_debug makes a module's use of freed memory show. The console keeps off the framebuffer.
+    kernel_arguments = "console=ttyS0 slub_debug=P,kmalloc-192 fbcon=map:9"
     read_only = False
-    modules = ()
+    modules = (HERE / "framebuffer",)
     files = ()
 
     def runs(self, test):

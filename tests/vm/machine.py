@@ -1,4 +1,4 @@
-"""Debian in QEMU, with no network: boot it, run commands in it, reboot it."""
+"""Debian in QEMU, with no network: boot it, run commands in it, suspend and reboot it."""
 
 import itertools
 import json
@@ -51,6 +51,7 @@ class Machine:
     def __init__(self, folder, files):
         image = Path(_output(HERE / "build-image"))
         self._console = folder / "console"
+        self._monitor, guest_monitor = socket.socketpair()
         self._ids = itertools.count()
         self.wires, guest_wires = socket.socketpair()
         self._agent, guest_agent = socket.socketpair()
@@ -64,17 +65,18 @@ class Machine:
             *("-append", " ".join(_KERNEL_ARGUMENTS)),
             *("-drive", f"file={image}/root.img,format=raw,if=virtio,snapshot=on"),
             *("-device", "virtio-serial"),
+            *("-chardev", f"socket,id=monitor,fd={guest_monitor.fileno()}", "-mon", "monitor"),
             *GUEST.hardware(image, folder),
         ]
         for name, fd in ports.items():
             command += ["-chardev", f"socket,id={name},fd={fd}"]
             command += ["-device", f"virtserialport,chardev={name},name={name}"]
-        with guest_wires, guest_agent:
+        with guest_wires, guest_agent, guest_monitor:
             # setpriv ends QEMU with us, even if we are killed.
             self._qemu = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *command],
                 stdin=subprocess.DEVNULL,
-                pass_fds=list(ports.values()),
+                pass_fds=[*ports.values(), guest_monitor.fileno()],
             )
 
     def wait_for_boot(self):
@@ -82,9 +84,7 @@ class Machine:
 
     def attempt(self, command, input=""):
         """Run a bash command as root."""
-        request = {"id": next(self._ids), "command": command, "input": input}
-        self._agent.sendall(json.dumps(request).encode() + b"\n")
-        answer = self._answer(request["id"])
+        answer = self._answer(self._begin(command, input))
         return Result(answer["code"], answer["output"].strip())
 
     def run(self, command, input=""):
@@ -99,6 +99,27 @@ class Machine:
             command = f"mount -o remount,rw /; {command}; mount -o remount,ro /"
         self.run(command, text)
 
+    def suspend(self, while_asleep):
+        """Suspend to RAM behind logind's back, and return once the guest has woken."""
+
+        def is_asleep():
+            assert "suspended" in self._status(), "the guest does not suspend"
+
+        request = self._begin("echo deep > /sys/power/mem_sleep; echo mem > /sys/power/state")
+        eventually(is_asleep)
+        try:
+            while_asleep()
+        finally:
+            self._monitor.sendall(b"system_wakeup\n")
+            answer = self._answer(request)
+        assert answer["code"] == 0, answer["output"]
+
+    def _status(self):
+        self._monitor.settimeout(PATIENCE_S)
+        self._monitor.sendall(b"info status\n")
+        with self._monitor.makefile(errors="replace") as lines:
+            return next(line for line in lines if line.startswith("VM status"))
+
     def reboot(self, while_down):
         def resets():
             return self._console.read_bytes().count(b"reboot: Restarting system")
@@ -108,8 +129,7 @@ class Machine:
 
         before = resets()
         # The agent may be stopped before it answers, so only its next greeting is waited for.
-        request = {"id": None, "command": "systemctl reboot", "input": ""}
-        self._agent.sendall(json.dumps(request).encode() + b"\n")
+        self._begin("systemctl reboot")
         eventually(has_reset, PATIENCE_S)
         while_down()
         self.wait_for_boot()
@@ -119,6 +139,12 @@ class Machine:
         self._qemu.wait()
         self._answers.close()
         self._agent.close()
+        self._monitor.close()
+
+    def _begin(self, command, input=""):
+        request = {"id": next(self._ids), "command": command, "input": input}
+        self._agent.sendall(json.dumps(request).encode() + b"\n")
+        return request["id"]
 
     def _answer(self, wanted_id, patience_s=PATIENCE_S):
         self._agent.settimeout(patience_s)

@@ -127,6 +127,24 @@ def test_the_lamps_are_dark_by_the_time_that_blanking_returns(car):
     wait_until(lambda: lit(car), [True, True])
 
 
+def test_a_suspend_without_logind_darkens_the_lamps_and_the_resume_restores_them(car):
+    def while_asleep():
+        assert lit(car) == [False, False]
+        car.board.brown_out()  # so that the chips remember nothing
+
+    before, pid = drives(car), car.service("MainPID")
+    # On a busy host, the guest's drivers can take longer to suspend than the watchdog allows.
+    car.run("systemctl service-watchdogs no")
+    try:
+        car.machine.suspend(while_asleep)
+
+        wait_until(lambda: drives(car), before)
+        car.wait_for(State="lit", Faults=[], Power=True)
+    finally:
+        car.run("systemctl service-watchdogs yes")
+    assert car.service("MainPID") == pid
+
+
 def test_what_is_written_while_the_daemon_is_down_holds_when_it_is_back(car):
     expected = drives_at(car, 240)
     car.run(f"echo 4 > {SYSFS}/bl_power")

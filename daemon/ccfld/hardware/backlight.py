@@ -16,6 +16,7 @@ NO_MODULE = "install ccfld-dkms, or build the module ccfl_backlight, and restart
 _NAME = struct.Struct("=64s")
 _REQUEST = struct.Struct("=QiI")
 _REPORT = struct.Struct("=QI4x")
+_DARK_BLANK, _DARK_SLEEP = 1, 2
 
 
 def how_to_create(name: str) -> str:
@@ -52,11 +53,12 @@ class Backlight(RequestNode):
 
     def _collect(self) -> bool:
         try:
-            self._serial, level, blank = _REQUEST.unpack(os.read(self._fd, _REQUEST.size))
+            self._serial, level, dark = _REQUEST.unpack(os.read(self._fd, _REQUEST.size))
         except BlockingIOError:
             return True
         except (OSError, struct.error):
             self._pass_on(Request(self._serial + 1, level=None, blank=False))
             return False
-        self._pass_on(Request(self._serial, None if level < 0 else level, bool(blank)))
+        blank, sleep = bool(dark & _DARK_BLANK), bool(dark & _DARK_SLEEP)
+        self._pass_on(Request(self._serial, None if level < 0 else level, blank, sleep))
         return True

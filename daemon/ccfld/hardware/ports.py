@@ -112,11 +112,12 @@ class Sensor(Port, Protocol):
 
 
 class Request(NamedTuple):
-    """What the users of a kernel device want. A device that goes away ends with an unblanking."""
+    """What the users of a kernel device want. A device that goes away asks for light first."""
 
     serial: int  # rises with each request
     level: int | None  # None if no level was set since the last request
     blank: bool
+    sleep: bool = False  # the system is about to sleep, and waits for this request's report
 
 
 class KernelDevice(Port, Protocol):

@@ -2,14 +2,16 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import NamedTuple
 
 from ccfld.dbus.errors import BusError
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import KernelDevice, Platform, Request
-from ccfld.model.events import SetLevel, Tick
+from ccfld.model.events import Resumed, SetLevel, Tick
 from ccfld.service.controls import Controls
+from ccfld.tasks import spawn
 
 log = logging.getLogger(__name__)
 
@@ -20,12 +22,26 @@ _NO_REQUEST = Request(serial=0, level=None, blank=False)
 OpenDevice = Callable[[str, Callable[[Request], None]], KernelDevice]
 
 
+class Sleeper(NamedTuple):
+    """What to call when the kernel says that the system goes to sleep, and that it has woken."""
+
+    sleep: Callable[[], Awaitable[None]]
+    resume: Callable[[], None]
+
+
 class Bridge:
     """Hands the device's requests to the display, and reports the display's level back."""
 
     def __init__(
-        self, platform: Platform, controls: Controls, kind: str, name: str, open_device: OpenDevice
+        self,
+        platform: Platform,
+        controls: Controls,
+        sleeper: Sleeper,
+        kind: str,
+        name: str,
+        open_device: OpenDevice,
     ) -> None:
+        self._sleeper = sleeper
         self._controls = controls
         self._display = controls.display
         self._worker = platform.worker(kind)
@@ -79,12 +95,24 @@ class Bridge:
                 self._carried_out = request
                 self._report()
 
-        self._newest = request
+        self._set_newest(request)
         self._display.tell(
             Tick() if request.level is None else SetLevel(request.level, by_kernel=True)
         )
         # A pass that fails counts too: the display keeps the request for later.
-        self._display.next_pass().add_done_callback(on_lamps)
+        done = spawn(self._sleep()) if request.sleep else self._display.next_pass()
+        done.add_done_callback(on_lamps)
+
+    def _set_newest(self, request: Request) -> None:
+        before, self._newest = self._newest, request
+        if before.sleep and not request.sleep:
+            self._sleeper.resume()
+
+    async def _sleep(self) -> None:
+        """Every request to sleep comes here, because a wake-up between two may go unread."""
+        await self._sleeper.sleep()
+        if not self._newest.sleep:  # the system has woken meanwhile, and that has the last word
+            self._sleeper.resume()
 
     def _report(self) -> None:
         report = self._carried_out.serial, self._display.view.level
@@ -102,8 +130,8 @@ class Bridge:
         self._failures += 1
         self._set_blank(False)  # nothing else could unblank it now
         # The device will be opened afresh, and knows nothing of this one's serials.
-        self._newest = self._carried_out = _NO_REQUEST
-        self._reported = None
+        self._set_newest(_NO_REQUEST)
+        self._carried_out, self._reported = _NO_REQUEST, None
         if self._failures == 1:
             log.warning("%s: %s; carrying on without it", self._display.name, self._wire.failure)
         # The module, or its udev rule, may come after us.
@@ -116,11 +144,14 @@ class Bridge:
 
 
 def bridges(platform: Platform, controls: Controls) -> list[Bridge]:
-    config = controls.display.config
+    display, config = controls.display, controls.display.config
+    sleeper = Sleeper(display.sleep, partial(display.tell, Resumed()))
     devices = [
         ("backlight", config.backlight, platform.open_backlight),
         ("LED", config.led, platform.open_led),
     ]
     return [
-        Bridge(platform, controls, kind, name, opener) for kind, name, opener in devices if name
+        Bridge(platform, controls, sleeper, kind, name, opener)
+        for kind, name, opener in devices
+        if name
     ]

@@ -16,6 +16,7 @@ class Backlight:
     def __init__(self) -> None:
         self.brightness = _INITIAL_LEVEL
         self.blank = False
+        self.sleep = False
         self.uevents = 0  # for levels that a daemon has reported
         self.bound = True
         self._lock = threading.RLock()
@@ -41,11 +42,18 @@ class Backlight:
                 self.blank = blank
                 self._announce()
 
+    def set_sleep(self, sleep: bool) -> None:
+        """Act as the kernel does just before it freezes user space, and after it has thawed it."""
+        with self._lock:
+            if sleep != self.sleep:
+                self.sleep = sleep
+                self._announce()
+
     # The rest is for `Backlights` and `Host`.
 
     def unbind(self) -> None:
         with self._lock:
-            self.bound = self.blank = False
+            self.bound = self.blank = self.sleep = False
             self._announce()
 
     def attach(self, on_readable: Callable[[], None]) -> None:
@@ -62,7 +70,7 @@ class Backlight:
                 return None
             level = self.brightness if self._level_serial > self._read_serial else None
             self._read_serial = self._serial
-            return Request(self._serial, level, self.blank)
+            return Request(self._serial, level, self.blank, self.sleep)
 
     def report(self, serial: int, level: int) -> None:
         with self._lock:

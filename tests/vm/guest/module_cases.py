@@ -185,6 +185,19 @@ def case_a_frozen_daemon_holds_blanking_up_only_for_a_bounded_time():
     assert daemon.read() == (NO_LEVEL, 1)
 
 
+def case_a_framebuffers_blanking_blanks_no_backlight():
+    daemon = running()
+    subprocess.run(["insmod", "/opt/test/simfb.ko"], check=True)
+    try:
+        for blank in "0", "4":
+            Path("/sys/class/graphics/fb0/blank").write_text(blank)
+
+        assert not daemon.has_news()
+        assert Daemon("two").read() == (NO_LEVEL, 0)
+    finally:
+        subprocess.run(["rmmod", "simfb"], check=True)
+
+
 def case_bad_messages_are_refused_and_change_nothing():
     with open(NODE, "r+b", buffering=0) as file:
         for name in b"one", b"x" * 64:

@@ -1,7 +1,8 @@
 # shellcheck shell=bash disable=SC2154
 # The host's own Debian release, because Debian 12's package is built for the host's Python.
 
-GUEST_PACKAGES+=(pkexec dkms libelf1)
+GUEST_PACKAGES+=(pkexec dkms libelf1 iproute2)
+GUEST_MODULES+=(can can-raw vcan)
 # Of these desktops the guest gets only the helper that sets a backlight, and its policies.
 DESKTOPS=(gnome-settings-daemon powerdevil)
 CHECKPATCH=(scripts/checkpatch.pl scripts/spelling.txt scripts/const_structs.checkpatch)

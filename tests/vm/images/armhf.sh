@@ -12,21 +12,6 @@ MODPOST=(scripts/mod scripts/include include/linux/{license,mod_devicetable,modu
 BUSYBOX_OPTIONS=(STATIC LFS SHOW_USAGE CHOWN CHGRP CHMOD TRUE ASH SH_IS_ASH ASH_INTERNAL_GLOB
     ASH_ECHO ASH_PRINTF ASH_TEST ASH_CMDCMD ASH_GETOPTS ASH_JOB_CONTROL FEATURE_SH_MATH)
 
-# From here on apt sees Debian 13 for ARM, at the host's own mirrors, with nothing installed.
-switch_to_arm() {
-    sed -E "s/ $suite(\S* main)$/ trixie\1/; p; s/^deb/deb-src/" sources.list >arm.list
-    apt_options=(-o Dir::Etc::SourceList="$work/arm.list" -o Dir::Etc::SourceParts=-
-        -o Dir::State::Status=/dev/null -o APT::Architecture=armhf -o APT::Architectures=armhf)
-    private_apt apt-get update -qq --error-on=any
-}
-
-# Download into a folder the packages named after it, and all that they depend on.
-download_all() {
-    mkdir -p "$1/partial"
-    private_apt apt-get install -qq --download-only --no-install-recommends \
-        -o Dir::Cache::Archives="$work/$1" "${@:2}"
-}
-
 # The headers expect Debian 13's kbuild and gcc, which do not run on Debian 12. The host's do.
 prepare_cross_build() {
     # shellcheck disable=SC2046
@@ -122,7 +107,7 @@ build() {
     kbuild=$(dependencies "linux-headers-$(amd64_release 6.12)" | grep ^linux-kbuild)
     private_apt apt-get download -qq "$kbuild"
 
-    switch_to_arm
+    switch_to_debian_13 armhf
     release=$(dependencies linux-image-armmp)
     release=${release#linux-image-}
     fetch_kernel "linux-image-$release" "${EXTRA_DRIVERS[@]}" "${MODPOST[@]}"

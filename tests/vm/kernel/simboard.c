@@ -12,6 +12,7 @@
 #include <linux/miscdevice.h>
 #include <linux/module.h>
 #include <linux/of.h>
+#include <linux/suspend.h>
 #include <linux/uaccess.h>
 
 #define BUSES 4
@@ -55,6 +56,10 @@ static bool relay_gone;
 static int ask(struct frame *frame)
 {
 	int result = -ETIMEDOUT;
+
+	/* The relay's port suspends too. What the helpers' drivers send meanwhile goes nowhere. */
+	if (pm_suspend_target_state != PM_SUSPEND_ON)
+		return 0;
 
 	guard(mutex)(&one_at_a_time);
 	scoped_guard(spinlock, &mailbox_lock) {
@@ -198,12 +203,19 @@ static void raise_interrupts(struct work_struct *work)
 }
 static DECLARE_WORK(edge_work, raise_interrupts);
 
+/* A task cannot be frozen for a suspend until its transfer has ended, which takes the relay. */
+static void stay_awake(void)
+{
+	current->flags |= PF_NOFREEZE;
+}
+
 static ssize_t relay_read(struct file *file, char __user *buffer, size_t size, loff_t *position)
 {
 	struct frame frame;
 
 	if (size < sizeof(frame))
 		return -EINVAL;
+	stay_awake();
 	if (wait_event_interruptible(mailbox_changed, mailbox_state == ASKED))
 		return -ERESTARTSYS;
 	scoped_guard(spinlock, &mailbox_lock) {
@@ -220,6 +232,7 @@ static ssize_t relay_write(struct file *file, const char __user *buffer, size_t 
 
 	if (size != sizeof(frame) || copy_from_user(&frame, buffer, size))
 		return -EINVAL;
+	stay_awake();
 	if (frame.operation == LINE_EDGE && frame.target < lines.ngpio) {
 		set_bit(frame.target, &pending_edges);
 		schedule_work(&edge_work);
