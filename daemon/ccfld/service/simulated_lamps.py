@@ -45,6 +45,7 @@ class Photodiode(Table):
     noise_percent: Annotated[float, between(0, 50)] | None = None
     lag_s: Annotated[float, between(0, 60)] | None = None
     resolution: Annotated[float, between(0, 1e9)] | None = None
+    stray: Annotated[float, between(0, 1e9)] | None = None
     seed: Annotated[int, between(0, 2**32, integer=True)] | None = None
 
     def apply(self, board: Board, panel: str) -> None:
