@@ -144,6 +144,15 @@ def test_one_first_reading_of_frost_boosts_nothing(car):
     assert max(lights(warm, 4)) < 1.05 * WANTED
 
 
+@pytest.mark.parametrize("how", ["sleep", "restart"])
+def test_one_warm_reading_is_not_forgotten(car, how):
+    warm = car(celsius=25)
+    warm.board.set_temperature(-20)
+    warm.clock.suspend(2) if how == "sleep" else warm.restart()
+
+    assert max(lights(warm, 5)) < 1.1 * WANTED
+
+
 def test_one_false_85_does_not_dip_a_cold_lamp(car):
     cold = car()
     cold.run_for(10.5)

@@ -55,17 +55,29 @@ def _approach(settings: Luminance, start: float, end: float, seconds: float) -> 
     return end + (start - end) * exp(-seconds / settings.time_constant_s)
 
 
+class _First(NamedTuple):
+    """A reading that no second one has borne out yet."""
+
+    celsius: float
+    at: float
+    known_c: float | None  # the surroundings before it
+    known_at: float
+
+
 class LampHeat:
     def __init__(self, heat: Heat, now: float) -> None:
         self.sensor_c: float | None = None
         self._heat, self._since, self._measured_at = heat, now, now
-        self._first_c: float | None = None  # a reading that no second one has borne out yet
+        self._first: _First | None = None
 
     def start_from(self, settings: Luminance, heat: Heat, at: float, unmeasured_s: float) -> None:
         """`unmeasured_s` is how long before `at` its surroundings were last measured."""
         own_c, measured_at = self._heat.surroundings_c, self._measured_at
         self._heat, self._since, self._measured_at = heat, at, at - unmeasured_s
-        if own_c is not None and self.sensor_c is not None:
+        if first := self._first:
+            self._first = None
+            self.presume(settings, first.at, first.celsius)
+        elif own_c is not None and self.sensor_c is not None:
             self._follow(settings, max(at, measured_at), own_c)
 
     def reconfigure(self, old: Luminance, settings: Luminance, now: float) -> None:
@@ -98,19 +110,24 @@ class LampHeat:
     def forget_sensor(self) -> None:
         self.sensor_c = None
 
-    def presume(self, now: float, celsius: float) -> None:
+    def presume(self, settings: Luminance, now: float, celsius: float) -> None:
         """One reading alone makes the lamp no colder than it has lately been known to be."""
-        known_c, self._first_c = self._heat.surroundings_c, celsius
-        recent = now - self._measured_at < _RECENT_S
-        self.sensor_c = max(celsius, known_c) if known_c is not None and recent else None
+        if self._first:
+            return
+        known_c, measured_at = self._heat.surroundings_c, self._measured_at
+        self._first = _First(celsius, now, known_c, measured_at)
+        warmest_c = celsius if known_c is None else max(celsius, known_c)
+        self.sensor_c = warmest_c if known_c is not None and now - measured_at < _RECENT_S else None
+        self._follow(settings, now, warmest_c)  # in case no second reading comes
 
     def observe_temperature(self, settings: Luminance, now: float, celsius: float | None) -> None:
         if celsius is None:
-            self.forget_sensor()
+            self.sensor_c = self._first = None
             return
-        if self._first_c is not None:
-            self._follow(settings, now, max(self._first_c, celsius))
-            self._first_c = None
+        if first := self._first:
+            self._heat, self._first = self._heat._replace(surroundings_c=first.known_c), None
+            self._measured_at = first.known_at
+            self._follow(settings, now, max(first.celsius, celsius))
         # The value trails a fall, so that noise in the last digit does not flicker the light.
         last_c = celsius if self.sensor_c is None else self.sensor_c
         self.sensor_c = min(max(last_c, celsius), celsius + _SENSOR_NOISE_C)

@@ -219,7 +219,7 @@ class Regulator:
 
     def presume_temperature(self, now: float, celsius: float) -> None:
         """The sensor has given one reading, and no second one that agrees."""
-        self._lamp_heat.presume(now, celsius)
+        self._lamp_heat.presume(self._settings, now, celsius)
         self.jump()
 
     def observe_temperature(self, now: float, celsius: float | None, *, at_once: bool) -> None:
