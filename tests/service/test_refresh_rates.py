@@ -174,3 +174,11 @@ def test_psync_is_not_driven_on_less_evidence(make, chip, doubt):
     boot_without(bench, *silent, text=edited)
 
     assert bench["State"] == "fault"
+
+
+def test_clear_faults_does_not_blink_a_display_that_is_always_on_for_nothing(make):
+    tv = make(toml(f"{PSYNC}\n{ENABLE}\nalways_on = true", chips=TWO))
+    lights = tv.trace(lambda: tv.light)
+    tv.clear_faults()
+
+    assert min(light for _, light in lights) > 0

@@ -19,7 +19,7 @@ _DIMMING = {
 }
 
 
-def random_board(rng):
+def random_board(rng, add_keys=lambda *_: None):
     """Returns the file's bytes, the configuration, the spec and what each chip should hold."""
     readings = Readings(
         blc_at_power_up=rng.choice((0x1F, 0x00)),
@@ -32,7 +32,7 @@ def random_board(rng):
         full_overdrive_trips=_odds(rng, 0.5),
     )
     names = "abc"[: rng.choices((1, 2, 3), (22, 2, 1))[0]]
-    text = "".join(_display(rng, name, 2 * n, readings) for n, name in enumerate(names))
+    text = "".join(_display(rng, name, 2 * n, readings, add_keys) for n, name in enumerate(names))
     config = parse(text.encode(), "ccfld.toml")
     spec = board_spec(config, readings=readings)
     stated = {
@@ -80,7 +80,7 @@ def _table(header, keys):
     return f"{header}\n{''.join(lines)}"
 
 
-def _display(rng, name, first_bus, readings):
+def _display(rng, name, first_bus, readings, add_keys):
     car = _odds(rng, 0.7)
     via = rng.choices(list(_DIMMING), (6 if car else 0, 2, 1, 1))[0]
     keys = {
@@ -114,6 +114,7 @@ def _display(rng, name, first_bus, readings):
     if _odds(rng, 0.1):
         keys["ambient_light"] = '{ iio = "bh1750" }'
         keys["ambient"] = "{ settle_seconds = 1 }"
+    add_keys(name, car, keys)
     text = _table(f"[display.{name}]", keys)
 
     fault_lines = rng.choice(("none", "shared", "own"))

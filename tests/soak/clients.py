@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import count
 
 from ccfld.dbus.errors import BusError
-from soak.facts import BLANK
+from soak.facts import BLANK, WHEEL
 
 _CALLS = {
     "set_brightness": 8,
@@ -87,11 +87,12 @@ class Clients:
         wishes = display.wishes
         match method:
             case "set_brightness" | "fade_brightness":
-                decided = not (display.config.ambient_light or display.config.night_line)
+                leader = display.matched[0].config
+                decided = not (leader.ambient_light or leader.night_line)
                 # A fade to 0 is undone if the lamps go off soon after.
-                wishes.level = arguments[0] if decided and arguments[0] else None
+                display.wish_level(arguments[0] if decided and arguments[0] else None)
             case "step_brightness" | "set_night":
-                wishes.level = None
+                display.wish_level(None)
             case "set_power":
                 wishes.power = arguments[0]
             case "hold":
@@ -100,7 +101,13 @@ class Clients:
                 wishes.holds[arguments[0]] = BLANK
             case "release_all":
                 wishes.holds.pop(arguments[0], None)
-            case "clear_faults":
+                if arguments[0] == WHEEL:
+                    wishes.scales = {}
+            case "set_scale" if wishes.scales is not None:
+                wishes.scales[arguments[1]] = arguments[2]
+            case "set_dimming_frequency":
+                wishes.dimming_hz = arguments[0]
+            case "clear_faults" | "replace_lamps":
                 self._lockout.clear_faults(display)
             case "set_frequency_step":
                 wishes.step_percent = arguments[0]

@@ -1,5 +1,6 @@
 """What the soak knows without asking the daemon: what it did to the board, and asked for."""
 
+from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 from math import inf
@@ -14,6 +15,10 @@ SS = 0x03
 PDNE = 0x80
 TO, LCOE, LCO = 0xF0, 0x08, 0x07
 
+_LEAST_CURRENT = 0.35
+
+REVERSE_LEVEL = 600
+WHEEL = ":2.1"  # the one client that sets scales
 BLANK = (0, 1000, "off")  # among the holds
 LAMP_FAULTS = {"strike-timeout", "overvoltage", "lamp-out", "overcurrent", "lamp-fault"}
 
@@ -72,6 +77,8 @@ class Display:
             for spec, controller in zip(panel.chips, config.controller, strict=True)
         ]
         self.wishes = Wishes()
+        self.matched = [self]  # the displays that share its level, their leader first
+        self.reversing = self.under_test = False
         self.acted_at = -inf  # when the host last switched a lamp on or off
         self.jobs_to_clear = 0
         self.asked_off = False  # at any time since its last pass
@@ -81,8 +88,36 @@ class Display:
             chip.may_report |= LAMP_FAULTS  # from channels that have no lamp
         self.regulated = bool(config.luminance.efficiency)
         if config.lamp_light:  # it is doubted too where the lamps are colder than the daemon knows
-            self.chips[0].may_report.add("sensor")
+            self.chips[0].may_report |= {"sensor", "low-light"}
         self.line_is_active = lambda: panel.enable_line not in board.circuit.world.disabled_lines
+
+    def wish_level(self, level):
+        for display in self.matched:
+            display.wishes.level = level
+
+    @property
+    def lit(self):
+        return self.wishes.lit or self.reversing
+
+    def level_for(self, chosen, factor):
+        """The manual's list of which request wins, up to the thermal cap."""
+        least = max(self.config.min_level, REVERSE_LEVEL * self.reversing)
+        return max(least, self.wishes.bounded(_scaled(self.config, chosen, factor)))
+
+
+def light_of(config, level):
+    """CIE 1931 lightness, from the dimmest that the chips give up to 1."""
+    lightness = level / 10
+    share = ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
+    dimmest = _LEAST_CURRENT / 127 if config.is_ds3881 else 0.1
+    return dimmest + (1 - dimmest) * share
+
+
+def _scaled(config, level, factor):
+    if factor == 1:
+        return level
+    light = light_of(config, level) * factor
+    return min(1000, bisect_left(range(1001), light, key=lambda each: light_of(config, each)))
 
 
 @dataclass
@@ -93,6 +128,8 @@ class Wishes:
     power: bool = True
     step_percent: int | None = 0
     holds: dict = field(default_factory=dict)  # the floor and the ceiling, by owner
+    scales: dict | None = field(default_factory=dict)  # None if a kill may have lost the latest
+    dimming_hz: float | None = None
 
     @property
     def floor(self):
@@ -118,6 +155,10 @@ class Facts:
             panel.name: Display(board, panel, config.display[panel.name], images)
             for panel in board.spec.panels
         }
+        for display in self.displays.values():
+            if leader := self.displays.get(display.config.follows):
+                leader.matched.append(display)
+                display.matched = leader.matched
         self.chips = {chip.name: chip for d in self.displays.values() for chip in d.chips}
         self.trace = trace  # a function that takes a line, or None
         self.job = 0

@@ -50,11 +50,12 @@ class Frost:
         stage = self._stage
         self._stand_overnight(25)
         self._weather.lie("false frost", _FROST_C, 60)
-        self._facts.photodiode_decides_at = self._facts.now() + _TAKEN_BACK_S
+        dark_s = max(display.config.start_off_s or 0 for display in self._displays)
+        self._facts.photodiode_decides_at = self._facts.now() + dark_s + _TAKEN_BACK_S
         for display in self._displays:
             stage.board.set_photodiode(display.name, PhotodiodeSpec(noise=0.02, lag_s=0.3))
         stage.start_daemon()
-        stage.wait(3.5)
+        stage.wait(dark_s + 3.5)
 
     def _warm_lamp(self):
         stage, weather, rng = self._stage, self._weather, self._weather.rng

@@ -11,6 +11,7 @@ from soak.boards import random_board
 from soak.checks.dazzle import Dazzle
 from soak.checks.light import Light
 from soak.checks.lockout import Lockout
+from soak.checks.minimum import Minimum
 from soak.checks.misuse import Misuse
 from soak.checks.overdrive import Overdrive
 from soak.checks.reports import Reports
@@ -22,12 +23,13 @@ from soak.weather import Weather
 from support.disk import Disk
 
 _INSPECT_EVERY_S = 0.6
+_SCALE_KEPT_WITHIN_S = 1.1
 _KEPT_WITHIN_S = 0.1  # a level that a call has set is in the runtime folder by then
 
 
 class Stage(Rig):
-    def __init__(self, rng, weather_rng, folder, trace):
-        source, config, spec, images = random_board(rng)
+    def __init__(self, rng, weather_rng, folder, trace, add_keys):
+        source, config, spec, images = random_board(rng, add_keys)
         super().__init__(config, folder / "state", spec)
         self.runtime_dir, self.disk = folder / "run", Disk(self.state_dir)
         self.source = source
@@ -39,7 +41,7 @@ class Stage(Rig):
         facts.say(f"{spec.readings}, edges={self.board.edges}, fresh={fresh}\n{source.decode()}")
         self.misuse, self.lockout = Misuse(facts), Lockout(facts)
         self.overdrive, self.light = Overdrive(facts), Light(facts)
-        others = Reports(facts), Settings(facts), Dazzle(facts, self._actual_level)
+        others = Reports(facts), Settings(facts), Dazzle(facts, self._actual_level), Minimum(facts)
         self._checks = (self.overdrive, self.misuse, *others, self.lockout, self.light)
         self.upsets = Upsets(rng, facts, self._sigkill, self._was_reset)
         self.weather = Weather(weather_rng, self)
@@ -143,10 +145,14 @@ class Stage(Rig):
         # A call that was never answered may or may not be kept, so then the unit is stopped.
         if stopped := self.facts.called_at >= self.facts.idle_at:
             self._remove_runtime_folder()
+        rested_s = self.facts.idle_at - max(self.facts.called_at, self.facts.stalled_until)
         at_rest = self.facts.idle_at - self.facts.called_at > _KEPT_WITHIN_S
         for display in self.facts.displays.values():
             was = Wishes() if stopped else display.wishes
             display.wishes = Wishes(was.level if at_rest else None, was.power, holds=was.holds)
+            if not stopped:
+                display.wishes.scales = was.scales if rested_s > _SCALE_KEPT_WITHIN_S else None
+                display.wishes.dimming_hz = was.dimming_hz
             for chip in display.chips:
                 chip.reported.clear()
 

@@ -6,11 +6,13 @@ import random
 import tempfile
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from math import inf
 from pathlib import Path
 
 from ccfld.simulator.spec import PhotodiodeSpec
 from soak.clients import Clients
+from soak.controls import Controls, add_keys
 from soak.facts import LAMP_FAULTS, ViolationError
 from soak.frost import Frost
 from soak.stage import Stage
@@ -21,6 +23,7 @@ _GAPS_S = (0, 0, 0.001, 0.03, 0.1, 0.3, 0.3, 1.3)
 _COLD, _HOT = (-30, -20, -5, -30, -20, 4, 25, 25, 70), (-5, -5, -5, 4, 25, 25, 70, 85, 95)
 _BELIEVED_S = 3.3  # a sensor's next reading, the wait for a step to last, and the thermal ramp
 _SETTLED_S = 1.7  # a fade
+_DUSK_S = 31  # the longest that `night_below_lux` waits
 _CONVERGES_S = 6
 _STEADY_S = 60
 _RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
@@ -34,7 +37,7 @@ class SeedError(Exception):
 def run_seed(seed, trace=None):
     """Return counts of what happened, or raise `SeedError`. `trace` is given each line."""
     with _state_folder() as folder, _no_log():
-        story = _Story(random.Random(seed), random.Random(f"weather {seed}"), folder, trace)
+        story = _Story(seed, folder, trace)
         try:
             with story.stage.disk:
                 story.tell()
@@ -64,9 +67,14 @@ def _no_log():
 
 
 class _Story:
-    def __init__(self, rng, weather_rng, folder, trace):
-        self._rng = rng
-        self.stage = Stage(rng, weather_rng, folder, trace)
+    def __init__(self, seed, folder, trace):
+        self._rng = rng = random.Random(seed)
+        weather_rng = random.Random(f"weather {seed}")
+        self._controls_rng = controls_rng = random.Random(f"controls {seed}")
+        self._has_controls = seed % 2 == 1
+        more_keys = partial(add_keys, controls_rng) if self._has_controls else lambda *_: None
+        self.stage = Stage(rng, weather_rng, folder, trace, more_keys)
+        self._controls = Controls(controls_rng, self.stage, self._ask)
         self.facts = self.stage.facts
         # Overdrive needs cold and a high level together, which chance alone seldom keeps up.
         can_overdrive = any(display.overdrive for display in self.stage.config.display.values())
@@ -121,6 +129,10 @@ class _Story:
             self._ensure_daemon()
             if stage.weather.rng.random() < 0.15:
                 stage.weather.change()
+                self._ensure_daemon()
+            if self._has_controls and self._controls_rng.random() < 0.4:
+                self._tally["uses of the controls"] += 1
+                self._controls.use_one()
                 self._ensure_daemon()
             event()
             stage.inspect()
@@ -220,8 +232,10 @@ class _Story:
             stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
         if stage.weather.counts["wrapped temperature"]:
             self._await_steady_sensor()
-        ambient = any(display.config.ambient_light for display in self._displays)
+        ambient = any(display.config.ambient_light for display in self.facts.displays.values())
         believed_at = max(self._believed_at, self.facts.misled_until + _BELIEVED_S)
+        if any(display.config.ambient.night_below_lux for display in self.facts.displays.values()):
+            stage.wait(_DUSK_S)
         stage.wait(max(_SETTLED_S + 3 * ambient, believed_at - self.facts.now()))
         for display in self._displays:
             self._converge(display)
@@ -248,7 +262,11 @@ class _Story:
         self._wait_until(complaint, _RECOVERS_S if broken else _CONVERGES_S)
         if self.stage.light.may_await_a_person(display):
             self._tally["displays left dark"] += bool(self._complaint(display))
-            if (display.is_ds3881 or display.config.enable_line) and self._rng.random() < 0.4:
+            config = display.config
+            unseen = config.always_on and not config.controller[0].fault_line
+            if (
+                display.is_ds3881 or (config.enable_line and not unseen)
+            ) and self._rng.random() < 0.4:
                 self._ask(display, "clear_faults")
             else:
                 self._power_up(display)
@@ -272,8 +290,7 @@ class _Story:
             stage.wait(_SETTLED_S)
 
     def _complaint(self, display):
-        brightness = self.stage.service.displays[display.name].view.level
-        return self.stage.light.complaint(display, brightness)
+        return self.stage.light.complaint(display, self.stage.service.displays[display.name].view)
 
     def _stale_fault(self):
         """A dark lamp cannot show that it has recovered, and an EEPROM does not mend itself."""
@@ -282,7 +299,7 @@ class _Story:
                 stale = chip.reported - {"needs-provisioning"}
                 if display.config.lamp_light:  # only a change of light shows that it is well again
                     stale -= {"sensor"}
-                if stale := stale if display.wishes.lit else stale - LAMP_FAULTS:
+                if stale := stale if display.lit else stale - LAMP_FAULTS:
                     return f"{chip.name}: {min(stale)} is still reported"
         return None
 

@@ -13,6 +13,7 @@ import pytest
 
 from ccfld.drivers.ds3881 import Ds3881
 from ccfld.drivers.ds3881_status import StatusRegister
+from ccfld.model.display import DisplayModel
 from soak.boards import random_board
 from soak.story import SeedError, run_seed
 
@@ -77,9 +78,9 @@ def test_a_seed_replays_exactly_in_another_process():
 
 
 def mutate(monkeypatch, method, old, new):
-    """Give the real driver a method that is compiled from its own source, with one edit."""
+    """Give the real daemon a method that is compiled from its own source, with one edit."""
     source = textwrap.dedent(inspect.getsource(method))
-    assert source.count(old) == 1, "the driver has changed, and this mutation has to follow"
+    assert source.count(old) == 1, "the code has changed, and this mutation has to follow"
     edited = {}
     exec(source.replace(old, new), method.__globals__, edited)
     owner = method.__globals__[method.__qualname__.partition(".")[0]]
@@ -90,6 +91,12 @@ def first_failure():
     with pytest.raises(SeedError) as failure:
         list(map(run_seed, range(200)))  # it stops at the first
     return str(failure.value)
+
+
+def test_a_model_that_forgets_the_minimum_is_caught(monkeypatch):
+    mutate(monkeypatch, DisplayModel._demands, "config.min_level", "0")
+
+    assert "under the minimum" in first_failure()
 
 
 def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):

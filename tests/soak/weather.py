@@ -128,7 +128,7 @@ class Weather:
                 level = self.rng.choice((0, 100, 300, 1000))
                 self._note("kernel's write", f"{name} {level}")
                 self._stage.board.backlights[name].set_brightness(level)
-                display.wishes.level = None
+                display.wish_level(None)
 
     # The temperature sensor
 

@@ -121,7 +121,10 @@ class TvCascade(Cascade[TvChip]):
         watches = [chip.watch for chip in self._chips]
         if by_request:
             unwatched = any(watch.state is Lamp.UNKNOWN for watch in watches)
-            needed = unwatched or any(watch.failing for watch in watches)
+            # A display that no client may darken does not blink for a fault that nobody has seen.
+            needed = (unwatched and not self._config.always_on) or any(
+                watch.failing for watch in watches
+            )
         else:
             needed = not self._locked()
         self._to_restrike.clear()

@@ -1,7 +1,7 @@
 """Regulation never dazzles: no lamp gives much more light than its level stands for."""
 
 from soak.checks.base import Check
-from soak.checks.light import light_of
+from soak.facts import light_of
 
 _BY_TABLE, _BY_SENSOR = 1.2, 2.0
 _FOLLOWS_WITHIN_S = 0.5  # once the daemon has the chips to itself

@@ -1,14 +1,13 @@
 """What the lamps must be doing once nothing interferes."""
 
 from collections import Counter
-from math import isclose
+from math import isclose, prod
 
 from soak.checks.base import Check
-from soak.facts import BLC, CH1D, CR2, EMIC, FAULT_RT, SR1
+from soak.facts import BLC, CH1D, CR2, EMIC, FAULT_RT, SR1, light_of
 
-_NEAREST = 0.035  # half the widest step between two lights, and a little
+NEAREST = 0.035  # half the widest step between two lights, and a little
 _DAC_STEP = 3.3 / 4096 / 1.5
-_LEAST_CURRENT = 0.35
 _CAPS = {25: 1000, 70: 1000, 85: 600, 95: 300}  # the default table, at the soak's temperatures
 
 
@@ -38,45 +37,43 @@ class Light(Check):
         config = display.config
         if not any(chip.was_broken for chip in display.chips):
             return False
-        if any(self._failures[chip] > config.recovery.tries for chip in display.chips):
+        if any(self._failures[chip] > config.restrikes.tries for chip in display.chips):
             return True
         if display.is_ds3881:
             return any(c.was_broken and c.detects_overcurrent for c in display.chips)
         wired = config.enable_line and config.controller[0].fault_line
         return not wired or any(chip.detects_overcurrent for chip in display.chips)
 
-    def complaint(self, display, brightness):
-        """What is wrong with its light, or None. `brightness` is the property of that name."""
-        wishes, config = display.wishes, display.config
+    def complaint(self, display, view):
+        """What is wrong with its light, or None. The daemon's `view` fills in what is unknown."""
+        wishes, config, brightness = display.wishes, display.config, view.level
         if wishes.level not in (None, brightness):
             return f"{display.name}: Brightness is {brightness}, and {wishes.level} was asked for"
-        level = min(wishes.bounded(brightness), self._cap(config))
-        low = high = light_of(config, level) if wishes.lit else 0.0
-        if display.regulated and wishes.lit:  # `Dazzle` judges its light
+        if wishes.scales is None:
+            wishes.scales = {scale.name: scale.factor for scale in view.scales}
+        level = min(display.level_for(brightness, prod(wishes.scales.values())), self._cap(config))
+        low = high = light_of(config, level) if display.lit else 0.0
+        if display.regulated and display.lit:  # `Dazzle` judges its light
             low /= 2 if config.lamp_light else 1
             high = light_of(config, self._cap(config))
         called_for = config.overdrive and (display.regulated or level > config.overdrive.min_level)
         if called_for and self.facts.celsius < 8:
             high *= config.overdrive.max_percent / 100
-        slack = _DAC_STEP if config.brightness.via == "bright-dac" and wishes.lit else 0.0
+        slack = _DAC_STEP if config.brightness.via == "bright-dac" and display.lit else 0.0
         for chip in display.chips:
             for lamp in chip.lamps:
-                if not low * (1 - _NEAREST) - slack <= lamp.drive <= high * (1 + _NEAREST) + slack:
+                if not low * (1 - NEAREST) - slack <= lamp.drive <= high * (1 + NEAREST) + slack:
                     return f"{chip.name}: drive is {lamp.drive:.4f}, and should be {low:.4f}"
             if chip.is_ds3881 and not chip.held_in_reset and (wrong := _wrong_setting(chip)):
                 return f"{chip.name}: {wrong}"
+        if wishes.dimming_hz and display.lit:
+            hz = 1 / self.facts.board.circuit.world.pwms[config.brightness.pwm].period_s
+            if not isclose(hz, wishes.dimming_hz, rel_tol=1e-4):
+                return f"{display.name}: the bursts come at {hz:.1f} Hz"
         return None
 
     def _cap(self, config):
         return _CAPS.get(self.facts.celsius, 1000) if config.temperature else 1000
-
-
-def light_of(config, level):
-    """CIE 1931 lightness, from the dimmest that the chips give up to 1."""
-    lightness = level / 10
-    share = ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
-    dimmest = _LEAST_CURRENT / 127 if config.is_ds3881 else 0.1
-    return dimmest + (1 - dimmest) * share
 
 
 def _wrong_setting(chip):
@@ -84,7 +81,7 @@ def _wrong_setting(chip):
         if chip.probe.peek(register) != chip.provisioned[register]:
             return f"{register:02X}h is not as configured"
     wishes, hz = chip.display.wishes, chip.display.config.lamp_frequency_hz
-    stepped = wishes.lit and wishes.step_percent is not None and not chip.spreads
+    stepped = chip.display.lit and wishes.step_percent is not None and not chip.spreads
     if stepped and not isclose(chip.probe.lamp_hz, hz * (1 + wishes.step_percent / 100)):
         return f"the lamp runs at {chip.probe.lamp_hz:.0f} Hz"
     return None

@@ -1,7 +1,7 @@
 """Overdrive stays within its current, its time and its conditions, with or without a daemon."""
 
 from collections import Counter
-from math import ceil, inf
+from math import ceil, inf, prod
 
 from soak.checks.base import Check
 from soak.facts import BLC, CH1D, CR1, LAMP_FAULTS, LCO, LCOC, LCOE, LOCE, TO
@@ -81,7 +81,9 @@ class Overdrive(Check):
     def _check_conditions(self, chip):
         facts, now = self.facts, self.facts.now()
         wishes, settings = chip.display.wishes, chip.display.config.overdrive
-        dim = wishes.level is not None and wishes.bounded(wishes.level) <= settings.min_level
+        dim = None not in (wishes.level, wishes.scales) and settings.min_level >= (
+            chip.display.level_for(wishes.level, prod(wishes.scales.values()))
+        )
         dim &= not chip.display.regulated  # for then `min_level` is about the drive
         failing = any(other.reported & LAMP_FAULTS for other in chip.display.chips)
         if not (dim or failing or facts.celsius >= _WARM_C or facts.blind_since <= now):
