@@ -94,7 +94,12 @@ def first_failure():
 
 
 def test_a_model_that_forgets_the_minimum_is_caught(monkeypatch):
-    mutate(monkeypatch, DisplayModel._demands, "config.min_level", "0")
+    mutate(
+        monkeypatch,
+        DisplayModel._demands,
+        "config.min_level",
+        "config.min_level * (not config.always_on)",
+    )
 
     assert "under the minimum" in first_failure()
 
