@@ -1,3 +1,3 @@
 """The Linux daemon for Maxim's CCFL backlight controllers."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
