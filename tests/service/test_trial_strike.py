@@ -164,3 +164,31 @@ def test_a_chip_that_has_used_up_its_retries_unseen_is_not_taken_to_burn(make):
     car.run_for(6)
 
     assert car.lamp().lit
+
+
+@pytest.mark.parametrize("each", [NO_RETRY, DETECTION])
+def test_a_wrong_loc_l_beside_the_last_retrys_cause_locks_nothing_out(make, each):
+    car = make(toml(each=each, chips=ONE))
+
+    def hook(chip, *transfer):
+        if transfer == ("read", SR1) and car.peek(SR1) & FAULT_L:
+            car.board.garble(chip, lambda code: code | 0x20)
+
+    car.board.before_transfer = hook
+    car.board.break_lamp("upper", "open")
+    car.run_until(lambda: car.board.chip("upper").fault_pin, 15)
+    car.board.repair()
+    car.run_for(4)
+
+    assert (car.lamp().lit, car.raised("overcurrent")) == (True, [])
+
+
+def test_an_overcurrent_just_after_an_early_retry_is_known(make):
+    car = make(toml("poll_ms = 2000", DETECTION, ONE))
+    car.run_for(2)
+    car.board.break_lamp("upper", "open")
+    car.run_for(1)
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(1.1)
+
+    assert state(car) == "locked-out"

@@ -17,7 +17,7 @@ _RETRIED = {
 }
 ANY_RETRIED = sum(_RETRIED)
 _OVERCURRENT = int(Status.LOC_L | Status.FAULT_L)  # the chip sets both at once
-_SUDDEN = int(Status.LOC_L | Status.OV_L | Status.FAULT_L)  # these need no timeout to run out
+_OVERCURRENT_ALONE = 0x100  # ours, among the latches: one read showed it with no other cause
 _WORDS = {
     Fault.STRIKE_TIMEOUT: "the lamp did not strike in time",
     Fault.OVERVOLTAGE: "the lamp's voltage was too high",
@@ -127,6 +127,8 @@ class LampWatch:
             for bit, fault in _RETRIED.items():
                 if status & bit:
                     self._add(fault)
+        elif status & _OVERCURRENT == _OVERCURRENT:
+            status |= _OVERCURRENT_ALONE
         self._latches |= status
 
     def observe(self, in_fault: bool, now: float, *, driven: bool) -> None:
@@ -156,9 +158,13 @@ class LampWatch:
         habits = self.habits
         # The chip confirms the saved fault, so report it even if a reset clears it in this pass.
         self._unreported += self._restored
-        if latches & _SUDDEN:
+        if latches & Status.OV_L:  # retries for an overvoltage take next to no time
             self._clean_at = -inf
-        if habits.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT:
+        # Beside the cause of what may have been the chip's last retry, LOC_L may be a wrong bit.
+        sure = latches & _OVERCURRENT_ALONE or now - self._clean_at < habits.retries_s
+        if latches & _OVERCURRENT:
+            self._clean_at = -inf
+        if habits.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT and sure:
             return self._lock_for(Fault.OVERCURRENT)
         if latches & Status.FAULT_L:
             return Sign.GAVE_UP if latches & ANY_RETRIED else self._judge_unknown_cause()

@@ -1,7 +1,7 @@
 """Once the daemon has read an overcurrent, only ClearFaults or a power-up strikes that lamp."""
 
 from soak.checks.base import Check
-from soak.facts import BLC, CH1D, CR1, FAULT_RT, LOC_L, LOCE, SR1
+from soak.facts import BLC, CH1D, CR1, FAULT_RT, LOC_L, LOCE, RETRIED, SR1
 
 
 class Lockout(Check):
@@ -24,7 +24,8 @@ class Lockout(Check):
             if chip in self._unconfirmed and code & FAULT_RT:
                 self._barred.setdefault(chip, self.facts.now())
             self._unconfirmed.discard(chip)
-            if code & LOC_L:
+            # Beside another cause, LOC_L may be a wrong bit, and a trial strike is allowed.
+            if code & LOC_L and not code & sum(RETRIED):
                 self._unconfirmed.add(chip)
 
     def was_reset(self, chip):

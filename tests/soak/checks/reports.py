@@ -36,7 +36,7 @@ class Reports(Check):
             for bit, kind in _SUPPLY.items():
                 if code & bit:
                     self._saw(chip, {kind})
-        if before & LOC_L:
+        if before & LOC_L and not before & sum(RETRIED):  # or else it may be a wrong bit
             self._saw(chip, {"overcurrent"})
         # A lamp that burns below regulation keeps FAULT_RT set, and has no fault.
         if code & FAULT_RT and not chip.lamps[0].lit:
