@@ -151,7 +151,10 @@ class Run(Bench):
     def judge(self, level, settings):
         """`settings` are those at the end of the undisturbed run."""
         if STUCK not in self.exceptions:
-            self._await(lambda: self._wrong_light(level) or self._stale_fault(), _ENDS_WELL_S)
+            self._await(
+                lambda: self._wrong_light(level) or self._stale_fault() or self._overdrive(),
+                _ENDS_WELL_S,
+            )
             wrong = {key for key, code in self.settings().items() if code != settings[key]}
             soft_start = all(register in (0xF2, 0xF3) for _, register in wrong)
             if wrong and soft_start and self._struck_first_light and strays(self._fault):
@@ -163,6 +166,10 @@ class Run(Bench):
         if excused or STUCK in self.exceptions:
             self._require(self.raised("needs-provisioning"), "the damage is not reported")
         self._require(not self.board.misuse, f"misuse: {self.board.misuse}")
+
+    def _overdrive(self):
+        """Its steps are hidden by the duty, so the light may be right while it ramps down."""
+        return any(lamp.current > 1 for lamp in self.board.lamps()) and "overdrive goes on"
 
     def _stale_fault(self):
         faults = [fault for fault in self["Faults"] if fault[1] != "needs-provisioning"]
