@@ -17,12 +17,13 @@ CALLS = {
     "Ping": f"{ROOT} {_STANDARD}.Peer.Ping",
     "SetBrightness": f"{DISPLAY} {NAME}.Display.SetBrightness uint32:500",
     "ClearFaults": f"{DISPLAY} {NAME}.Display.ClearFaults",
-    "Set": f"{DISPLAY} {_STANDARD}.Properties.Set string:{NAME}.Display string:Name variant:byte:1",
+    "Set": f"{DISPLAY} {_STANDARD}.Properties.Set string:{NAME}.Display string:Brightness"
+    " variant:uint32:500",
     "Controller": f"{ROOT}/controller/upper {NAME}.Controller.Anything",
     "Simulator": f"{ROOT} {NAME}.Simulator.Anything",
 }
 READING = {"Get", "GetAll", "Introspect", "GetManagedObjects", "Ping"}
-DIMMING = {"SetBrightness", "ClearFaults"}
+DIMMING = {"SetBrightness", "ClearFaults", "Set"}
 
 
 @pytest.fixture(scope="module", params=["dbus-daemon", "dbus-broker"])
