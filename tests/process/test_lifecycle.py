@@ -159,6 +159,7 @@ def test_a_hung_bus_stalls_nothing_else_and_starves_the_watchdog(bus, tmp_path, 
     options = "--simulate", "--config", ROOT / "config/cluster-and-centre.toml"
     with DaemonProcess(bus.address, tmp_path, *options, env=systemd.env) as daemon:
         systemd.until("WATCHDOG=1")
+        daemon.call("SetPower", "b", "true", display="centre")
         daemon.simulate("SetBusDelay", "su", "cluster", 600_000)
         with Client(bus.address) as client:
             where = names.BUS_NAME, f"{names.DISPLAY_PATH}/cluster", names.DISPLAY_INTERFACE

@@ -263,6 +263,21 @@ def test_the_first_reading_decides_before_the_first_pass(make, lux, night):
     assert (car["Night"], car["ActualBrightness"]) == (night, 300 if night else 800)
 
 
+@pytest.mark.parametrize(
+    ("before", "now", "night"), [(2, 40, True), (500, 40, False), (2, 100, False), (500, 2, True)]
+)
+def test_a_restart_keeps_night_between_the_two_thresholds(make, before, now, night):
+    car = make(toml(DUSK), start=False)
+    car.board.set_lux(before)
+    car.start()
+    car.board.set_lux(now)
+    car.run_for(3)
+    car.kill()
+    car.start()
+
+    assert car["Night"] == night
+
+
 def test_only_lasting_darkness_and_lasting_light_change_night(make):
     car = make(toml(DUSK))
     seen = []

@@ -163,6 +163,9 @@ def _policies(display: Display) -> Iterator[Problem]:
             yield Problem((key,), "a light sensor is given by iio or by path")
     if display.lamp_light and display.lamp_light == display.ambient_light:
         yield Problem(("lamp_light",), "this is ambient_light; use a sensor that sees only lamps")
+    if display.temperature and display.temperature.gain:
+        text = "gain is for a light sensor, and this one measures temperature"
+        yield Problem(("temperature", "gain"), text)
     no_thermometer = 'it needs a sensor; add temperature = { hwmon = "its name" }'
     for key in "overdrive", "thermal":
         if key in display.stated and display.temperature is None:

@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal
 
 from ccfld.config.table import Check, Shorthand, Table, key
 from ccfld.config.values import Text, between, choice, number, text
-from ccfld.hardware.iio import AnyUnitRef
 from ccfld.hardware.ports import DacRef, LineRef, PwmRef, Quantity, SensorRef
 
 _INDEX = between(0, 65_535, integer=True)
@@ -68,13 +67,10 @@ class Sensor(Table):
     def check(self) -> None:
         if sum(getattr(self, kind) is not None for kind in _SENSOR_KINDS) != 1:
             raise ValueError("give exactly one of hwmon, iio, thermal_zone and path")
-        if self.gain and (self.hwmon or self.thermal_zone):
-            raise ValueError("gain is for a light sensor, and this one measures temperature")
 
     def ref(self, quantity: Quantity) -> SensorRef:
         kind = next(kind for kind in _SENSOR_KINDS if getattr(self, kind) is not None)
-        ref = AnyUnitRef if self.gain else SensorRef
-        return ref(quantity, kind, getattr(self, kind), self.channel)
+        return SensorRef(quantity, kind, getattr(self, kind), self.channel, bool(self.gain))
 
 
 # The keys that each way of dimming takes. The first is required.

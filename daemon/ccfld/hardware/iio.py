@@ -15,10 +15,6 @@ _PLAIN_NAMES = ("", "ambient", "both", "clear", "object")
 _PARTIAL_NAME = re.compile(r"ir|d?uv[ab]?|red|green|blue|(.*_)?(mean|peak|trough)")
 
 
-class AnyUnitRef(SensorRef):
-    """A sensor that has a gain, which can make lux of any count of light."""
-
-
 class Input(NamedTuple):
     """The file in_<kind><digits>_<name>_<form>. Sorting puts the best first."""
 

@@ -62,6 +62,7 @@ class SensorRef(NamedTuple):
     by: Literal["hwmon", "iio", "thermal_zone", "path"]
     value: str
     channel: int | str | None = None  # its number, or its name or label
+    any_unit: bool = False  # it has a gain, which can make lux of any count of light
 
     def __str__(self) -> str:
         return self.value if self.by == "path" else f"{self.by} {self.value!r}"

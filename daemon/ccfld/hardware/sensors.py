@@ -27,7 +27,7 @@ _QUANTITIES = {
 
 
 def _quantity_of(sensor: SensorRef) -> _Quantity:
-    any_unit = sensor.quantity == "light" and isinstance(sensor, iio.AnyUnitRef)
+    any_unit = sensor.quantity == "light" and sensor.any_unit
     return _QUANTITIES["lamp_light" if any_unit else sensor.quantity]
 
 

@@ -226,6 +226,7 @@ class SavedDisplay(NamedTuple):
     welcomed_in: Annotated[str | None, Fact(LASTING, NOW)] = None
     auto_state: Annotated[AutoState | None, Fact(BOOT, _when_no_reading_tells)] = None
     night_line: Annotated[bool | None, Fact(BOOT, SOON)] = None
+    dusk: Annotated[bool | None, Fact(BOOT, SOON)] = None  # it is night by the ambient light
     # The temperature that the thermal cap goes by, while there is a cap.
     capped_at_c: Annotated[float | None, Fact(BOOT, SOON)] = None
     # The share of a warm lamp's light that the photodiode has seen, where that limits the drive.

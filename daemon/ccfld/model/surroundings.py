@@ -64,7 +64,11 @@ class Surroundings:
         return faults
 
     def facts(self) -> dict[str, Any]:
-        return {"night_line": self._night_line.value, "capped_at_c": self._thermal.capped_at_c}
+        return {
+            "night_line": self._night_line.value,
+            "dusk": self._dusk.dark,
+            "capped_at_c": self._thermal.capped_at_c,
+        }
 
     def reading_intervals(self, *, lit: bool, overdriven: bool) -> dict[SensorName, float]:
         lamp_light_s = _LAMP_LIGHT_INTERVALS_S[self._regulator.wants_readings]
@@ -83,6 +87,7 @@ class Surroundings:
 
     def load(self, saved: SavedDisplay, now: float) -> None:
         self._night_line.load(saved.night_line)
+        self._dusk.load(saved.dusk if self._config.ambient.night_below_lux else None)
         self._thermal.observe(self._config.thermal, now, saved.capped_at_c, at_once=True)
 
     def reconfigure(self, config: Display) -> None:
@@ -153,5 +158,5 @@ class Surroundings:
 
     def _follow_night(self, now: float, *, at_once: bool) -> None:
         """Only a change of the line or the light counts, so a client can overrule both."""
-        night = self._night_line.value or self._dusk.dark
+        night = bool(self._night_line.value or self._dusk.dark)
         self._intent.set_night(night, now, at_once=at_once)

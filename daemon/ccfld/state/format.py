@@ -23,7 +23,7 @@ from ccfld.model.saved import (
 )
 from ccfld.names import HOLDS_NAME
 from ccfld.record import Record, from_data, to_data
-from ccfld.state.reading import read as read
+from ccfld.state.reading import read
 
 Document = dict[str, Any]
 

@@ -11,13 +11,19 @@ _DAYLIGHT_LUX, _DAYLIGHT_FOR_S = 1000, 3.5
 
 class Dusk:
     def __init__(self) -> None:
-        self.dark = False
+        self.dark: bool | None = None
         self._turns_at = self._daylight_at = inf
+        self._carries_on = False
+
+    def load(self, dark: bool | None) -> None:
+        """What an earlier daemon of this boot found stands, unless the first reading denies it."""
+        self.dark, self._carries_on = dark, dark is not None
 
     def observe(self, below_lux: float, lux: float, now: float, *, first: bool) -> bool:
         """Say whether `dark` has just been decided. The first reading decides at once."""
         light_lux = _LIGHT_ABOVE * below_lux
         turning = lux > light_lux if self.dark else lux < below_lux
+        first, self._carries_on = first and (turning or not self._carries_on), False
         wait_s = _LIGHT_FOR_S if self.dark else _DARK_FOR_S
         self._turns_at = min(self._turns_at, now + wait_s) if turning else inf
         daylight = self.dark and turning and lux > _DAYLIGHT_LUX

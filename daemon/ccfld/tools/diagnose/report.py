@@ -17,6 +17,7 @@ from ccfld.errors import CcfldError
 from ccfld.hardware.ports import LineRef, Platform
 from ccfld.names import UNIT
 from ccfld.state import format as stored
+from ccfld.state.reading import read
 from ccfld.text import printable
 from ccfld.tools.diagnose import decode
 from ccfld.tools.diagnose.doctor import Doctor
@@ -144,7 +145,7 @@ def add_saved_lamps(report: Report, state_dir: str) -> None:
         for name in file.copies:
             path = os.path.join(state_dir, name)
             try:
-                report.add_json(f"saved/{file.copies[0]}", file.parse(stored.read(path)))
+                report.add_json(f"saved/{file.copies[0]}", file.parse(read(path)))
                 break
             except (OSError, ValueError) as error:
                 failures.append(f"{path}: {getattr(error, 'strerror', None) or error}")
