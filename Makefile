@@ -73,6 +73,7 @@ lint: setup
 	ruff check .
 	ruff format --check .
 	mypy
+	mypy examples/can/ccfld_can.py
 	lint-imports
 	for release in scarthgap wrynose; do oelint-adv --quiet --release $$release \
 		packaging/yocto/conf/layer.conf packaging/yocto/recipes-*/*/*.* || exit; done

@@ -127,6 +127,17 @@ def test_a_second_sleep_darkens_the_lamps_though_the_wake_up_went_unread(car, sy
     assert not car.lamp().lit
 
 
+def test_the_kernels_sleep_reaches_a_display_that_has_no_backlight(make):
+    rear = toml().replace("main", "rear").replace("bus = 1", "bus = 2")
+    car = make(BACKLIGHT + rear.replace("upper", "left").replace("lower", "right"))
+
+    for sleep in True, False:
+        car.board.backlights["ccfl"].set_sleep(sleep)
+        car.run_for(1)
+
+        assert car.board.lamp("left").lit is not sleep
+
+
 def test_a_device_that_goes_away_in_sleep_leaves_no_display_dark(car, sysfs):
     sysfs.set_sleep(True)
     car.run_for(1)

@@ -18,7 +18,7 @@ from ccfld.service.display import RunningDisplay
 from ccfld.service.display_log import log_replacement
 from ccfld.service.errors import HARDWARE
 from ccfld.service.group import display_configs, join_groups
-from ccfld.service.kernel_device import Bridge, bridges
+from ccfld.service.kernel_device import Bridge, Sleeper, bridges
 from ccfld.service.store import Store
 from ccfld.state import cache
 from ccfld.state.files import FolderLock
@@ -73,7 +73,9 @@ class Service:
             self._close()
             raise CcfldError(error.strerror) from None
         await self._store.start()
-        self._bridges = [b for c in self.controls.values() for b in bridges(self._platform, c)]
+        sleeper = Sleeper(self.sleep, self.resume)
+        for controls in self.controls.values():
+            self._bridges += bridges(self._platform, controls, sleeper)
         await _in_time(bridge.open() for bridge in self._bridges)
         self._starts = await _in_time(display.start() for display in self.displays.values())
         self._store.save_now()  # the cache must match this configuration

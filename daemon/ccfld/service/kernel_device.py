@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ccfld.dbus.errors import BusError
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import KernelDevice, Platform, Request
-from ccfld.model.events import Resumed, SetLevel, Tick
+from ccfld.model.events import SetLevel, Tick
 from ccfld.service.controls import Controls
 from ccfld.tasks import spawn
 
@@ -143,9 +143,8 @@ class Bridge:
         self._report()
 
 
-def bridges(platform: Platform, controls: Controls) -> list[Bridge]:
-    display, config = controls.display, controls.display.config
-    sleeper = Sleeper(display.sleep, partial(display.tell, Resumed()))
+def bridges(platform: Platform, controls: Controls, sleeper: Sleeper) -> list[Bridge]:
+    config = controls.display.config
     devices = [
         ("backlight", config.backlight, platform.open_backlight),
         ("LED", config.led, platform.open_led),
