@@ -11,7 +11,7 @@ from contextlib import closing, suppress
 from ccfld.chips import registers as r
 from ccfld.chips.encoding import differences
 from ccfld.chips.parts import DS3881
-from ccfld.drivers.identity import WrongDeviceError, claim_shadow, identify
+from ccfld.drivers.identity import WrongDeviceError, claim_shadow, identify, read_confirmed
 from ccfld.hardware.ports import BusRef, Device, LineRef, OutputLine
 from ccfld.names import HOLDS_NAME
 from ccfld.state import cache
@@ -73,6 +73,13 @@ def _is_kept_dark(folder: str, boot: str) -> bool:
     return any(not each.power or any(hold.blank for hold in each.holds) for each in displays)
 
 
+def _write(device: Device, register: int, code: int) -> None:
+    """A wrong bit could dazzle until the daemon has started, so a spoilt write is repeated."""
+    device.write(register, code)
+    if read_confirmed(device, register) != code:
+        device.write(register, code)
+
+
 def _restore(entry: Entry, open_device: OpenDevice) -> bool:
     """Say whether we may light its lamp: it has its settings, and is not locked out."""
     if entry.locked_out:
@@ -86,9 +93,9 @@ def _restore(entry: Entry, open_device: OpenDevice) -> bool:
         may_light = not differences(DS3881, entry.settings, codes)
         if not codes[r.BLC] & r.SEEB:
             if claim_shadow(device, codes[r.BLC] & r.CH1D | entry.current):
-                device.write(r.BPWM, entry.burst)
+                _write(device, r.BPWM, entry.burst)
         elif codes[r.BLC] & r.CH1D and may_light:
-            device.write(r.BPWM, entry.burst)
-            device.write(r.BLC, r.SEEB | entry.current)
+            _write(device, r.BPWM, entry.burst)
+            _write(device, r.BLC, r.SEEB | entry.current)
         return may_light
     return False

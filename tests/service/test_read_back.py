@@ -154,3 +154,26 @@ def test_a_tv_chips_settings_are_all_read_within_3_s(make):
     tv.run_for(3)
 
     assert {t.register for t in tv.board.transfers} == {0xF4, 0xF5, *range(0xF8, 0xFD)}
+
+
+@pytest.mark.parametrize("register", [0xF1, 0xF3, CR1, 0xF5, 0xF6])
+def test_a_chip_that_was_identified_in_this_boot_is_repaired_after_a_restart(make, register):
+    car = make(toml(chips=ONE), change_spec=each_chip(eeprom={0xF1: 0x32, 0xF5: 0x0C}))
+    car.run_for(0.3)
+    before = registers(car), car.light
+    car.kill()
+    car.board.upset("upper", register, 0x6F)
+    car.start()
+
+    assert (registers(car), car.light, car["Faults"]) == (*before, [])
+
+
+def test_first_light_repeats_a_write_that_arrives_wrong(make):
+    car = make(toml(chips=ONE))
+    car.set_brightness(0)
+    car.stop()
+    car.board.brown_out()
+    done = spoil_writes(car, BPWM, lambda chip: car.board.garble(chip, lambda code: code ^ 0x40))
+    car.first_light()
+
+    assert (len(done), car.peek(BPWM)) == (1, 1)

@@ -248,6 +248,7 @@ class Ds3881(ChipDriver):
 
     def poll(self, rest_s: float) -> None:
         """`rest_s` is the time since the last pass. With none, the round would hold up a fade."""
+        self._image.keep()
         if rest_s > _IDLE_S:
             self._expect(r.BPWM)  # which can dazzle, so it does not wait for its turn
             self.go_round(rest_s)

@@ -45,6 +45,11 @@ class Image:
         image[r.EMIC] &= ~r.STEPE
         self.codes = self._last_good = {register: image[register] for register in _SETTINGS}
 
+    def keep(self) -> None:
+        """Have the image saved. This waits for a poll, so that a start writes no more files."""
+        if self.codes:
+            self.facts = tuple(self.codes.values())
+
     def _mended(self, found: Codes) -> dict[int, int]:
         good, spoilt = self._last_good or DS3881.factory, self.spoilt(found)
         return {n: good[n] if n in spoilt else found[n] for n in _SETTINGS}
