@@ -43,7 +43,7 @@ class Chip:
         self.upset_at = -inf
         self.reset_in_job = None
         self.reset_since_transfer = False
-        self.was_broken = False
+        self.was_broken = self.was_opened = self.may_be_worn = False
         self.reported = set()  # the faults that this daemon has raised and not cleared
         self.raised = Counter()
         self.may_report = set()  # the faults that it has been given cause for

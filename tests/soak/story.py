@@ -230,7 +230,7 @@ class _Story:
         self._ensure_daemon()
         while stage.upsets.next_end_at < inf:
             stage.wait(max(1e-6, stage.upsets.next_end_at - self.facts.now()))
-        if stage.weather.counts["wrapped temperature"]:
+        if stage.weather.has_jumped:
             self._await_steady_sensor()
         ambient = any(display.config.ambient_light for display in self.facts.displays.values())
         believed_at = max(self._believed_at, self.facts.misled_until + _BELIEVED_S)
@@ -264,9 +264,8 @@ class _Story:
             self._tally["displays left dark"] += bool(self._complaint(display))
             config = display.config
             unseen = config.always_on and not config.controller[0].fault_line
-            if (
-                display.is_ds3881 or (config.enable_line and not unseen)
-            ) and self._rng.random() < 0.4:
+            can_clear = display.is_ds3881 or (config.enable_line and not unseen)
+            if can_clear and self._rng.random() < 0.4:
                 self._ask(display, "clear_faults")
             else:
                 self._power_up(display)
@@ -277,7 +276,8 @@ class _Story:
         """Every healthy lamp must burn after this, with no call. It may be an ignition."""
         stage = self.stage
         self._tally["power-ups"] += 1
-        ignition = not display.is_ds3881 or self._rng.random() < 0.5
+        worn = any(chip.may_be_worn for chip in display.chips)  # a limit lasts until the next boot
+        ignition = not display.is_ds3881 or worn or self._rng.random() < 0.5
         if ignition:
             stage.wait(max(0, stage.weather.may_reboot_at - self.facts.now()))
             stage.kill_daemon()

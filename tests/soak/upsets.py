@@ -58,7 +58,6 @@ class Upsets:
         self._true_reads = Counter()  # by chip and register, how many must come before a wrong one
         self.garbled = False  # the transfer that has just ended
         self._lasting = Counter()
-        self._opened = set()
         self._board.set_bus_delay(_TRANSFER_S)
 
     def _choose(self):
@@ -259,11 +258,14 @@ class Upsets:
     def _lamp(self, chip):
         defect, lamp = self._rng.choice(_DEFECTS), self._rng.choice(chip.lamps)
         if defect == "open" and chip.is_ds3881:
-            # A lamp that keeps going out is worn, and rightly gets less light than the checks ask.
-            defect = "no-strike" if chip in self._opened else defect
-            self._opened.add(chip)
+            # A lamp that keeps going out counts as worn, and half of them really are.
+            chip.may_be_worn, chip.was_opened = chip.was_opened, True
+            defect = "worn" if chip.may_be_worn and self._rng.random() < 0.5 else defect
         self._facts.say(f"UPSET {chip.name}: {defect}")
-        self._board.break_lamp(chip.name, defect, lamp.channel)
+        if defect == "worn":
+            self._board.wear_lamp(chip.name, 0.75)
+        else:
+            self._board.break_lamp(chip.name, defect, lamp.channel)
         chip.was_broken = True
         for other in chip.display.chips:
             if other is chip or (not chip.is_ds3881 and other.shares_fault_line_with(chip)):

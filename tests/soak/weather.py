@@ -44,7 +44,7 @@ class Weather:
         self.rng = rng
         self.counts = Counter()
         self.clock = HostClock(stage.clock, has_rtc=rng.random() < 0.8)
-        self.disk_has_failed = False
+        self.disk_has_failed = self.has_jumped = False
         self._stage, self._facts, self._disk = stage, stage.facts, stage.disk
         self._bad_disk = rng.random() < 0.4
         self._tables = {name: d.luminance for name, d in stage.config.display.items()}
@@ -153,7 +153,10 @@ class Weather:
         self._lie, self._lie_is_single = celsius, seconds is None
         self._lie_ends_at = self._stage.clock.wall() + (seconds or 1)
         self._facts.misled_until = self._facts.now() + (seconds or 1)
-        if kind in ("open thermistor", "wrapped temperature"):
+        # An outlier that is a daemon's first reading makes the truth look like a lasting jump.
+        jumps = abs(celsius - self._facts.celsius) > 100
+        self.has_jumped |= jumps
+        if jumps or kind == "open thermistor":
             for display in self._facts.displays.values():
                 display.chips[0].may_report.add("sensor")
 

@@ -40,7 +40,9 @@ class Light(Check):
         if any(self._failures[chip] > config.restrikes.tries for chip in display.chips):
             return True
         if display.is_ds3881:
-            return any(c.was_broken and c.detects_overcurrent for c in display.chips)
+            return any(
+                c.may_be_worn or (c.was_broken and c.detects_overcurrent) for c in display.chips
+            )
         wired = config.enable_line and config.controller[0].fault_line
         return not wired or any(chip.detects_overcurrent for chip in display.chips)
 
