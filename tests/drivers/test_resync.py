@@ -177,6 +177,34 @@ def test_overdrive_after_a_sleep_without_warning_is_charged_to_a_killed_daemon(m
     assert car.lamp().current <= 1
 
 
+def test_the_age_of_this_boots_file_does_not_pass_for_overdrives_rest(make):
+    car = make(toml(OVERDRIVE, chips=["DS3881"]))
+    car.board.set_temperature(-30)
+    car.start()
+    car.run_for(2)
+    old = (car.state_dir / "holds.json").read_bytes()
+    car.clock.suspend(3600)
+    car.run_for(5)
+    car.run_until(lambda: car.lamp().current > 1, 5)
+    car.kill()
+    (car.state_dir / "holds.json").write_bytes(old)  # as if none of its facts had changed since
+    car.start()
+    car.run_for(5)
+
+    assert car.lamp().current <= 1
+
+
+@pytest.mark.parametrize("wiring", [PSYNC, DAC])
+def test_a_chip_that_resets_while_off_and_unwatched_burns_at_its_dimmest(make, wiring):
+    car = make(toml(wiring, chips=["DS3881"]))
+    car.start()
+    car.set_power(False)
+    car.board.brown_out()
+    car.clock.suspend(60)
+
+    assert 0 < car.lamp().duty < 0.02
+
+
 def test_the_source_stays_up_in_sleep_while_a_receiver_cannot_be_darkened(make):
     car = make(toml(POWER_DOWN))
     car.start()

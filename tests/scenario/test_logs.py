@@ -149,7 +149,7 @@ def test_times_as_loggers_write_them(loaded, first, second, apart_s):
 
 
 def test_a_dark_sensor_s_offset_is_no_light(loaded):
-    assert loaded("time,lux\n0,4\n1,-0.03").tracks["lux"] == [(0, 4), (1, 0)]
+    assert loaded("time,lux\n0,4\n1,-0.03").tracks["main"]["lux"] == [(0, 4), (1, 0)]
 
 
 def test_a_column_may_be_left_out_and_those_taken_are_named(simulate, tmp_path):
@@ -232,7 +232,7 @@ def test_date_order_settles_a_date(loaded):
 
     scenario = loaded(log, 'date_order = "dmy"\nfrom_date = 2025-02-02', "duration_s = 1")
 
-    assert scenario.tracks["lux"][0] == (0, 100)
+    assert scenario.tracks["main"]["lux"][0] == (0, 100)
 
 
 def test_memory_does_not_grow_with_the_log(loaded, tmp_path):
@@ -241,7 +241,7 @@ def test_memory_does_not_grow_with_the_log(loaded, tmp_path):
         loaded(log, f"from_s = {rows // 2}", "duration_s = 10")
         tracemalloc.start()
         try:
-            assert len(load(tmp_path / "s.toml").tracks["lux"]) == 11
+            assert len(load(tmp_path / "s.toml").tracks["main"]["lux"]) == 11
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

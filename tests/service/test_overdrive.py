@@ -236,7 +236,7 @@ def test_a_reload_of_its_limits_comes_down_and_starts_a_new_timer(cold, percent,
 def test_it_ends_within_5_s_on_a_slow_bus_too(cold):
     car = cold()
     car.run_for(10)
-    car.board.set_bus_delay(0.3, "lower")
+    car.board.set_bus_delay(0.2, "lower")  # in virtual time this holds up the sensor too
     car.board.set_temperature(60)
     before_s = burnt_s(car)
     car.run_for(30)

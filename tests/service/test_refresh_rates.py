@@ -150,7 +150,8 @@ def test_a_board_that_was_verified_is_lit_though_a_chip_is_silent(make, chip, si
 
 @on_each_family
 @pytest.mark.parametrize(
-    "doubt", ["no key", "never seen", "all silent", "edited", "rewritten", "a foreign device"]
+    "doubt",
+    ["no key", "never seen", "all silent", "edited", "rewritten", "spoilt", "a foreign device"],
 )
 def test_psync_is_not_driven_on_less_evidence(make, chip, doubt):
     text = toml(f"{PSYNC}\n{ENABLE}" if doubt == "no key" else TRUSTING, chips=[chip, chip])
@@ -160,13 +161,14 @@ def test_psync_is_not_driven_on_less_evidence(make, chip, doubt):
         silent.append("upper")
     elif doubt == "edited":
         edited = toml(TRUSTING, "overcurrent_detection = true", [chip, chip])
-    elif doubt == "rewritten":
+    elif doubt in ("rewritten", "spoilt"):
         bench.stop()
         bench.board.brown_out()
         bench.run_for(1)
         upper = bench.config.display["main"].controller[0]
         with closing(bench.make_host().open_device(upper.bus, upper.address)) as device:
-            device.write(0xF5, device.read(0xF5) ^ 0x02)  # another dimming range, in its EEPROM
+            # This is another dimming range or a reserved bit, in its EEPROM.
+            device.write(0xF5, device.read(0xF5) ^ (0x02 if doubt == "rewritten" else 0x42))
         bench.run_for(1)
     elif doubt == "a foreign device":
         silent = []
@@ -182,3 +184,13 @@ def test_clear_faults_does_not_blink_a_display_that_is_always_on_for_nothing(mak
     tv.clear_faults()
 
     assert min(light for _, light in lights) > 0
+
+
+def test_a_new_rate_waits_while_the_pwm_holds_the_lamps_dark(make):
+    tv = make(toml(PSYNC, chips=TWO, dimming_hz=SPAN))
+    tv.set_power(False)
+    tv.set_dimming_frequency(120)
+    assert pulses(tv).period_s == 0.01
+
+    tv.set_power(True)
+    assert 1 / pulses(tv).period_s == pytest.approx(120)

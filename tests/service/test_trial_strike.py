@@ -192,3 +192,17 @@ def test_an_overcurrent_just_after_an_early_retry_is_known(make):
     car.run_for(1.1)
 
     assert state(car) == "locked-out"
+
+
+def test_an_overcurrent_that_always_comes_with_an_overvoltage_locks_out_the_second_time(make):
+    car = make(toml(each=NO_RETRY, chips=ONE))
+
+    def hook(chip, *transfer):
+        if transfer == ("read", SR1) and car.peek(SR1) & FAULT_L:
+            car.board.garble(chip, lambda code: code | 0x08)
+
+    car.board.before_transfer = hook
+    car.board.break_lamp("upper", "overcurrent")
+    car.run_for(4)
+
+    assert state(car) == "locked-out"

@@ -219,6 +219,20 @@ def test_a_neighbours_lock_out_stays(make):
     assert car["Faults"] == [("lower", "overcurrent")]
 
 
+def test_a_tvs_lock_out_ends_when_the_last_of_its_controllers_has_new_lamps(make):
+    tv = make(toml(f"{DAC}\n{ENABLE}", GUARDED, chips=["DS3994"] * 2))
+    tv.board.break_lamp("upper", "overcurrent")
+    tv.run_for(1)
+    tv.board.repair()
+    lit = []
+    for name in "upper", "lower":
+        replace_lamps(tv, name)
+        tv.run_for(1)
+        lit.append(tv.lamp().lit)
+
+    assert lit == [False, True]
+
+
 @pytest.mark.parametrize("old", ["state.copy.json", "both copies", "a late mount"])
 def test_nothing_brings_the_old_figures_back(make, old):
     car = make(toml("poll_ms = 2000", FAULT))

@@ -187,6 +187,7 @@ def test_a_level_that_arrives_wrong_is_put_right(make, killed, register, wrong):
     car.run_for(3)
     light = car.light
     car.set_brightness(1000)
+    car.run_for(0.1)  # a level is saved at most once in 50 ms
     done = garble(car, wrong, register, kind="write")
     car.set_brightness(30)
     if killed:

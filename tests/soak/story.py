@@ -282,7 +282,7 @@ class _Story:
             stage.wait(max(0, stage.weather.may_reboot_at - self.facts.now()))
             stage.kill_daemon()
             stage.reboot()
-        for chip in display.chips:
+        for chip in self.facts.chips.values() if ignition else display.chips:
             stage.upsets.brown_out(chip, 0)
         stage.upsets.end_due()
         if ignition:

@@ -164,6 +164,8 @@ class Ds3881(ChipDriver):
     def _inspect_eeprom(self) -> None:
         """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
         register = self._stale.unconfirmed
+        if (register is not None and register in r.EEPROM) or self._image.spoilt(self.codes):
+            self._judge_eeprom(matches=False)
         if register is not None and register in r.EEPROM:
             self.eeprom_damage = (
                 f"the chip reset just as {register:02X}h was written, so the write may "

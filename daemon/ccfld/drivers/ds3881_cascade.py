@@ -163,8 +163,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 chip.enable()
 
     def _power_down(self, chips: list[Ds3881], wanted: Wanted) -> None:
-        # A chip that resets in sleep lights its lamp with nobody there, unless PDN holds it.
-        if wanted.power is Power.ASLEEP and not any(chip.held_in_reset for chip in self._chips):
+        # A chip that resets lights its lamp unless PDN holds it, and in a sleep nobody would know.
+        if not any(chip.held_in_reset for chip in self._chips):
             self._drive_input(wanted._replace(burst=1))
         if wanted.power is Power.ASLEEP and self._config.power_down_in_sleep:
             for chip in reversed(chips):

@@ -99,6 +99,7 @@ class LampWatch:
         self._phase = LAMP.first
         self._lock = Fault.LAMP_FAULT  # the reason, while it is locked out
         self._on_trial = False  # the chip has given up once for an unknown cause
+        self._doubted_overcurrent = False  # one has been put down to a wrong bit
         self._quiet_since = 0.0
         self._clean_at = -inf  # since then we have seen every latch, and only those of timeouts
         self._causes: list[Fault] = []
@@ -145,6 +146,7 @@ class LampWatch:
             self._quiet_since = now
         if self._phase in (Phase.LIT, Phase.GLOWING):
             self._causes, self.in_doubt, self.untried, self._on_trial = [], False, False, False
+            self._doubted_overcurrent = False
         elif in_fault and not self._causes:
             self._add(Fault.LAMP_FAULT)
 
@@ -164,8 +166,10 @@ class LampWatch:
         sure = latches & _OVERCURRENT_ALONE or now - self._clean_at < habits.retries_s
         if latches & _OVERCURRENT:
             self._clean_at = -inf
-        if habits.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT and sure:
-            return self._lock_for(Fault.OVERCURRENT)
+        if habits.detects_overcurrent and latches & _OVERCURRENT == _OVERCURRENT:
+            if sure or self._doubted_overcurrent:
+                return self._lock_for(Fault.OVERCURRENT)
+            self._doubted_overcurrent = True
         if latches & Status.FAULT_L:
             return Sign.GAVE_UP if latches & ANY_RETRIED else self._judge_unknown_cause()
         if latches & (ANY_RETRIED | Status.LOC_L):
@@ -229,6 +233,7 @@ class LampWatch:
         if self._causes:
             self._phase = LAMP.after(self._phase, Sign.CLEARED)
         self._causes, self._latches, self.untried, self._on_trial = [], 0, False, False
+        self._doubted_overcurrent = False
 
     # What is saved and reported
 

@@ -18,6 +18,7 @@ class TvChip(ChipDriver):
     def __init__(self, platform: Platform, display: Display, index: int) -> None:
         super().__init__(platform, display, index)
         self.lock_has_lapsed = False
+        self.has_new_lamps = False  # since its lock-out began
         self.mismatch: str | None = None
         self._lamp_hz = display.lamp_frequency_hz
         self._time_faults()
@@ -95,8 +96,11 @@ class TvCascade(Cascade[TvChip]):
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
         clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
-        if orders.renewed:  # the line strikes every lamp, so a neighbour's lock-out forbids it
-            clear |= all(chip.name in orders.renewed for chip in self._chips if chip.watch.lock)
+        if orders.renewed:  # the line strikes every lamp, so each lock-out needs its new lamps
+            locked = [chip for chip in self._chips if chip.watch.lock]
+            for chip in locked:
+                chip.has_new_lamps |= chip.name in orders.renewed
+            clear |= all(chip.has_new_lamps for chip in locked)
         owed = [chip for chip in self._chips if self._owes_strike(chip)]
         if clear or owed:
             self._restrike(by_request=clear)
@@ -134,7 +138,7 @@ class TvCascade(Cascade[TvChip]):
         if by_request:
             for chip in self._chips:
                 chip.watch.clear()
-                chip.lock_has_lapsed = False
+                chip.lock_has_lapsed = chip.has_new_lamps = False
 
     def _read_fault_lines(self, driven: bool) -> None:
         driven = driven and not self._psync_blocker()

@@ -78,16 +78,18 @@ class BurstInput:
         self._pwm = Output("the PWM", lambda: platform.open_pwm(pwm)) if pwm else None
         self._dac = Output("the DAC", lambda: platform.open_dac(dac)) if dac else None
         self._hz = config.dimming_span_hz[0]
+        self._driven_hz: float | None = None
         self.wires = [wire for wire in (self._pwm, self._dac) if wire]
 
     def set_rate(self, hz: float) -> None:
-        """The bursts on PSYNC take this frequency from the next `drive` or `hold_low`."""
+        """The bursts on PSYNC take this frequency from the next `drive`."""
         self._hz = hz or self._hz
 
     def drive(self, burst: int, bright_range: str = "0.5-2.0", slope: str = "positive") -> None:
         wiring = self._config.brightness
         if self.on_psync:
             duty = formulas.burst_duty(burst, self._codes, self._min_duty)
+            self._driven_hz = self._hz
             self._drive_pwm(self._hz, duty)
             return
         volts = formulas.bright_volts((burst - 1) / (self._codes - 1), bright_range, slope)
@@ -98,7 +100,9 @@ class BurstInput:
 
     def hold_low(self) -> None:
         """A disabled PWM has no promised level, so dark is a duty of 0."""
-        self._drive_pwm(self._hz, 0)
+        # The period stays, since an inverted PWM would flash between its two writes.
+        self._driven_hz = self._driven_hz or self._hz
+        self._drive_pwm(self._driven_hz, 0)
 
     def let_go(self) -> None:
         """Stop driving PSYNC, because a chip drives it too."""

@@ -47,7 +47,7 @@ class SysfsPwm:
             duty_ns = period_ns - duty_ns
         steps = [(self._period, period_ns), (self._duty, duty_ns)]
         # The kernel checks after every write that the duty fits in the period. In this order it
-        # does, and the setting in between is never brighter than both ends.
+        # does, and the setting in between has no higher duty than both ends.
         if period_ns < sysfs.read_number(self._period):
             steps.reverse()
         for path, value in (*steps, (self._enable, 1)):

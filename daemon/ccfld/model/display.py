@@ -318,7 +318,7 @@ class DisplayModel:
         if starting and self._config.start_off_s:
             self._welcome(new, gap, now)
         more_s = new.budget.spent_s - old.budget.spent_s
-        self._overdrive.add_spent(more_s, new.budget.rested_s + gap.seconds)
+        self._overdrive.add_spent(more_s, new.budget.rested_s + gap.counters_s)
         if starting:
             self._surroundings.load(new, now)
             self._regulator.load_least_gain(new.least_gain)

@@ -140,6 +140,7 @@ class Gap(NamedTuple):
     recorded: bool  # the state has an entry for this display
     writable: bool  # by its permissions, the state folder was at the start
     latest: bool  # no daemon has known more. Of the state folder, only `RecordProved` says so
+    counters_s: float  # since the counters were saved, which only the state folder has
 
 
 class Loaded(NamedTuple):

@@ -80,7 +80,9 @@ class Store:
         memory = join((documents if is_known else {}) | {HOLDS_FILE: kept})
         stamp = Stamp(boot=header.boot, uptime_s=header.uptime_s)
         recorded = frozenset(kept["displays"])
-        self._tell(NOTHING, memory._replace(stamp=stamp, recorded=recorded), latest=True)
+        self._tell(
+            NOTHING, memory._replace(stamp=stamp, recorded=recorded), disk.stamp, latest=True
+        )
         self._boot_store.observe_folder(header.folder_boot)
         if not is_known:
             self._merge(News(NOTHING, disk, complete))
@@ -88,20 +90,25 @@ class Store:
     def _merge(self, news: News) -> None:
         self._unproved = news.complete
         self._boot_store.observe_folder(news.disk.stamp.boot)
-        self._tell(news.base, news.disk, latest=False)
+        self._tell(news.base, news.disk, news.disk.stamp, latest=False)
 
-    def _tell(self, base: State, disk: State, *, latest: bool) -> None:
-        clock, stamp = self._clock, disk.stamp
-        uptime_s = clock.uptime()
-        # The wall clock can jump, so it is believed only across a boot, and not for a recent step.
-        wall_s = min(clock.wall(), uptime_s + self._first_wall_offset_s)
-        age_s = max(uptime_s, wall_s - stamp.wall_s)
-        if stamp.boot == clock.boot():
-            age_s = max(0.0, uptime_s - stamp.uptime_s)
+    def _tell(self, base: State, disk: State, folders: Stamp, *, latest: bool) -> None:
+        """`folders` is the state folder's stamp, which differs if this boot's file is in `disk`."""
+        stamp, uptime_s = disk.stamp, self._clock.uptime()
+        age_s, counters_s = self._age_s(stamp), self._age_s(folders)
         for name, display in self._displays.items():
-            gap = Gap(age_s, stamp.boot, uptime_s, name in disk.recorded, self._writable, latest)
+            recorded = name in disk.recorded
+            gap = Gap(age_s, stamp.boot, uptime_s, recorded, self._writable, latest, counters_s)
             names = name, display.controller_names
             display.tell(Loaded(base.of(*names), disk.of(*names), gap))
+
+    def _age_s(self, stamp: Stamp) -> float:
+        uptime_s = self._clock.uptime()
+        if stamp.boot == self._clock.boot():
+            return max(0.0, uptime_s - stamp.uptime_s)
+        # The wall clock can jump, so it is believed only across a boot, and not for a recent step.
+        wall_s = min(self._clock.wall(), uptime_s + self._first_wall_offset_s)
+        return max(uptime_s, wall_s - stamp.wall_s)
 
     async def start(self) -> None:
         self._running = True
