@@ -60,7 +60,10 @@ def restore(
 
 
 def _is_kept_dark(folder: str, boot: str) -> bool:
-    """Whether a daemon of this boot left a display switched off or blanked, to stay so."""
+    """Whether a daemon of this boot left a lamp off, blanked or locked out, to stay so.
+
+    The cache cannot tell, since the state folder may have refused it.
+    """
     if not os.path.exists(os.path.join(folder, HOLDS_NAME)):
         return False  # as at every boot, which is spared the import
     from ccfld.state.format import HOLDS_FILE, join, read_holds
@@ -69,8 +72,14 @@ def _is_kept_dark(folder: str, boot: str) -> bool:
         document = read_holds(folder, boot)
     except (OSError, ValueError):
         return False
-    displays = join({HOLDS_FILE: document}).displays.values() if document else ()
-    return any(not each.power or any(hold.blank for hold in each.holds) for each in displays)
+    if not document:
+        return False
+    state = join({HOLDS_FILE: document})
+    if any(each.lock for each in state.controllers.values()):
+        return True
+    return any(
+        not each.power or any(hold.blank for hold in each.holds) for each in state.displays.values()
+    )
 
 
 def _write(device: Device, register: int, code: int) -> None:

@@ -50,6 +50,10 @@ def test_a_failed_second_try_of_seeb_is_not_taken_for_a_reset():
     assert run_seed(9279)["fault: bus error"] > 0
 
 
+def test_first_light_heeds_a_lock_out_that_a_read_only_disk_refused():
+    assert run_seed(61)["weather: read-only disk"] > 0
+
+
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
     displays = [display for _, config, *_ in boards for display in config.display.values()]
