@@ -91,10 +91,16 @@ def mutate(monkeypatch, method, old, new):
     monkeypatch.setattr(owner, method.__name__, edited[method.__name__])
 
 
+def failures():
+    for seed in range(200):
+        try:
+            run_seed(seed)
+        except SeedError as error:
+            yield str(error)
+
+
 def first_failure():
-    with pytest.raises(SeedError) as failure:
-        list(map(run_seed, range(200)))  # it stops at the first
-    return str(failure.value)
+    return next(failures())
 
 
 def test_a_model_that_forgets_the_minimum_is_caught(monkeypatch):
@@ -105,7 +111,8 @@ def test_a_model_that_forgets_the_minimum_is_caught(monkeypatch):
         "config.min_level * (not config.always_on)",
     )
 
-    assert "under the minimum" in first_failure()
+    # The check of the light catches it too, and in some seeds does so first.
+    assert any("under the minimum" in words for words in failures())
 
 
 def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
