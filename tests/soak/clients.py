@@ -87,8 +87,8 @@ class Clients:
         wishes = display.wishes
         match method:
             case "set_brightness" | "fade_brightness":
-                leader = display.matched[0].config
-                decided = not (leader.ambient_light or leader.night_line)
+                by_line = any(each.config.night_line for each in display.matched)
+                decided = not (by_line or display.matched[0].config.ambient_light)
                 # A fade to 0 is undone if the lamps go off soon after.
                 display.wish_level(arguments[0] if decided and arguments[0] else None)
             case "step_brightness" | "set_night":
