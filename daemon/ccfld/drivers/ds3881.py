@@ -164,14 +164,14 @@ class Ds3881(ChipDriver):
     def _inspect_eeprom(self) -> None:
         """While SEEB is 0, F0-FF show the EEPROM. `codes` may be from before the reset."""
         register = self._stale.unconfirmed
-        if (register is not None and register in r.EEPROM) or self._image.spoilt(self.codes):
-            self._judge_eeprom(matches=False)
         if register is not None and register in r.EEPROM:
+            self._judge_eeprom(matches=False)
             self.eeprom_damage = (
                 f"the chip reset just as {register:02X}h was written, so the write may "
                 f"have gone into its EEPROM; {_REPROVISION}"
             )
         elif self._image.spoilt(self.codes):
+            self._judge_eeprom(matches=False)
             self.eeprom_damage = f"a write has gone astray into its EEPROM; {_REPROVISION}"
         elif not self._stale.powered_down:  # which can leave the shadow as it was
             cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))

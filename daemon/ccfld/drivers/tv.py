@@ -96,7 +96,8 @@ class TvCascade(Cascade[TvChip]):
         if self._enable is None or (lit and self._unread_gates()):
             return  # the line stays as it is: an earlier daemon may have dropped it with reason
         clear = orders.clear_faults or any(chip.lock_has_lapsed for chip in self._chips)
-        if orders.renewed:  # the line strikes every lamp, so each lock-out needs its new lamps
+        if orders.renewed:
+            # The enable line strikes every lamp, so wait until all locked-out chips have new ones.
             locked = [chip for chip in self._chips if chip.watch.lock]
             for chip in locked:
                 chip.has_new_lamps |= chip.name in orders.renewed
@@ -125,10 +126,9 @@ class TvCascade(Cascade[TvChip]):
         watches = [chip.watch for chip in self._chips]
         if by_request:
             unwatched = any(watch.state is Lamp.UNKNOWN for watch in watches)
+            failing = any(watch.failing for watch in watches)
             # A display that no client may darken does not blink for a fault that nobody has seen.
-            needed = (unwatched and not self._config.always_on) or any(
-                watch.failing for watch in watches
-            )
+            needed = failing or (unwatched and not self._config.always_on)
         else:
             needed = not self._locked()
         self._to_restrike.clear()
