@@ -1,4 +1,4 @@
-"""Names and paths that the daemon, its clients and its installer agree on."""
+"""Names, paths and limits that the daemon, its clients and its installer agree on."""
 
 from collections.abc import Collection, Sequence
 
@@ -24,6 +24,7 @@ UNIT = "ccfld.service"
 
 MAX_LEVEL = 1000
 LEAST_FACTOR, MOST_FACTOR = 0.001, 100  # of a scale
+EARLY_S = 1e-6  # a timer may fire this much before its moment, and sums of times have such errors
 
 
 def chosen_displays(named: Sequence[str], known: Collection[str]) -> list[str]:

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ccfld.drivers.messages import Abilities, ChipReport, Lamp, Power, Report
+from ccfld.drivers.messages import Abilities, ChipReport, Kept, Lamp, Power, Report
 from ccfld.model import events as e
 from ccfld.model.display import DisplayModel
 from ccfld.model.refusals import RefusalError
@@ -70,7 +70,9 @@ def play(config, story, between=lambda model, start, end: None):
             model.apply(event._replace(cookie=number) if is_hold else event, now)
         wanted = model.wanted()
         model.apply(e.PassBegan(model.orders(poll=True)), now)
-        chip = ChipReport(Lamp.LIT if wanted.power is Power.LIT else Lamp.OFF, {}, False, lcoc=0)
+        chip = ChipReport(
+            Lamp.LIT if wanted.power is Power.LIT else Lamp.OFF, {}, False, Kept(lcoc=0)
+        )
         model.apply(
             e.Reported(Report(({}, {}), (chip, chip), None, ABLE, wanted.overdrive_steps, None, 8)),
             now,

@@ -114,10 +114,11 @@ def light_of(config, level):
 
 
 def _scaled(config, level, factor):
+    """The level whose light is nearest to that many times this one's."""
     if factor == 1:
         return level
     light = light_of(config, level) * factor
-    return min(1000, bisect_left(range(1001), light, key=lambda each: light_of(config, each)))
+    return bisect_left(range(1000), light, key=lambda each: light_of(config, each + 0.5))
 
 
 @dataclass
@@ -164,6 +165,7 @@ class Facts:
         self.job = 0
         self.watched_since = inf  # when a daemon last started or woke; inf while none is awake
         self.asleep = False
+        self.began_without_state = False  # this process found neither of its two folders
         self.stopping = False  # by SIGTERM, so that a pass in flight may never be announced
         self.idle_at = 0.0  # when the daemon was last seen with nothing left to do
         self.called_at = -inf

@@ -87,6 +87,8 @@ class Stage(Rig):
     def start_daemon(self):
         """First light and then the service, as the unit's ExecStart runs them."""
         self.facts.say("START")
+        kept = (self.runtime_dir / "holds.json").exists()
+        self.facts.began_without_state = self.disk.state == "late" and not kept
         self.facts.job += 1
         self.host = self.make_host()
         try:
@@ -120,6 +122,7 @@ class Stage(Rig):
 
     def stop_post(self):
         self.facts.say("ExecStopPost")
+        self.facts.began_without_state = self.disk.state == "late"
         self.facts.job += 1
         self.host, began_at = self.make_host(), self.clock.now()
         with suppress(Killed):

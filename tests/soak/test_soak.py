@@ -12,6 +12,7 @@ from random import Random
 import pytest
 
 from ccfld.drivers.ds3881 import Ds3881
+from ccfld.drivers.ds3881_shadow import ShadowedChip
 from ccfld.drivers.ds3881_status import StatusRegister
 from ccfld.model.display import DisplayModel
 from soak.boards import random_board
@@ -117,7 +118,7 @@ def test_a_model_that_forgets_the_minimum_is_caught(monkeypatch):
 
 def test_a_driver_without_the_seeb_guard_is_caught(monkeypatch):
     guard = "    self.check()\n    self.check()  # one wrong bit could fake SEEB\n"
-    mutate(monkeypatch, Ds3881._set_shadow, guard, "")
+    mutate(monkeypatch, ShadowedChip._set_shadow, guard, "")
 
     assert "went into the EEPROM" in first_failure()
 
@@ -136,7 +137,7 @@ def test_a_driver_that_believes_one_read_of_sr1_is_caught(monkeypatch):
 
 
 def test_a_driver_whose_lock_out_outlasts_a_power_up_is_caught(monkeypatch):
-    mutate(monkeypatch, Ds3881._adopt, "self.watch.clear()", "pass")
-    monkeypatch.setattr(Ds3881, "_check_saved_lock", lambda _: None)
+    mutate(monkeypatch, ShadowedChip._adopt, "self.watch.clear()", "pass")
+    monkeypatch.setattr(ShadowedChip, "_check_saved_lock", lambda _: None)
 
     assert "after the faults stopped" in first_failure()

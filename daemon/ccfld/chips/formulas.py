@@ -65,6 +65,11 @@ def overdrive_current(steps: int) -> float:
     return 1 + steps * OVERDRIVE_STEP
 
 
+def overdrive_percent(steps: int) -> int:
+    """The same as a whole percentage, with halves rounded up."""
+    return int(100 * overdrive_current(steps) + 0.5)
+
+
 def burst_duty(code: int, codes: int, min_duty: float) -> float:
     """Duty is linear from the minimum at code 1 to 100% at the last code."""
     return min_duty + (1 - min_duty) * (code - 1) / (codes - 1)

@@ -5,7 +5,6 @@ import csv
 import os
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -13,6 +12,7 @@ from pathlib import Path
 
 from ccfld.cli import arguments as kinds
 from ccfld.cli import outputs, stderr
+from ccfld.cli.bench import RemoteBench
 from ccfld.cli.config_arguments import checked
 from ccfld.cli.daemon import Daemon, NotRunningError
 from ccfld.cli.meter import ask_for_reading
@@ -91,21 +91,8 @@ def add_calibrate(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_calibrate)
 
 
-class _Running:
-    """A display of the running daemon. Its codes stay fixed until we leave the bus."""
-
-    now, sleep = staticmethod(time.monotonic), staticmethod(time.sleep)
-
-    def __init__(self, daemon: Daemon, name: str | None) -> None:
-        self._daemon = daemon
-        self.name: str = daemon.display(name)["Name"]
-        self.config = daemon.configuration(self.name)
-
-    def fix_codes(self, burst: int, current: int) -> None:
-        self._daemon.ask_calibration(self.name, "FixCodes", "uu", burst, current)
-
-    def sample(self) -> dict[str, float]:
-        return dict(self._daemon.ask_calibration(self.name, "Sample"))
+def _running(daemon: Daemon, arguments: argparse.Namespace) -> RemoteBench:
+    return RemoteBench(daemon, daemon.display(arguments.display)["Name"])
 
 
 def _calibrate(arguments: argparse.Namespace) -> int:
@@ -116,7 +103,7 @@ def _calibrate(arguments: argparse.Namespace) -> int:
         return 0
     with _readings_file(arguments.save) as path:
         with Daemon(arguments.bus) as daemon:
-            display = _Running(daemon, arguments.display)
+            display = _running(daemon, arguments)
             _record(_measure(display, arguments), path)
         conclude(display.name, display.config, [path], arguments)
     return 0
@@ -156,7 +143,7 @@ def _described(arguments: argparse.Namespace) -> tuple[str, Display | None]:
         return name, config.display[name]
     with suppress(NotRunningError), Daemon(arguments.bus) as daemon:
         if daemon.is_running():
-            display = _Running(daemon, arguments.display)
+            display = _running(daemon, arguments)
             return display.name, display.config
     return printable(arguments.display or "main"), None
 
@@ -180,7 +167,7 @@ def _readings_file(save: Path | None) -> Iterator[Path]:
         path.unlink()
 
 
-def _measure(display: _Running, arguments: argparse.Namespace) -> Iterator[measure.Row | None]:
+def _measure(display: RemoteBench, arguments: argparse.Namespace) -> Iterator[measure.Row | None]:
     config = display.config
     if arguments.cold_start:
         stderr.tell(f"logging for {arguments.minutes:g} minutes: first at full light, then dim")

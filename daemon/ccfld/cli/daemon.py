@@ -83,6 +83,10 @@ class Daemon:
         config: Display = from_data(Display, json.loads(text))
         return config
 
+    def root_property(self, interface: str, name: str) -> Any:
+        standard = "org.freedesktop.DBus.Properties"
+        return self.call(names.ROOT_PATH, standard, "Get", "ss", interface, name)
+
     def ask_broker(self, member: str) -> object:
         """About the daemon's name."""
         return self.client.call(*BROKER_OBJECT, member, "s", names.BUS_NAME)[0]
@@ -140,19 +144,11 @@ class Daemon:
     def lamps(self) -> list[tuple[str, int, float, int]] | None:
         """Controller, channel, light and temperature of each lamp, if the board is simulated."""
         try:
-            lamps: list[tuple[str, int, float, int]] = self.call(
-                names.ROOT_PATH,
-                "org.freedesktop.DBus.Properties",
-                "Get",
-                "ss",
-                names.SIMULATOR_INTERFACE,
-                "Lamps",
-            )
+            return list(self.root_property(names.SIMULATOR_INTERFACE, "Lamps"))
         except BusError as error:
             if error.name == ErrorType.UNKNOWN_INTERFACE.value:
                 return None
             raise
-        return lamps
 
 
 def _listed(displays: list[Properties]) -> str:

@@ -4,15 +4,14 @@ import argparse
 import json
 from collections.abc import Iterator
 
-from ccfld.cli.owned import ask_daemon
+from ccfld.cli.owned import answer_of
 from ccfld.config.load import load
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.names import CONFIG_FILE, EXAMPLES_DIR
 from ccfld.text import printable
 from ccfld.tools.diagnose.doctor import Doctor
-from ccfld.tools.diagnose.findings import Finding, Verdict
-from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.findings import Finding, Verdict, document
 from ccfld.tools.diagnose.system import System, examine_daemon, service_account
 
 
@@ -38,21 +37,17 @@ def _doctor(arguments: argparse.Namespace) -> int:
             print(f"{verdict:<4}  {finding.check:<13}  {printable(finding.text)}", flush=True)
             if finding.fix:
                 print(f"{'fix':>19}: {printable(finding.fix)}")
-    failures = sum(finding.verdict is Verdict.FAIL for finding in findings)
+    summary = document(findings)
+    failures = summary["failures"]
     if arguments.json:
-        checks = [finding._asdict() for finding in findings]
-        print(json.dumps({"version": 1, "failures": failures, "checks": checks}, indent=2))
+        print(json.dumps(summary, indent=2))
     else:
         print(f"{failures} failed; start with the first" if failures else "no check failed")
     return 1 if failures else 0
 
 
 def _findings(arguments: argparse.Namespace) -> Iterator[Finding]:
-    answer: list[Owned] | CcfldError | None
-    try:
-        answer = ask_daemon(arguments.bus)
-    except CcfldError as error:
-        answer = CcfldError(str(error).partition("\n")[0])
+    answer = answer_of(arguments.bus)
     system = System("/", service_account())
     config = None
     try:

@@ -60,8 +60,7 @@ def _dump(arguments: argparse.Namespace) -> int:
             for warning in draft.warnings:
                 stderr.warn(warning)
     elif arguments.json:
-        controllers = [decode.document(snapshot, arguments.lamp_hz) for snapshot in snapshots]
-        print(json.dumps({"version": 1, "controllers": controllers}, indent=2))
+        print(json.dumps(decode.document(snapshots, arguments.lamp_hz), indent=2))
     elif snapshots:
         texts = ("\n".join(map(printable, decode.lines(s, arguments.lamp_hz))) for s in snapshots)
         print(*texts, sep="\n\n", flush=True)
@@ -141,7 +140,5 @@ def _targets(arguments: argparse.Namespace, owned: list[Owned]) -> list[Target |
     targets: list[Target | Owned] = []
     for name, display in config.display.items():
         pdn = releasable_pdn(display, state)
-        for c in display.controller:
-            bits, trust = c.inverted_supply_bits, c.trust_identity
-            targets.append(Target(c.part, c.bus, c.address, c.name, name, bits, trust, pdn))
+        targets += [Target.of(controller, name, pdn) for controller in display.controller]
     return targets

@@ -1,7 +1,16 @@
 """Ask a daemon what it knows of its controllers, if one is running. That causes no transfer."""
 
 from ccfld.cli.daemon import Daemon
-from ccfld.tools.diagnose.running import Owned
+from ccfld.errors import CcfldError
+from ccfld.tools.diagnose.running import Answer, Owned
+
+
+def answer_of(bus: str | None) -> Answer:
+    """`ask_daemon`, for a command that carries on after a failure."""
+    try:
+        return ask_daemon(bus)
+    except CcfldError as error:
+        return CcfldError(str(error).partition("\n")[0])
 
 
 def ask_daemon(bus: str | None) -> list[Owned] | None:

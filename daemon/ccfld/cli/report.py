@@ -11,7 +11,7 @@ from pathlib import Path
 from ccfld import __version__, names
 from ccfld.cli import outputs, status, stderr
 from ccfld.cli.daemon import Daemon
-from ccfld.cli.owned import ask_daemon
+from ccfld.cli.owned import answer_of
 from ccfld.config.files import read_bytes
 from ccfld.config.load import parse
 from ccfld.config.models import Config
@@ -20,7 +20,6 @@ from ccfld.hardware.linux import LinuxPlatform
 from ccfld.record import to_data
 from ccfld.text import printable
 from ccfld.tools.diagnose.report import Report, add_board, add_journal, add_saved_lamps
-from ccfld.tools.diagnose.running import Owned
 from ccfld.tools.diagnose.system import System, service_account
 
 _QUOTED: dict[str, Callable[[argparse.ArgumentParser], None]] = {
@@ -75,15 +74,10 @@ def _report(arguments: argparse.Namespace) -> int:
 def _gather(arguments: argparse.Namespace) -> Report:
     report, config = Report(), None
     versions = [f"ccflctl {__version__}"]
-    answer: list[Owned] | CcfldError | None
-    try:
-        answer = ask_daemon(arguments.bus)
-    except CcfldError as error:
-        answer = CcfldError(str(error).partition("\n")[0])
+    answer = answer_of(arguments.bus)
     if isinstance(answer, list):
         with report.attempt("the daemon's version"), Daemon(arguments.bus) as daemon:
-            asked = "org.freedesktop.DBus.Properties", "Get", "ss", names.MANAGER_INTERFACE
-            versions.append(f"ccfld {daemon.call(names.ROOT_PATH, *asked, 'Version')}")
+            versions.append(f"ccfld {daemon.root_property(names.MANAGER_INTERFACE, 'Version')}")
         with report.attempt("the daemon's configuration"), Daemon(arguments.bus) as daemon:
             named = [display["Name"] for display in daemon.displays()]
             config = Config(display={name: daemon.configuration(name) for name in named})

@@ -5,7 +5,8 @@ import json
 import time
 
 from ccfld.cli import arguments as kinds
-from ccfld.cli.daemon import Daemon, Properties
+from ccfld.cli.bench import RemoteBench
+from ccfld.cli.daemon import Daemon
 from ccfld.text import printable
 from ccfld.tools.diagnose.selftest import Result, SelfTest, run_together
 
@@ -19,28 +20,10 @@ def add_selftest(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(run=_selftest)
 
 
-class _Running:
-    def __init__(self, daemon: Daemon, name: str) -> None:
-        self._daemon, self._name = daemon, name
-
-    def properties(self) -> Properties:
-        return self._daemon.displays([self._name])[0]
-
-    def darken(self) -> None:
-        self._daemon.ask_service(self._name, "Darken")
-
-    def fix_codes(self, burst: int, current: int) -> None:
-        self._daemon.ask_calibration(self._name, "FixCodes", "uu", burst, current)
-
-    def sample(self) -> dict[str, float]:
-        readings: dict[str, float] = self._daemon.ask_calibration(self._name, "Sample")
-        return readings
-
-
 def _selftest(arguments: argparse.Namespace) -> int:
-    with Daemon(arguments.bus) as daemon:  # leaving the bus gives the lamps back, on Ctrl-C too
-        names = [display["Name"] for display in daemon.displays(arguments.displays)]
-        tests = {n: SelfTest(_Running(daemon, n), daemon.configuration(n)) for n in names}
+    with Daemon(arguments.bus) as daemon:
+        benches = [RemoteBench(daemon, d["Name"]) for d in daemon.displays(arguments.displays)]
+        tests = {bench.name: SelfTest(bench, bench.config) for bench in benches}
         for seconds in run_together(list(tests.values())):
             time.sleep(seconds)
     verdicts = [(name, verdict) for name, test in tests.items() for verdict in test.verdicts()]

@@ -13,6 +13,7 @@ from dbus_next.service import ServiceInterface, dbus_property
 from ccfld.dbus.connection import Connection
 from ccfld.dbus.errors import BusError
 from ccfld.dbus.mended import as_reply, sendable
+from ccfld.timers import Timer
 
 T = TypeVar("T")
 Properties = Mapping[str, tuple[str, Callable[[T], object]]]
@@ -42,7 +43,7 @@ class Interface(ServiceInterface):
         self.path, self._subject = path, subject
         self._bus: Connection | None = None
         self._announced: dict[str, object] = {}
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self.announce)
         self._wait_s = inf  # that the timer was set for
         self._quiet_until = 0.0
         described: Any = self.introspect()
@@ -60,17 +61,15 @@ class Interface(ServiceInterface):
     def changed(self, wait_s: float = _LEAD_S) -> None:
         """Note that properties may have changed. Those that did are announced after `wait_s`."""
         if self._bus and wait_s < self._wait_s:
-            if self._timer:
-                self._timer.cancel()
-            loop, self._wait_s = asyncio.get_running_loop(), wait_s
-            self._timer = loop.call_at(max(loop.time() + wait_s, self._quiet_until), self.announce)
+            now, self._wait_s = asyncio.get_running_loop().time(), wait_s
+            self._timer.set_at(max(now + wait_s, self._quiet_until))
 
     def announce(self) -> None:
         """Send the noted changes now."""
-        timer, self._timer, self._wait_s = self._timer, None, inf
-        if timer is None or not (self._bus and self._bus.connected):
+        noted, self._wait_s = self._wait_s < inf, inf
+        self._timer.cancel()
+        if not (noted and self._bus and self._bus.connected):
             return
-        timer.cancel()
         self._quiet_until = asyncio.get_running_loop().time() + INTERVAL_S
         if self._bus.congested:
             self.changed()

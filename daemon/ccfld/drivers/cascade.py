@@ -43,12 +43,14 @@ class Cascade(ABC, Generic[C]):
         self._ended_at = self._clock.now()
         self._rest_s = 0.0  # between the last pass and this one
         self._outputs: list[Output[Any]] = []
+        self._psync: BurstInput | None = None  # the input, if it is a PWM on PSYNC
         if ref := config.enable_ref:
             self._enable = EnableLine(f"the enable line {ref}", partial(platform.open_output, ref))
             self._outputs.append(self._enable)
         if config.brightness.via != "i2c":
             self._input = BurstInput(platform, config)
             self._outputs += self._input.wires
+            self._psync = self._input if self._input.on_psync else None
 
     @property
     def transferred_at(self) -> float:
@@ -58,7 +60,7 @@ class Cascade(ABC, Generic[C]):
     @property
     def abilities(self) -> Abilities:
         has_line = self._enable is not None
-        can_switch_off = has_line or bool(self._input and self._input.on_psync)
+        can_switch_off = has_line or self._psync is not None
         return Abilities(has_line, can_switch_off, "only the DS3881 can step its lamp frequency")
 
     def claim(self) -> None:
@@ -109,7 +111,6 @@ class Cascade(ABC, Generic[C]):
         for chip in self._chips if orders.remembered else ():
             if chip.name in orders.remembered:
                 chip.recall(orders.remembered[chip.name])
-                chip.recall_verdict(orders.remembered[chip.name].verified_as)
         self._to_restrike = set() if orders.clear_faults else self._to_restrike | orders.restrike
         if orders.resumed:
             for output in self._outputs:
@@ -143,7 +144,7 @@ class Cascade(ABC, Generic[C]):
 
     def _psync_blocker(self) -> str | None:
         """Why the host may not drive PSYNC: a chip drives it, or may."""
-        if self._input and self._input.on_psync:
+        if self._psync:
             for chip in self._chips:
                 if not (chip.receives_psync or (chip.receives_psync is None and self._trusted())):
                     return f"PSYNC is not driven until {chip.name} reads back as a receiver"
@@ -155,9 +156,11 @@ class Cascade(ABC, Generic[C]):
         return answers and all(chip.vouched_for for chip in self._chips)
 
     def _yield_psync(self) -> None:
-        on_psync = self._input and self._input.on_psync
-        if self._input and on_psync and any(c.receives_psync is False for c in self._chips):
-            self._input.let_go()
+        if self._psync and any(chip.receives_psync is False for chip in self._chips):
+            self._psync.let_go()
+
+    def _shares_fault_line(self, chip: C) -> bool:
+        return sum(other.config.fault_ref == chip.config.fault_ref for other in self._chips) > 1
 
     def _wire_failure(self) -> str | None:
         for wire in self._outputs:

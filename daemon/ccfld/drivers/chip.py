@@ -12,7 +12,7 @@ from ccfld.config.settings import chip_settings, full_settings
 from ccfld.drivers.adoption import Adoption, News, Standing
 from ccfld.drivers.identity import UnsteadyError, WrongDeviceError, identify, read_confirmed
 from ccfld.drivers.lamp import LampWatch
-from ccfld.drivers.messages import Remembered
+from ccfld.drivers.messages import Kept, Remembered
 from ccfld.faults import Fault
 from ccfld.hardware.ports import ClaimedError, Device, Platform
 
@@ -39,7 +39,7 @@ class ChipDriver(ABC):
         self.receives_psync: bool | None = None  # as last seen
         self.transferred_at = 0.0
         self._settings = chip_settings(display, index)
-        self.verified_as: int | None = None
+        self._verified_as: int | None = None
         self._verdict_is_own = False  # so a saved one is older
         stated = self.config.chip, self.config.address, sorted(self._settings.items())
         self._checksum = crc32(repr(stated).encode()) if display.trust_provisioning else None
@@ -50,22 +50,21 @@ class ChipDriver(ABC):
         self._round = cycle(self.config.part.factory)
 
     def recall(self, saved: Remembered) -> None:
-        """Take in saved state. A power-up that we have seen since has ended its lock-out."""
-        if saved.lock and (saved.this_boot or not self.identified):
-            self.watch.recall_lock(saved.lock)
-
-    def recall_verdict(self, verified_as: int | None) -> None:
+        """Take in saved state. Each kind of chip adds its own rule for a lock-out."""
         if not self._verdict_is_own:
-            self.verified_as = verified_as
+            self._verified_as = saved.kept.verified_as
+
+    def kept(self) -> Kept:
+        return Kept(self.watch.lock, verified_as=self._verified_as)
 
     def _judge_eeprom(self, *, matches: bool) -> None:
-        self.verified_as, self._verdict_is_own = self._checksum if matches else None, True
+        self._verified_as, self._verdict_is_own = self._checksum if matches else None, True
 
     @property
     def vouched_for(self) -> bool:
         """Whether `trust_provisioning` lets us take it for provisioned without reading it."""
         foreign = self._adoption.standing is Standing.FOREIGN
-        return self._checksum is not None and self.verified_as == self._checksum and not foreign
+        return self._checksum is not None and self._verified_as == self._checksum and not foreign
 
     def claim(self) -> None:
         """Raises `ClaimedError` if another process owns the chip. Other failures can wait."""

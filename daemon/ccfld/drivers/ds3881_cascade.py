@@ -33,8 +33,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
         """Whether this chip pulls FAULT low. On a shared line, only a high level tells."""
         ref = chip.config.fault_ref
         low = self._fault_lines[ref].use(lambda port: port.is_active()) if ref else None
-        shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
-        return None if low and shared else low
+        return None if low and self._shares_fault_line(chip) else low
 
     @property
     def abilities(self) -> Abilities:
@@ -81,6 +80,10 @@ class Ds3881Cascade(Cascade[Ds3881]):
                 if orders.poll:
                     chip.poll(self._rest_s)
         _probe(chips)
+        for chip in chips:  # even one in reset, or the order would pardon a fault yet to come
+            if chip.name in self._to_clear:
+                chip.clear_faults()
+                self._to_clear.remove(chip.name)
         if lit and any(chip.held_in_reset for chip in chips) and self._set_pdn(high=False):
             _probe(chips)
         chips = [chip for chip in chips if not chip.held_in_reset]
@@ -114,9 +117,6 @@ class Ds3881Cascade(Cascade[Ds3881]):
         for chip in reversed(chips):
             if all_dark or chip.misconfigured or chip.powered_down:
                 chip.disable()
-            if chip.name in self._to_clear:
-                chip.clear_faults()
-                self._to_clear.remove(chip.name)
             if self._owes_strike(chip):
                 chip.disable()
             if not chip.enabled:  # the next strike is the one that was owed
@@ -130,7 +130,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
             if chip.current_would_fall(lc[chip], steps):
                 chip.set_current(lc[chip], steps, overdrive_s)
         for chip in chips:
-            if chip is not self._source or (self._input and self._input.on_psync):
+            if chip is not self._source or self._psync:
                 chip.park_burst(min(wanted.burst, r.BURST_CODES))
             else:
                 chip.set_burst(0 if self._input else wanted.burst)  # 0 hands over to BRIGHT
@@ -186,9 +186,8 @@ class Ds3881Cascade(Cascade[Ds3881]):
         for chip in self._chips:
             lamp = Lamp.UNKNOWN if chip.outage else chip.watch.state
             faults = self._take_faults(chip)
-            lasting = chip.watch.lock, chip.idle_lcoc, chip.unprovisioned_receiver
-            rest = chip.memory(), chip.watch.habits.silence_s, chip.verified_as
-            readings.append(ChipReport(lamp, faults, chip.dark, *lasting, *rest))
+            rest = chip.unprovisioned_receiver, chip.watch.habits.silence_s
+            readings.append(ChipReport(lamp, faults, chip.dark, chip.kept(), *rest))
             steps = max(steps, chip.overdrive_steps)
         for line in self._fault_lines.values():
             if line.failure and not warning:

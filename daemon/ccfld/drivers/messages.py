@@ -41,14 +41,20 @@ class ChipMemory(Record):
     wear_evidence: _Byte = 0  # towards the next limit
 
 
+class Kept(NamedTuple):
+    """What the driver has saved for the next daemon. `SavedController` has the same fields."""
+
+    lock: Fault | None = None
+    lcoc: int | None = None  # a DS3881's, outside our overdrive
+    verified_as: int | None = None  # a checksum of the configuration that its EEPROM last matched
+    memory: ChipMemory = ChipMemory()
+
+
 class Remembered(NamedTuple):
     """What an earlier daemon knew of one controller."""
 
-    lock: Fault | None = None
-    this_boot: bool = True
-    lcoc: int | None = None  # a DS3881's, outside our overdrive
-    memory: ChipMemory = ChipMemory()
-    verified_as: int | None = None  # a checksum of the configuration that its EEPROM last matched
+    kept: Kept
+    this_boot: bool
 
 
 class Orders(NamedTuple):
@@ -87,12 +93,9 @@ class ChipReport(NamedTuple):
     lamp: Lamp
     faults: Mapping[Fault, str]  # with words for each
     dark: bool  # none of its lamps is known to give light
-    lock: Fault | None = None
-    lcoc: int | None = None  # as in `Remembered`
+    kept: Kept = Kept()
     unprovisioned_receiver: bool = False  # it has been found as a lamp clock source
-    memory: ChipMemory = ChipMemory()
     fault_delay_s: float = 0  # the longest that a dead lamp can go unreported, or 0 for ever
-    verified_as: int | None = None  # as in `Remembered`
 
 
 class Report(NamedTuple):

@@ -25,9 +25,10 @@ class TvChip(ChipDriver):
 
     def recall(self, saved: Remembered) -> None:
         """A TV chip gives no sign of a power-up, so its lock-out ends with the host's boot."""
-        if saved.lock and saved.this_boot:
-            self.watch.recall_lock(saved.lock)
-        elif saved.lock and self.watch.untried:
+        super().recall(saved)
+        if (lock := saved.kept.lock) and saved.this_boot:
+            self.watch.recall_lock(lock)
+        elif lock and self.watch.untried:
             self.lock_has_lapsed = True
 
     def _adopt(self) -> bool:
@@ -113,7 +114,7 @@ class TvCascade(Cascade[TvChip]):
     def _drive_input(self, wanted: Wanted, lit: bool) -> None:
         if self._input is None or self._psync_blocker():
             return
-        if self._input.on_psync and not lit:
+        if self._psync and not lit:
             self._input.hold_low()
         else:
             # By the range and slope that the chip really has, provisioned or not.
@@ -154,7 +155,7 @@ class TvCascade(Cascade[TvChip]):
                     chip.watch.observe(active, self._clock.now(), driven=driven)
 
     def _psync_is_ours(self) -> bool:
-        return bool(self._input and self._input.on_psync and not self._psync_blocker())
+        return bool(self._psync and not self._psync_blocker())
 
     def _gate_hazard(self) -> str | None:
         for chip in self._chips:
@@ -186,15 +187,8 @@ class TvCascade(Cascade[TvChip]):
             lamp = Lamp.LIT if lit else Lamp.OFF  # as far as anyone can tell
         elif failure := self._fault_lines[ref].failure:
             faults.setdefault(Fault.UNREACHABLE, failure)
-        shared = sum(other.config.fault_ref == ref for other in self._chips) > 1
+        shared = self._shares_fault_line(chip)
         dark = chip.watch.failing and chip.one_fault_darkens_all and not shared
         dark |= bool(self._gate_hazard()) and (bool(self._enable) or self._psync_is_ours())
-        return ChipReport(
-            lamp,
-            faults,
-            dark,
-            chip.watch.lock,
-            unprovisioned_receiver=chip.unprovisioned_receiver,
-            fault_delay_s=chip.watch.habits.silence_s if ref else 0,
-            verified_as=chip.verified_as,
-        )
+        delay_s = chip.watch.habits.silence_s if ref else 0
+        return ChipReport(lamp, faults, dark, chip.kept(), chip.unprovisioned_receiver, delay_s)

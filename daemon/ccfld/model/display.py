@@ -8,14 +8,13 @@ the model is called.
 from enum import Enum, auto
 from math import isclose
 
-from ccfld.chips.formulas import overdrive_current
+from ccfld.chips.formulas import overdrive_percent
 from ccfld.config.models import Display
 from ccfld.drivers.messages import Abilities, Orders, Report, Wanted
-from ccfld.faults import Fault
 from ccfld.model import events as e
 from ccfld.model import refusals
+from ccfld.model.controllers import Controllers
 from ccfld.model.fault_book import Circumstances
-from ccfld.model.health import Health
 from ccfld.model.lamps import Lamps
 from ccfld.model.lead import Lead
 from ccfld.model.planner import Planner, Situation
@@ -31,11 +30,11 @@ from ccfld.model.policies.scales import Scales
 from ccfld.model.saved import Hold, Replacement, Saved, SavedDisplay, Scale, merge
 from ccfld.model.surroundings import Surroundings
 from ccfld.model.view import View, Warnings
+from ccfld.names import EARLY_S
 from ccfld.text import printable
 
 _LONGEST_FRAME_S = 5.0
 _YOUNG_BOOT_S = 60
-_EARLY_S = 1e-6  # a timer may fire a hair early
 
 
 class _Phase(Enum):
@@ -64,16 +63,14 @@ class DisplayModel:
         self._welcomed_in: str | None = None
         self._regulator = Regulator(config, boot, now)
         self._surroundings = Surroundings(config, self._intent, self._regulator)
-        self._sensor_faults: dict[Fault, str] = {}
         self._overdrive = OverdrivePlan(config.overdrive, now)
         self._reservation = Reservation()
         self._planner = Planner(config, self._regulator, self._overdrive)
         self._lamps = Lamps(config, abilities)
-        self._controllers = [Health(controller.name, now) for controller in config.controller]
+        self._controllers = Controllers([each.name for each in config.controller], now)
 
         self._first_run = True  # no saved state has had an entry for this display
         self._found_drive: float | None = None
-        self._orders = Orders()  # what the next pass owes, apart from polls and restrikes
         self._frame(now)
 
     # What comes out
@@ -83,22 +80,14 @@ class DisplayModel:
 
     def orders(self, *, poll: bool) -> Orders:
         """What a pass that began now would have to do besides. `poll` says that one is due."""
-        controllers, owed = self._controllers, self._orders
-        untold = {health.name: health.untold for health in controllers if health.untold}
         # The chips may lose their supply on the way into sleep, and that is not worth a fault.
-        poll = (poll and not self._asleep) or owed != _NO_ORDERS or bool(untold)
-        restrike = owed.restrike
-        if poll and self._plan.outcome.lit:
-            restrike = frozenset([h.name for h in controllers if h.restrike_is_due(self._now)])
-        remaining_s = self._overdrive.remaining_s
-        return Orders(
-            poll, restrike, owed.clear_faults, owed.resumed, remaining_s, untold, owed.renewed
-        )
+        poll, lit = poll and not self._asleep, self._plan.outcome.lit
+        return self._controllers.orders(self._now, self._overdrive.remaining_s, poll=poll, lit=lit)
 
     def next_change_at(self) -> float:
         """When the next frame is due. Send a `Tick` then, unless another event comes."""
         # Frame times add up rounding errors, which must not put a frame behind its moment.
-        return self._next_frame_at - _EARLY_S / 2
+        return self._next_frame_at - EARLY_S / 2
 
     def reading_intervals(self) -> dict[e.SensorName, float]:
         """For the sensors that are not simply read once a second. `inf` is never."""
@@ -128,7 +117,6 @@ class DisplayModel:
 
     def view(self) -> View:
         now, intent, lamps, regulator = self._now, self._choice, self._lamps, self._regulator
-        controllers = zip(self._controllers, lamps.report.registers, strict=True)
         return View(
             intent.level,
             lamps.outcome,
@@ -152,7 +140,7 @@ class DisplayModel:
             self._plan.wanted.frequency_step,
             self._plan.wanted.dimming_hz,
             self._surroundings.shown(),
-            tuple([health.view(codes, now) for health, codes in controllers]),
+            self._controllers.view(lamps.report, now),
             Warnings(
                 lamps.report.warning,
                 self._intent.masked_curve,
@@ -182,25 +170,26 @@ class DisplayModel:
             **self._reservation.facts(self._overdrive),
             **self._regulator.facts(self._now, stopped=self._phase is _Phase.STOPPING),
         )
-        return Saved(display, tuple([health.facts(self._now) for health in self._controllers]))
+        return Saved(display, self._controllers.facts(self._now))
 
     # What goes in
 
     def apply(self, event: e.Event, now: float) -> None:
         """Raises `RefusalError` for a request that cannot be carried out."""
-        while self._next_frame_at <= now + _EARLY_S:
+        while self._next_frame_at <= now + EARLY_S:
             self._frame(self._next_frame_at)
         self._now = now = max(now, self._now)
         if isinstance(event, e.Tick):
             return
         if isinstance(event, e.PassBegan):
-            self._begin_pass(event.orders)
+            self._lamps.begin_pass(self._plan)
+            self._controllers.begin_pass(event.orders)
         elif isinstance(event, e.WallClockSet):
             self._wall_offset_s = event.wall_s - now
         elif isinstance(event, e.Observation):
             self._overdrive.count_time(now)
             # News does not hasten a frame that is due anyway, as in a fade.
-            if self._observe(event, now) and self._next_frame_at > now + FRAME_S + _EARLY_S:
+            if self._observe(event, now) and self._next_frame_at > now + FRAME_S + EARLY_S:
                 self._frame(now)
         else:
             if isinstance(event, e.Request):
@@ -243,25 +232,17 @@ class DisplayModel:
             case e.FixCodes() | e.Darken():
                 planner.take_over(request)
             case e.ReplaceLamps(controllers, uptime_s):
-                self._replace_lamps(controllers, Replacement(self._boot, uptime_s), now)
+                self._regulator.forget_correction()
+                self._tell_controllers_of_sensors(now)
+                self._controllers.replace_lamps(controllers, Replacement(self._boot, uptime_s), now)
             case e.SetDimmingFrequency(hz):
                 planner.set_dimming_frequency(hz)
             case e.ClearFaults():
-                self._orders = self._orders._replace(clear_faults=True)
-                for health in self._controllers:
-                    health.clear_faults()
+                self._controllers.clear_faults()
             case e.Tune(station_hz):
                 planner.tune(station_hz)
             case e.SetFrequencyStep(percent):
                 planner.set_frequency_step(percent)
-
-    def _replace_lamps(self, names: tuple[str, ...], replacement: Replacement, now: float) -> None:
-        self._regulator.forget_correction()
-        self._tell_controllers_of_sensors(now)
-        self._orders = self._orders._replace(renewed=self._orders.renewed.union(names))
-        for health in self._controllers:
-            if health.name in names:
-                health.replace_lamps(replacement, now)
 
     def _reach(self, milestone: e.Milestone, now: float) -> None:
         self._overdrive.count_time(now)
@@ -326,10 +307,7 @@ class DisplayModel:
             self._regulator.load_correction(new.correction)
         if starting or first_record or new.heat != old.heat:
             self._regulator.load_heat(loaded.disk.display, gap, now)
-        for health, saved in zip(self._controllers, merged.controllers, strict=True):
-            health.load(saved, now, this_boot=this_boot)
-            if starting and this_boot:
-                health.assume_burning()
+        self._controllers.load(merged.controllers, now, this_boot=this_boot, starting=starting)
 
     def _welcome(self, saved: SavedDisplay, gap: e.Gap, now: float) -> None:
         """Only a boot's first start is dark. If no start can be recorded, only an early one is."""
@@ -361,7 +339,7 @@ class DisplayModel:
         self._regulator.reconfigure(config, now)
         self._surroundings.reconfigure(config)
         self._planner.reconfigure(config)
-        self._plan_recovery(now)
+        self._controllers.plan_recovery(self._config.restrikes, self._lamps.report, now)
 
     def _resume(self, slept_s: float, now: float) -> None:
         if slept_s:
@@ -372,7 +350,7 @@ class DisplayModel:
             self._intent.wake()
         self._intent.observe_resume(now)
         self._asleep = False
-        self._orders = self._orders._replace(resumed=True)
+        self._controllers.resume()
         self._surroundings.resume(now)
         self._tell_controllers_of_sensors(now)
         self._regulator.jump()
@@ -380,43 +358,24 @@ class DisplayModel:
     # The controllers and their driver
 
     def _tell_controllers_of_sensors(self, now: float) -> None:
-        """The display's own faults count against its first controller."""
-        for health in self._controllers:
-            health.observe_temperature(self._surroundings.celsius, now)
-        if (faults := self._surroundings.faults()) != self._sensor_faults:
-            self._sensor_faults = faults
-            self._controllers[0].observe_sensor_faults(faults, now, self._circumstances(now))
+        faults = self._surroundings.faults()
+        self._controllers.observe_sensors(faults, now, self._circumstances(now))
 
     def _circumstances(self, now: float) -> Circumstances:
         outcome, celsius = self._lamps.outcome, self._surroundings.celsius
-        percent = int(100 * overdrive_current(self._lamps.report.overdrive_steps) + 0.5)
+        percent = overdrive_percent(self._lamps.report.overdrive_steps)
         return Circumstances(
             now + self._wall_offset_s, celsius, outcome.level * outcome.lit, percent
         )
 
-    def _begin_pass(self, orders: Orders) -> None:
-        self._lamps.begin_pass(self._plan)
-        self._orders = _NO_ORDERS
-        if orders.poll:
-            for health in self._controllers:
-                health.begin_pass(restrike=health.name in orders.restrike)
-
     def _end_pass(self, report: Report, now: float) -> bool:
         at = self._circumstances(now)  # as they were, since a fault ends overdrive at once
         news = self._lamps.end_pass(report)
-        overdriven = report.overdrive_steps > 0
-        for health, chip in zip(self._controllers, report.chips, strict=True):
-            health.observe_chip(chip, overdriven, now, at)
-            health.observe_temperature(self._surroundings.celsius, now)
-        self._plan_recovery(now)
-        self._overdrive.observe_chips(report.overdrive_limit, overdriven=overdriven)
+        self._controllers.end_pass(report, now, at)
+        self._controllers.plan_recovery(self._config.restrikes, self._lamps.report, now)
+        self._overdrive.observe_chips(report.overdrive_limit, overdriven=report.overdrive_steps > 0)
         self._observe_drive(now)
         return news
-
-    def _plan_recovery(self, now: float) -> None:
-        settings, can_restrike = self._config.restrikes, self._lamps.report.abilities.can_restrike
-        for health in self._controllers:
-            health.plan_recovery(settings, now, can_restrike=can_restrike)
 
     def _observe_drive(self, now: float) -> None:
         lamps = self._lamps
@@ -466,11 +425,8 @@ class DisplayModel:
 
     def _situation(self) -> Situation:
         running, celsius = self._phase is _Phase.RUNNING, self._surroundings.warmest_c
-        reserved = self._reservation.is_on_disk([health.lcoc for health in self._controllers])
+        reserved = self._reservation.is_on_disk(self._controllers.lcocs)
         return Situation(running, self._asleep, self._choice.night, celsius, reserved)
-
-
-_NO_ORDERS = Orders()
 
 
 def _hold_of(request: e.TakeHold) -> Hold:

@@ -5,9 +5,10 @@ The counters are the controller's, so a TV chip's lamps count as one.
 
 from collections.abc import Mapping
 from math import inf
+from operator import attrgetter
 
 from ccfld.config.policies import Recovery
-from ccfld.drivers.messages import ChipReport, Lamp, Remembered
+from ccfld.drivers.messages import ChipReport, Kept, Lamp, Remembered
 from ccfld.faults import HISTORY_FAULTS, Fault
 from ccfld.model.fault_book import Circumstances, FaultBook
 from ccfld.model.policies.recovery import Restrikes
@@ -16,6 +17,7 @@ from ccfld.model.view import ControllerView
 
 _COLD_STRIKE_BELOW_C = 0
 _TEMPERATURE_WAIT_S = 5  # after a resume, the lamp strikes before the first reading
+_KEPT_FIELDS = attrgetter(*Kept._fields)
 
 
 class Health:
@@ -38,10 +40,8 @@ class Health:
     # Saved state
 
     def load(self, saved: SavedController, now: float, *, this_boot: bool) -> None:
-        if _for_driver(saved) != _for_driver(self._saved):
-            self.untold = Remembered(
-                saved.lock, this_boot, saved.lcoc, saved.memory, saved.verified_as
-            )
+        if _kept(saved) != _kept(self._saved):
+            self.untold = Remembered(_kept(saved), this_boot)
             worn = Fault.LAMP_OUT if saved.memory.current_limit_percent else None
             self._restored = {saved.lock, worn, *saved.memory.causes}
         self._saved, self._counted_at = saved, now
@@ -49,10 +49,8 @@ class Health:
 
     def replace_lamps(self, replacement: Replacement, now: float) -> None:
         """What the driver owns stays, until its next report."""
-        old = self._saved
-        self._saved = SavedController(
-            replaced=replacement, lcoc=old.lcoc, memory=old.memory, verified_as=old.verified_as
-        )
+        kept = _kept(self._saved)._replace(lock=None)
+        self._saved = SavedController(replaced=replacement, **kept._asdict())
         self._counted_at, self._book, self._restrikes = now, FaultBook(), Restrikes()
 
     def assume_burning(self) -> None:
@@ -95,10 +93,8 @@ class Health:
             self._saved = self._saved._replace(lit_s=lit_s, overdrive_s=overdrive_s)
             self._counted_at = now
         self._chip, self._overdriven = chip, overdriven
-        if _for_driver(chip) != _for_driver(self._saved) and not self.untold:
-            self._saved = self._saved._replace(
-                lock=chip.lock, lcoc=chip.lcoc, memory=chip.memory, verified_as=chip.verified_as
-            )
+        if chip.kept != _kept(self._saved) and not self.untold:
+            self._saved = self._saved._replace(**chip.kept._asdict())
         self._gather_faults(now, at)
         if chip.lamp is Lamp.LIT and self._was_dark:
             self._saved = self._saved._replace(strikes=self._saved.strikes + 1)
@@ -163,9 +159,9 @@ class Health:
         )
 
 
-def _for_driver(known: SavedController | ChipReport) -> object:
+def _kept(saved: SavedController) -> Kept:
     """The facts that the driver owns, and that the model only keeps for it."""
-    return known.lock, known.lcoc, known.memory, known.verified_as
+    return Kept._make(_KEPT_FIELDS(saved))
 
 
 def _tenths(seconds: float) -> float:

@@ -97,7 +97,7 @@ class Lamps:
         if self.report.failure or self.outcome.cause is Cause.CALIBRATION:
             return False
         return all(
-            chip.lamp is Lamp.LIT and not chip.memory.current_limit_percent
+            chip.lamp is Lamp.LIT and not chip.kept.memory.current_limit_percent
             for chip in self.report.chips
         )
 

@@ -78,9 +78,7 @@ class Planner:
     def plan(self, demands: Demands, situation: Situation, now: float) -> Plan:
         curve, overdrive, fixed = self._curve, self._overdrive, self._takeover
         lit, level, cause, _ = settle(demands)
-        # No lamp gives more than a warm new one, so no sensor may take the drive below this.
-        least_drive = curve.light(demands.min_level) if demands.min_level else 0.0
-        drive = max(curve.light(level) / self._regulator.gain, least_drive)
+        drive = max(curve.light(level) / self._regulator.gain, curve.least_drive(demands.min_level))
         drive = min(drive, curve.most_drive(demands.cap))
         calibrating = cause is Cause.CALIBRATION
         watched = lit and situation.running and not calibrating

@@ -83,7 +83,7 @@ def check(
         case e.Darken(owner):
             _require_no_other(calibrator, owner)
             _require_support(abilities.can_switch_off, _NO_SWITCH)
-            if any(chip.lock for chip in report.chips) and not config.is_ds3881:
+            if any(chip.kept.lock for chip in report.chips) and not config.is_ds3881:
                 raise BusyError("a lamp is locked out, and switching off and on would strike it")
         case e.ReplaceLamps(controllers):
             known = [controller.name for controller in config.controller]

@@ -7,7 +7,7 @@ from dbus_next import Variant
 from dbus_next.service import method, signal
 
 from ccfld import __version__, names
-from ccfld.chips.formulas import overdrive_current
+from ccfld.chips.formulas import overdrive_percent
 from ccfld.dbus.objects import Interface, Properties, caller
 from ccfld.faults import Fault
 from ccfld.model.saved import FaultRecord
@@ -49,7 +49,7 @@ _DISPLAY: Properties[RunningDisplay] = {
     "LearnedShift": ("i", lambda d: d.view.learned_shift),
     "Night": ("b", lambda d: d.view.night),
     "State": ("s", lambda d: d.view.state.value),
-    "OverdrivePercent": ("u", lambda d: int(100 * overdrive_current(d.view.overdrive_steps) + 0.5)),
+    "OverdrivePercent": ("u", lambda d: overdrive_percent(d.view.overdrive_steps)),
     "Faults": ("a(ss)", lambda d: [(name, fault.value) for name, fault in d.view.faults]),
     "Holds": ("a(suu)", lambda d: [(h.reason, h.floor, h.ceiling) for h in d.view.holds]),
     "Scales": ("a(sd)", lambda d: [(scale.name, scale.factor) for scale in d.view.scales]),

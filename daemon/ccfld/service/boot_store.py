@@ -21,6 +21,7 @@ from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.files import write_atomically
 from ccfld.state.format import HOLDS_FILE, BootHeader, Document, read_holds
 from ccfld.text import printable
+from ccfld.timers import Timer
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ class BootStore:
         self._forgets = False
         self._written: Document | None = None
         self._latest: dict[str, Saved] = {}  # as last handed to the worker
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self.save)
         self._written_at = -inf
 
     def load(self) -> Document | None:
@@ -105,18 +106,12 @@ class BootStore:
         due_at = self._written_at + gap_s
         if due_at <= self._clock.now():
             self.save()
-        elif not self._timer or due_at < self._timer.when():
-            self._cancel_timer()
-            self._timer = asyncio.get_running_loop().call_at(due_at, self.save)
-
-    def _cancel_timer(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer = None
+        elif due_at < self._timer.due_at:
+            self._timer.set_at(due_at)
 
     def save(self) -> asyncio.Future[None]:
         """The future ends when the file is written, or is not worth waiting for. It never fails."""
-        self._cancel_timer()
+        self._timer.cancel()
         self._written_at = self._clock.now()
         if self._next is None or self._next.done():
             loop = asyncio.get_running_loop()
@@ -134,7 +129,7 @@ class BootStore:
         await self.save()
 
     def close(self) -> None:
-        self._cancel_timer()
+        self._timer.cancel()
         self._worker.close()
 
     def _begin_write(self) -> None:

@@ -58,6 +58,12 @@ class Controls:
         """What a caller has been told is done must outlive a crash."""
         return [self._ask(request), self._boot_store.save()]
 
+    def _ask_for(self, request: e.SetScale | e.FixCodes | e.Darken) -> Done:
+        """Such a request lasts until its owner leaves the bus."""
+        done = self._ask(request)
+        self.on_hold(request.owner)
+        return done
+
     def set_brightness(self, level: int) -> Done:
         return self._ask(e.SetLevel(level))
 
@@ -98,9 +104,7 @@ class Controls:
         return _then(self._ask_and_save(e.Release(owner, cookie)), None, even_on_failure=True)
 
     def set_scale(self, owner: str, name: str, factor: float, ms: int = 0) -> Done:
-        done = self._ask(e.SetScale(owner, name, factor, ms))
-        self.on_hold(owner)
-        return done
+        return self._ask_for(e.SetScale(owner, name, factor, ms))
 
     def release_all(self, owner: str) -> None:
         if owner in self.display.view.clients:
@@ -121,14 +125,10 @@ class Controls:
     # Calibration and the workshop
 
     def fix_codes(self, owner: str, burst: int, current: int) -> Done:
-        done = self._ask(e.FixCodes(owner, burst, current))
-        self.on_hold(owner)
-        return done
+        return self._ask_for(e.FixCodes(owner, burst, current))
 
     def darken(self, owner: str) -> Done:
-        done = self._ask(e.Darken(owner))
-        self.on_hold(owner)
-        return done
+        return self._ask_for(e.Darken(owner))
 
     def replace_lamps(self, controllers: list[str], uptime_s: float) -> Done:
         return self._ask(e.ReplaceLamps(tuple(controllers), uptime_s))

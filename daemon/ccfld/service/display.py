@@ -20,7 +20,7 @@ from ccfld.service.display_log import DisplayLog
 from ccfld.service.passes import Done, Passes
 from ccfld.service.sensors import Sensors
 from ccfld.state.format import State
-from ccfld.timers import call_aligned
+from ccfld.timers import Timer
 
 _SHORTEST_SUSPEND_S = 0.5  # a smaller rise of `Clock.suspended` may be noise between two clocks
 _SMALLEST_CLOCK_STEP_S = 0.1
@@ -54,8 +54,8 @@ class RunningDisplay:
         self._leader: RunningDisplay | None = None
         self._has_chosen = asyncio.Event()  # its first level
         self._running = self._step_is_due = self._poll_is_due = False
-        self._poll_timer: asyncio.TimerHandle | None = None
-        self._frame_timer: asyncio.TimerHandle | None = None
+        self._poll_timer = Timer(self._on_poll_timer)
+        self._frame_timer = Timer(self._on_frame_timer)
         self._report: Report | None = None
         self._unpublished = True  # more has happened than a poll that found nothing new
         self._view: View | None = None  # None once an event has outdated it
@@ -114,14 +114,13 @@ class RunningDisplay:
         self.tell(_TICK)
 
     def _on_poll_timer(self) -> None:
-        self._poll_timer = call_aligned(self.config.poll_ms / 1000, self._on_poll_timer)
+        self._poll_timer.set_aligned(self.config.poll_ms / 1000)
         self._passes.fail_callers_if_hung()
         self._poll_is_due = True
         self._apply(_TICK)
         self._step()
 
     def _on_frame_timer(self) -> None:
-        self._frame_timer = None
         self._apply(_TICK)
         self._step()
 
@@ -161,11 +160,8 @@ class RunningDisplay:
     def _set_frame_timer(self) -> None:
         """Any timer that fires in time will do, and each one saved is a wake-up saved."""
         due_at = self.model.next_change_at()
-        timer = self._frame_timer or self._poll_timer
-        if timer and due_at < timer.when():
-            if self._frame_timer:
-                self._frame_timer.cancel()
-            self._frame_timer = self._loop.call_at(due_at, self._on_frame_timer)
+        if due_at < min(self._frame_timer.due_at, self._poll_timer.due_at):
+            self._frame_timer.set_at(due_at)
 
     def _publish(self) -> None:
         self._unpublished = False
@@ -201,7 +197,9 @@ class RunningDisplay:
     async def until_chosen(self) -> None:
         """Wait until the display knows its first level, unless its bus hangs."""
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._has_chosen.wait(), _LEADER_PATIENCE_S)
+            # Python 3.11's `wait_for` can swallow the cancellation that stops a start.
+            async with asyncio.timeout(_LEADER_PATIENCE_S):
+                await self._has_chosen.wait()
 
     async def claim(self) -> None:
         """Raises `ClaimedError` if another process owns one of the chips."""
@@ -225,8 +223,7 @@ class RunningDisplay:
     def reconfigure(self, config: Display) -> None:
         self.config = config
         self.tell(e.Reconfigured(config))
-        if self._poll_timer:
-            self._poll_timer.cancel()
+        if self._running:
             self._on_poll_timer()
 
     async def sleep(self) -> None:
@@ -242,9 +239,8 @@ class RunningDisplay:
 
     def close(self) -> None:
         self._running = False
-        for timer in self._poll_timer, self._frame_timer:
-            if timer:
-                timer.cancel()
+        self._poll_timer.cancel()
+        self._frame_timer.cancel()
         self._passes.close()
         self.sensors.close()
         self._log.close()

@@ -10,7 +10,7 @@ from ccfld.config.files import read_bytes
 from ccfld.config.models import Config
 from ccfld.drivers.chip import ResyncError
 from ccfld.drivers.ds3881 import Ds3881
-from ccfld.drivers.messages import Remembered
+from ccfld.drivers.messages import Kept, Remembered
 from ccfld.errors import CcfldError
 from ccfld.hardware.linux import LinuxPlatform
 from ccfld.hardware.ports import Platform
@@ -49,7 +49,7 @@ def end_overdrive_on(platform: Platform, configs: list[Config], state_dir: str |
         for index, controller in enumerate(display.controller):
             lcoc = saved[controller.name].lcoc if controller.name in saved else None
             with closing(Ds3881(platform, display, index)) as chip:
-                chip.recall(Remembered(lcoc=lcoc))
+                chip.recall(Remembered(Kept(lcoc=lcoc), this_boot=True))
                 if outcome := _end(chip, platform):
                     outcomes.append(f"{chip.name}: {outcome}")
     return outcomes

@@ -78,8 +78,8 @@ class FaultLog:
     def follow(self, old: ControllerView, new: ControllerView) -> None:
         if new.chip.unprovisioned_receiver and not old.chip.unprovisioned_receiver:
             self._unprovisioned_receiver()
-        limit = new.chip.memory.current_limit_percent
-        if limit and limit != old.chip.memory.current_limit_percent:
+        limit = new.chip.kept.memory.current_limit_percent
+        if limit and limit != old.chip.kept.memory.current_limit_percent:
             words = f"the lamp keeps going out, so it gets {limit}% current; replace the lamp"
             self._log(logging.WARNING, CURRENT_LIMIT_ID, words, None, None)
         if not (old.faults or new.faults):

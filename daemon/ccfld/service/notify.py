@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ccfld.text import printable
-from ccfld.timers import call_aligned
+from ccfld.timers import Timer
 
 
 class Notifier:
@@ -40,8 +40,9 @@ class Notifier:
 
         def feed() -> None:
             # A quarter of the period, so that a late or skipped feed is not fatal.
-            call_aligned(int(period) / 4e6, feed)
+            timer.set_aligned(int(period) / 4e6)
             if healthy():
                 self.send("WATCHDOG=1")
 
+        timer = Timer(feed)
         feed()

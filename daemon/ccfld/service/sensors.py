@@ -11,7 +11,7 @@ from ccfld.config.wiring import Sensor
 from ccfld.drivers.wires import Wire
 from ccfld.hardware.ports import Platform, SensorRef
 from ccfld.model.events import SensorName, SensorReading
-from ccfld.timers import call_aligned
+from ccfld.timers import Timer
 
 _FIRST_READINGS_S = 1.2
 _PATIENCE_S = 2.9  # of a caller who waits for a reading
@@ -41,13 +41,13 @@ class _Reader:
         self._interval_s = 1.0
         self._began_at = 0.0
         self._awaiting: list[asyncio.Future[float | None]] = []
-        self._timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._on_timer)
         self._reading = self._overdue = self._started = self._closed = False
 
     def pace(self, interval_s: float) -> None:
         """At an interval of `inf` the sensor is left alone."""
         quicker, self._interval_s = interval_s < self._interval_s, interval_s
-        if self._timer and interval_s == inf:
+        if interval_s == inf:
             self._timer.cancel()
         elif quicker and self._started:
             self.sample()
@@ -58,11 +58,9 @@ class _Reader:
         if self._closed or self._interval_s == inf:
             self._answer(None)
             return
-        if self._timer:
-            self._timer.cancel()
         # The timer is not aligned yet: after a reading that the model drops, the next must be a
         # fresh conversion.
-        self._timer = self._loop.call_later(self._interval_s, self._on_timer)
+        self._timer.set_after(self._interval_s)
         self._overdue = self._reading
         if not self._reading:
             self._begin_reading()
@@ -74,7 +72,7 @@ class _Reader:
         return future
 
     def _on_timer(self) -> None:
-        self._timer = call_aligned(self._interval_s, self._on_timer, self._lag_s)
+        self._timer.set_aligned(self._interval_s, self._lag_s)
         self._overdue = self._reading
         if not self._reading:
             self._begin_reading()
@@ -104,8 +102,7 @@ class _Reader:
 
     def close(self) -> None:
         self._closed = True
-        if self._timer:
-            self._timer.cancel()
+        self._timer.cancel()
         self._worker.submit(self._wire.close, lambda _: None)
         self._worker.close()
 

@@ -1,6 +1,5 @@
 """The Simulator interface, which exists only under --simulate."""
 
-import asyncio
 import errno
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +16,7 @@ from ccfld.service.api import B, D, S, U
 from ccfld.service.display import RunningDisplay
 from ccfld.service.simulated_lamps import Lamps, Photodiode
 from ccfld.simulator.board import Board
+from ccfld.timers import Timer
 
 _WATCH_S = 1.0
 
@@ -32,7 +32,7 @@ class SimulatorInterface(Interface):
         super().__init__(names.ROOT_PATH, names.SIMULATOR_INTERFACE, self)
         self.board = board
         self._lamps: list[object] = []
-        self._watch: asyncio.TimerHandle | None = None
+        self._watch = Timer(self.changed)
         self._displays = displays
         for display in displays:
             display.on_change.append(self.changed)
@@ -50,10 +50,8 @@ class SimulatorInterface(Interface):
         ]
         # A lamp warms, strikes and fails by itself, so look again until they all stand still.
         if lamps != self._lamps:
-            if self._watch:
-                self._watch.cancel()
             self._lamps = lamps
-            self._watch = asyncio.get_running_loop().call_later(_WATCH_S, self.changed)
+            self._watch.set_after(_WATCH_S)
         return lamps
 
     def _act(self, action: Callable[..., None], *arguments: Any) -> None:

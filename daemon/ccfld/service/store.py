@@ -16,7 +16,7 @@ from ccfld.service.boot_store import BootStore
 from ccfld.service.display import RunningDisplay, state_of
 from ccfld.state.folder import News, StateFolder
 from ccfld.state.format import HOLDS_FILE, NOTHING, BootHeader, Stamp, State, join
-from ccfld.timers import call_aligned
+from ccfld.timers import Timer
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +60,8 @@ class Store:
         self._idle: list[asyncio.Future[None]] = []
         self._first_wall_offset_s = self._clock.wall() - self._clock.uptime()
         self._booted_at = self._clock.now() + _BOOTING_S
-        self._timer: asyncio.TimerHandle | None = None
-        self._watch_timer: asyncio.TimerHandle | None = None
+        self._timer = Timer(self._on_timer)
+        self._watch_timer = Timer(self._watch)
         self._first_change_at = self._last_change_at = inf
 
     def load(self) -> None:
@@ -112,7 +112,7 @@ class Store:
 
     async def start(self) -> None:
         self._running = True
-        self._set_timer(COUNTERS_S)
+        self._timer.set_after(COUNTERS_S)
         self._boot_store.start()
         for name, display in self._displays.items():
             self._latest[name] = display.model.saved()
@@ -129,17 +129,12 @@ class Store:
             self._last_change_at = self._clock.now()
             if self._first_change_at == inf:
                 self._first_change_at = self._last_change_at
-                self._set_timer(_QUIET_S)
-
-    def _set_timer(self, seconds: float) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer = self._loop.call_later(seconds, self._on_timer)
+                self._timer.set_after(_QUIET_S)
 
     def _on_timer(self) -> None:
         due_at = min(self._last_change_at + _QUIET_S, self._first_change_at + _LONGEST_DELAY_S)
         if 0.01 < (wait_s := due_at - self._clock.now()) < inf:
-            self._set_timer(wait_s)
+            self._timer.set_after(wait_s)
         else:
             self.save_now()
 
@@ -151,7 +146,7 @@ class Store:
             self._again = True
             return
         self._first_change_at = self._last_change_at = inf
-        self._set_timer(COUNTERS_S)
+        self._timer.set_after(COUNTERS_S)
         self._latest = {name: display.model.saved() for name, display in self._displays.items()}
         if (snapshot := _Snapshot(self._latest, self._make_cache())) != self._saved:
             self._saving = snapshot
@@ -188,9 +183,8 @@ class Store:
                 "%s: the disk is too slow, so %s could not be saved", self._folder.path, words
             )
         self._running = False
-        for timer in self._timer, self._watch_timer:
-            if timer:
-                timer.cancel()
+        self._timer.cancel()
+        self._watch_timer.cancel()
         self._worker.close()
 
     def _tell_displays(self) -> None:
@@ -213,14 +207,14 @@ class Store:
         if self._again:
             self._again = False
             self.save_now()
-        if self._running and not self._watch_timer:
-            self._watch_timer = call_aligned(_WATCH_S, self._watch)
+        if self._running and self._watch_timer.due_at == inf:
+            self._watch_timer.set_aligned(_WATCH_S)
         while self._idle and not self._saving:
             if not (waiter := self._idle.pop()).done():
                 waiter.set_result(None)
 
     def _watch(self) -> None:
-        self._watch_timer = call_aligned(_WATCH_S, self._watch)
+        self._watch_timer.set_aligned(_WATCH_S)
         if not (self._watching or self._saving):
             self._watching = True
             self._worker.submit(self._folder.has_changed, self._on_watched)
@@ -244,7 +238,7 @@ class Store:
         self._unproved = False
         booting = error.errno in _NOT_THERE_YET and self._clock.now() < self._booted_at
         if self._first_change_at == inf:
-            self._set_timer(_BOOTING_S if booting else _RETRY_S)
+            self._timer.set_after(_BOOTING_S if booting else _RETRY_S)
         if not (booting or self._failing):
             self._failing = True
             log.error(

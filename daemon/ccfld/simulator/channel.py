@@ -76,6 +76,7 @@ class Channel:
         self.phase = Phase.IDLE
         self.failures = 0
         self.strikes = 0
+        self.failed = False  # and has not burnt since
         self.delay_s = 0.0
         self.wear: Wear | None = None
         self._overloaded = False
@@ -89,7 +90,7 @@ class Channel:
 
     def reset(self, time_s: float) -> None:
         """Stop, and forget any fault."""
-        self.failures = 0
+        self.failures, self.failed = 0, False
         if self.phase is not Phase.IDLE:
             self._wait(time_s, Phase.IDLE, inf)
 
@@ -122,7 +123,7 @@ class Channel:
         """Take the step that the timer was counting to. Returns the failure, if it is one."""
         cause = self._coming
         if cause is not None:
-            self.failures += 1
+            self.failures, self.failed = self.failures + 1, True
             if cause == "overcurrent" or self.failures > rules.retries:
                 self._wait(time_s, Phase.FAULT, inf)
             else:
@@ -132,7 +133,7 @@ class Channel:
         elif self.phase is Phase.BURNING:
             self._go_out(time_s, rules)
         else:
-            self.strikes += 1
+            self.strikes, self.failed = self.strikes + 1, False
             self.burn(time_s, rules)
         return cause
 

@@ -34,6 +34,12 @@ class LampProbe:
             return self._channel.phase is Phase.BURNING
 
     @property
+    def failed(self) -> bool:
+        """Whether its chip has seen it fail, and it has not burnt since."""
+        with self._circuit:
+            return self._channel.failed
+
+    @property
     def current(self) -> float:
         """What the chip regulates to, lit or not. 1 is nominal."""
         with self._circuit:

@@ -15,12 +15,15 @@ class Misuse(Check):
         self.owed = set()  # the chips for which this process must report needs-provisioning
         self._guarded_in = {}  # the job in which a chip's latest transfer showed SEEB set
         self._read_in = {}
+        self._lcocs = {}  # as last read
         self._cut_off = set()  # held in reset by a PDN that rose while they were off the bus
         self._eeprom_writes = 0
         self._record = facts.board.misuse
 
     def read(self, chip, register, code):
         self._read_in[chip] = self.facts.job
+        if register == LCOC:
+            self._lcocs[chip] = code
         self._guarded_in[chip] = self.facts.job if register == BLC and code & SEEB else None
 
     def wrote(self, chip, register, code):
@@ -39,7 +42,13 @@ class Misuse(Check):
                 self._excuse("the overdrive that such a write stored", line)
             elif line.endswith("still burns") and self._reset_after_its_check(line.split()[-3]):
                 self._excuse("a receiver's reset between its check and the source's PDNE", line)
+            elif line.endswith("left lower") and self._cannot_know_timer(chip, code):
+                self._excuse("overdrive found with neither folder to give the stored timer", line)
         self.inspect()
+
+    def _cannot_know_timer(self, chip, code):
+        """The timer is left as it was found, since nothing tells what overdrive has hidden."""
+        return self.facts.began_without_state and code & TO == self._lcocs[chip] & TO
 
     def drove(self, display, verb):
         for line in self._record[:]:

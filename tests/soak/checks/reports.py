@@ -38,8 +38,8 @@ class Reports(Check):
                     self._saw(chip, {kind})
         if before & LOC_L and not before & sum(RETRIED):  # or else it may be a wrong bit
             self._saw(chip, {"overcurrent"})
-        # A lamp that burns below regulation keeps FAULT_RT set, and has no fault.
-        if code & FAULT_RT and not chip.lamps[0].lit:
+        # FAULT_RT stays set from an old failure if the lamp has since burnt only below regulation.
+        if code & FAULT_RT and chip.lamps[0].failed:
             self._saw(chip, LAMP_FAULTS)
 
     def garbled(self, chip):
@@ -95,7 +95,7 @@ class Reports(Check):
                 yield {facts.supply}, episode, _PATIENCE_S
             if chip.unprovisioned_tv:
                 yield {"needs-provisioning"}, ("fresh", chip.upset_at), _PATIENCE_S
-        retrying = chip.is_ds3881 and chip.probe.peek(SR1) & FAULT_RT and not chip.lamps[0].lit
+        retrying = chip.is_ds3881 and chip.lamps[0].failed
         if readable and (chip.probe.fault_pin or retrying):
             episode = "lamp", facts.supply_since, chip.upset_at, chip.display.acted_at
             yield LAMP_FAULTS, episode, _PATIENCE_S

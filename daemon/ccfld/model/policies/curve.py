@@ -87,6 +87,10 @@ class Curve:
         share = (self.light(level) * factor - self._dimmest) / (self._brightest - self._dimmest)
         return round(cie_level(min(1.0, max(0.0, share))))
 
+    def least_drive(self, min_level: int) -> float:
+        """No lamp gives more than a warm new one, so no sensor may take the drive below this."""
+        return self.light(min_level) if min_level else 0.0
+
     def most_drive(self, cap: int) -> float:
         """The thermal cap is there to limit the heat, so it bounds the drive and not the light."""
         return max(self.light(cap), cie_light(cap)) if cap < MAX_LEVEL else inf

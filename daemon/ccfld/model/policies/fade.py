@@ -3,6 +3,8 @@
 from math import inf
 from typing import NamedTuple
 
+from ccfld.names import EARLY_S
+
 FRAME_S = 0.02
 
 
@@ -32,5 +34,4 @@ class Fade(NamedTuple):
         return min(max(FRAME_S, per_level_s), self.begins_at + self.seconds - now)
 
     def _moving(self, now: float) -> bool:
-        # A timer may fire a hair early, and must not leave the fade a hair short of its end.
-        return self.start != self.end and now < self.begins_at + self.seconds - 1e-6
+        return self.start != self.end and now < self.begins_at + self.seconds - EARLY_S

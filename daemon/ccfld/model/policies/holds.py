@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ccfld.model.policies.fade import Fade
 from ccfld.model.policies.precedence import Bounds, Cause, Ceiling, Darkness, Floor, under
 from ccfld.model.saved import Hold, SavedDisplay
-from ccfld.names import MAX_LEVEL
+from ccfld.names import EARLY_S, MAX_LEVEL
 
 MAX_HOLDS = 256
 _FULL = MAX_LEVEL  # a weight fades like a level, so that each of its steps is a level at most
@@ -112,7 +112,7 @@ class Holds:
 
     def advance(self, now: float, level: int, reverse_floor: int) -> None:
         self._level, self._reverse_floor = level, reverse_floor
-        if now >= self._dark_until - 1e-6:
+        if now >= self._dark_until - EARLY_S:
             self._off, self._dark_until = Fade.steady(0), inf
         for ended in [each for each in self._fading_out if not each.weight.level(now)]:
             self._fading_out.remove(ended)

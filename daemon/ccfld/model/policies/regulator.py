@@ -44,10 +44,6 @@ def _hundredths(value: float) -> float:
     return round(value * 100) / 100
 
 
-def _least_light(config: Display) -> float:
-    return curve_of(config).light(config.min_level) if config.min_level else 0.0
-
-
 class _Record(NamedTuple):
     saved: SavedDisplay
     gap: Gap
@@ -66,7 +62,7 @@ class Regulator:
         self._correction = Correction()
         self._excess = Excess()
         self._low_light = LowLight()
-        self._least_light = _least_light(config)
+        self._least_light = curve_of(config).least_drive(config.min_level)
         self._seen_drive = LaggingDrive()
         self.gain = 1.0
         self.next_change_s = inf
@@ -76,7 +72,8 @@ class Regulator:
         self._lit_at = self._worn_at = inf
 
     def reconfigure(self, config: Display, now: float) -> None:
-        settings, self._least_light = config.luminance, _least_light(config)
+        settings = config.luminance
+        self._least_light = curve_of(config).least_drive(config.min_level)
         self._lamp_heat.reconfigure(self._settings, settings, now)
         if settings.full_reading != self._settings.full_reading:
             self._excess.forget()

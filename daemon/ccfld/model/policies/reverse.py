@@ -3,10 +3,9 @@
 from math import inf
 
 from ccfld.config.vehicle import Reverse
+from ccfld.names import EARLY_S
 
 _INTERVALS_S = 0.25, 0.05  # at rest, and while the gear has yet to prove itself
-
-_EARLY_S = 1e-6  # for rounding
 
 
 class ReverseGear:
@@ -26,15 +25,15 @@ class ReverseGear:
             self._ends_at = min(self._ends_at, now + settings.linger_ms / 1000)
             return
         self._active_since = min(self._active_since, now)
-        lasted = now - self._active_since >= settings.after_ms / 1000 - _EARLY_S
+        lasted = now - self._active_since >= settings.after_ms / 1000 - EARLY_S
         if first or lasted or now < self._ends_at:
             self._ends_at = inf
 
     def next_change_s(self, now: float) -> float:
-        return self._ends_at - now if now < self._ends_at - _EARLY_S else inf
+        return self._ends_at - now if now < self._ends_at - EARLY_S else inf
 
     def floor(self, settings: Reverse, now: float, *, night: bool) -> int:
         """0 while the gear is out."""
-        if now >= self._ends_at - _EARLY_S:
+        if now >= self._ends_at - EARLY_S:
             return 0
         return settings.night_level if night else settings.level

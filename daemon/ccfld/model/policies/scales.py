@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from ccfld.model.policies.fade import FRAME_S
 from ccfld.model.saved import SavedDisplay, Scale
+from ccfld.names import EARLY_S
 
 
 class _Ramp(NamedTuple):
@@ -17,7 +18,7 @@ class _Ramp(NamedTuple):
 
     def left_s(self, now: float) -> float:
         left_s = self.begins_at + self.seconds - now
-        return left_s if left_s > 1e-6 else 0.0
+        return left_s if left_s > EARLY_S else 0.0
 
     def factor(self, now: float) -> float:
         if not (left_s := self.left_s(now)):

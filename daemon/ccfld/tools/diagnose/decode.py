@@ -58,7 +58,12 @@ def lines(snapshot: Snapshot, lamp_hz: float | None) -> Iterator[str]:
             lead = " " * len(lead)
 
 
-def document(snapshot: Snapshot, lamp_hz: float | None) -> dict[str, Any]:
+def document(snapshots: list[Snapshot], lamp_hz: float | None) -> dict[str, Any]:
+    """As `dump --json` prints them."""
+    return {"version": 1, "controllers": [_entry(snapshot, lamp_hz) for snapshot in snapshots]}
+
+
+def _entry(snapshot: Snapshot, lamp_hz: float | None) -> dict[str, Any]:
     return {
         "name": snapshot.name,
         "chip": snapshot.part.name,

@@ -77,11 +77,8 @@ class Doctor:
                     yield from self._chip(display, index)
                 else:
                     yield Finding.skip("identity", f"{controller.name}: its bus is missing")
-        lines = (
-            line
-            for d in displays
-            for line in (d.enable_ref, d.night_ref, *(c.fault_ref for c in d.controller))
-        )
+        lines = [line for d in displays for line in (d.enable_ref, d.night_ref, d.reverse_ref)]
+        lines += [c.fault_ref for d in displays for c in d.controller]
         for line in dict.fromkeys(filter(None, lines)):
             yield from _attempt("line", partial(self._line, line))
         for display in displays:

@@ -1,7 +1,7 @@
 """The result of one of the doctor's checks."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Verdict(StrEnum):
@@ -41,3 +41,9 @@ class Finding(NamedTuple):
         text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
         cause, _, advice = text.partition("; ")
         return Finding.fail(check, f"{subject}: {cause}" if subject else cause, advice or fix)
+
+
+def document(findings: list[Finding]) -> dict[str, Any]:
+    """As `doctor --json` prints them."""
+    failures = sum(finding.verdict is Verdict.FAIL for finding in findings)
+    return {"version": 1, "failures": failures, "checks": [each._asdict() for each in findings]}

@@ -21,8 +21,8 @@ from ccfld.state.reading import read
 from ccfld.text import printable
 from ccfld.tools.diagnose import decode
 from ccfld.tools.diagnose.doctor import Doctor
-from ccfld.tools.diagnose.findings import Finding, Verdict
-from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.findings import Finding, document
+from ccfld.tools.diagnose.running import Answer, Owned
 from ccfld.tools.diagnose.snapshot import Snapshot, Target, from_chip, from_daemon
 from ccfld.tools.diagnose.system import System, examine_daemon
 
@@ -95,16 +95,14 @@ def add_board(
     platform: Platform,
     find_line: Callable[[LineRef], "FoundLine"],
     config: Config | None,
-    daemon: list[Owned] | CcfldError | None,
+    daemon: Answer,
 ) -> None:
-    """The registers and the doctor's findings. `daemon` is its answer, or None if none runs."""
+    """The registers and the doctor's findings."""
     platform = cast(Platform, _HandsOff(platform))
     owned = daemon if isinstance(daemon, list) else None
     if snapshots := _snapshots(report, platform, config, owned):
         report.add_lines("registers.txt", (x for s in snapshots for x in decode.lines(s, None)))
-        controllers = [decode.document(snapshot, None) for snapshot in snapshots]
-        report.add_json("registers.json", {"version": 1, "controllers": controllers})
-
+        report.add_json("registers.json", decode.document(snapshots, None))
     findings: list[Finding] = []
     if any(controller.simulated for controller in owned or ()):
         report.lacks("doctor's checks of the board", "the daemon only simulates one")
@@ -113,9 +111,7 @@ def add_board(
     else:
         report.lacks("doctor's checks of the board", "there is no valid configuration")
     findings = list(dict.fromkeys([*findings, *system.examine(), *examine_daemon(daemon, config)]))
-    failures = sum(finding.verdict is Verdict.FAIL for finding in findings)
-    checks = [finding._asdict() for finding in findings]
-    report.add_json("doctor.json", {"version": 1, "failures": failures, "checks": checks})
+    report.add_json("doctor.json", document(findings))
 
 
 def _snapshots(
@@ -128,9 +124,7 @@ def _snapshots(
                 snapshots.append(from_daemon(controller))
     elif config:
         for name, display in config.display.items():
-            for c in display.controller:
-                bits, trust = c.inverted_supply_bits, c.trust_identity
-                target = Target(c.part, c.bus, c.address, c.name, name, bits, trust)
+            for target in (Target.of(controller, name) for controller in display.controller):
                 with report.attempt("registers"):  # reading SR1 would clear a latched fault
                     snapshots.append(from_chip(platform, target, read_status=False))
     else:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ccfld.errors import CcfldError
+
 
 class Owned(NamedTuple):
     name: str
@@ -17,3 +19,6 @@ class Owned(NamedTuple):
     @property
     def location(self) -> tuple[str, str, int]:
         return self.chip, self.bus, self.address
+
+
+Answer = list[Owned] | CcfldError | None  # None if no daemon runs

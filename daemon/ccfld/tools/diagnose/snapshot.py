@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ccfld.chips import registers as r
 from ccfld.chips.parts import PARTS, Part
+from ccfld.config.controller import Controller
 from ccfld.drivers.identity import WrongDeviceError, identify
 from ccfld.errors import CcfldError
 from ccfld.faults import Fault
@@ -27,6 +28,11 @@ class Target(NamedTuple):
     inverted_supply_bits: int = 0
     trust_identity: bool = False
     pdn: LineRef | None = None  # if it may be released
+
+    @classmethod
+    def of(cls, c: Controller, display: str, pdn: LineRef | None = None) -> "Target":
+        bits, trust = c.inverted_supply_bits, c.trust_identity
+        return cls(c.part, c.bus, c.address, c.name, display, bits, trust, pdn)
 
 
 class Snapshot(NamedTuple):

@@ -16,7 +16,7 @@ from ccfld.faults import LAMP_FAULTS, Fault
 from ccfld.hardware import sysfs
 from ccfld.names import BUS_NAME, UNIT
 from ccfld.tools.diagnose.findings import Finding
-from ccfld.tools.diagnose.running import Owned
+from ccfld.tools.diagnose.running import Answer, Owned
 from ccfld.tools.diagnose.snapshot import SUPPLY_BITS
 from ccfld.tools.provision.readout import describe, location_of
 
@@ -30,6 +30,7 @@ _FAULT_FIXES: dict[str, str] = {
         LAMP_FAULTS, "check the lamp and its connector, then run `ccflctl clear-faults`"
     ),
     Fault.SENSOR: "see the sensor's check above",
+    Fault.LOW_LIGHT: "clean the lamp_light sensor, or replace the lamps",
     Fault.SUPPLY_LOW: "check the inverter's supply and the SVML divider",
     Fault.SUPPLY_HIGH: "check the inverter's supply and the SVMH divider",
 }
@@ -104,9 +105,7 @@ class System(NamedTuple):
         return Finding.ok("service", f"{UNIT} is installed and enabled")
 
 
-def examine_daemon(
-    answer: list[Owned] | CcfldError | None, config: Config | None
-) -> Iterator[Finding]:
+def examine_daemon(answer: Answer, config: Config | None) -> Iterator[Finding]:
     if isinstance(answer, CcfldError):
         yield Finding.of("service", answer, fix=f"see `journalctl -u {UNIT}` and the bus policy")
         return

@@ -15,6 +15,7 @@ from ccfld.config.problems import Problem, refusal
 from ccfld.dbus.errors import BusError
 from ccfld.model.policies.lines import interpolate
 from ccfld.simulator.host import LATE_S
+from ccfld.timers import Timer
 from ccfld.tools.scenario.load import Scenario, in_order
 from ccfld.tools.scenario.models import Event, Script
 from ccfld.tools.scenario.recorder import Recorder
@@ -66,7 +67,7 @@ class _Player:
         self._board = rig.board
         self._inputs: dict[str, dict[str, float]] = {name: {} for name in scenario.display_names}
         self._recorders: list[Recorder] = []
-        self._look_again: asyncio.TimerHandle | None = None
+        self._look_again = Timer(self._on_change)
         self._events = defaultdict(list)
         for index, event in in_order(scenario.script.event):
             self._events[event.at_s].append((index, event))
@@ -115,11 +116,9 @@ class _Player:
         for recorder in self._recorders:
             recorder.sample_if_changed(self.now_s)
         # A lamp strikes and fails by itself, at a time that the board knows in advance.
-        if self._look_again:
-            self._look_again.cancel()
+        self._look_again.cancel()
         if (wait_s := self._board.circuit.next_event_s - self._rig.clock.uptime()) < inf:
-            loop = asyncio.get_running_loop()
-            self._look_again = loop.call_later(max(0.0, wait_s) + LATE_S, self._on_change)
+            self._look_again.set_after(max(0.0, wait_s) + LATE_S)
 
     def _moments_s(self) -> list[float]:
         """An even grid, and every time that the scenario names."""
