@@ -207,3 +207,34 @@ def test_actual_brightness_stays_while_the_chips_are_only_out_of_reach(make):
     car.run_for(2)
 
     assert (car["State"], car["ActualBrightness"]) == ("fault", 800)
+
+
+@pytest.mark.parametrize("power_down", POWER_DOWN)
+def test_clearing_faults_while_off_pardons_no_later_overcurrent(make, power_down):
+    car = make(toml(ENABLE, GUARDED), readings=POWER_DOWN[power_down])
+    car.set_power(False)
+    car.clear_faults()
+    car.board.set_bus_delay(0.0001)
+    car.board.break_lamp("lower", "overcurrent")
+    strikes = car.lamp("lower").strikes
+
+    car.set_power(True)
+    car.run_for(5)
+
+    assert car.controller("lower")["State"] == "locked-out"
+    assert car.lamp("lower").strikes == strikes + 1
+
+
+def test_clearing_faults_does_not_blink_a_lamp_that_burns_again(car):
+    car.board.break_lamp("upper", "open")
+    car.run_until(lambda: car["Faults"], 2)
+    car.board.repair()
+    car.run_for(0.3)
+    assert car.lamp().lit
+    assert car["Faults"]
+    lit = car.trace(lambda: car.lamp().lit)
+
+    car.clear_faults()
+
+    assert all(burning for _, burning in lit)
+    assert car["Faults"] == []

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from ccfld.dbus.errors import BusError
+from ccfld.simulator.spec import Readings
 from ccfld.simulator.virtual import InlineWorker
 from support.boards import ENABLE, PSYNC, toml
 
@@ -145,3 +146,19 @@ def test_a_disk_that_hangs_delays_neither_the_light_nor_for_long_the_reply(make)
     assert drives[-1][0] - began < 0.01
     assert car.lamp().drive == 1
     assert car.clock.now() - began < 0.3
+
+
+def test_a_shadow_that_power_down_has_left_does_not_pass_for_provisioning(make):
+    resets = Readings(power_down_resets_brightness=True, power_down_holds_reset=True)
+    car = make(toml(f"{PSYNC}\n{ENABLE}"), provisioned=False, readings=resets)
+    car.set_power(False)
+    car.kill()
+    car.start()
+    car.set_power(True)
+
+    car.board.set_reachable("lower", False)
+    car.board.brown_out("lower")  # and it comes back driving PSYNC, as its EEPROM says
+    car.run_for(3)
+
+    with pytest.raises(BusError, match="PSYNC is not driven until lower"):
+        car.set_brightness(300)

@@ -55,6 +55,10 @@ def test_first_light_heeds_a_lock_out_that_a_read_only_disk_refused():
     assert run_seed(61)["weather: read-only disk"] > 0
 
 
+def test_a_follower_that_is_stopped_while_it_waits_for_its_leader_stays_stopped():
+    assert run_seed(3701)["fault: kill"] > 0
+
+
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
     displays = [display for _, config, *_ in boards for display in config.display.values()]

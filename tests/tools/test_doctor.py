@@ -333,3 +333,19 @@ def test_a_bad_configuration_and_a_missing_bus_do_not_stop_the_other_checks(ccfl
     assert (checks[0]["check"], checks[0]["verdict"]) == ("configuration", "fail")
     assert "cannot reach D-Bus" in checks[-1]["text"]
     assert all(check["fix"] for check in checks if check["verdict"] == "fail")
+
+
+def test_a_reverse_line_that_another_program_holds_fails(target):
+    p = target("car", edit=("[display.main]", '[display.main]\nreverse_line = "GEAR"'))
+    p.consumer = "gpio-keys"
+
+    assert any("GEAR is in use by gpio-keys" in trouble for trouble in p.troubles())
+
+
+def test_worn_lamps_that_the_daemon_reports_are_a_failure(target):
+    p = target("car")
+    p.start_daemon([("low-light", "the lamps give 30% of their light")])
+
+    fixes = [f.fix for f in examine_daemon(p.owned, p.config) if f.verdict == "fail"]
+
+    assert fixes == ["clean the lamp_light sensor, or replace the lamps"] * 2
