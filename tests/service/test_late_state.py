@@ -75,6 +75,14 @@ def test_a_save_just_after_its_coming_overwrites_nothing(car, disk, how):
     assert state.controllers["upper"].lit_s == pytest.approx(HOURS * 3600, abs=1)
 
 
+def test_late_night_mode_does_not_replace_a_level_that_was_chosen_meanwhile(car, disk):
+    car.set_brightness(37)
+    mount(disk(car, night=True, night_level=1000), car)
+    car.run_for(3)
+
+    assert car["ActualBrightness"] == 37
+
+
 def test_a_choice_that_changed_nothing_is_a_choice_too(car, disk):
     car.set_night(False)
     mount(disk(car, night=True), car)

@@ -115,6 +115,16 @@ def test_a_chip_that_comes_late_is_not_overdriven_before_its_timer_is_saved(make
     assert car.peek(LCOC) == 0x23
 
 
+def test_a_reset_reveals_the_stored_timer_that_a_lost_record_had_hidden(make):
+    car = make(toml(chips=ONE), change_spec=each_chip(eeprom=MAKERS), start=False)
+    car.board.upset("upper", LCOC, 0x10)  # as an overdrive leaves it whose record is lost
+    car.start()
+    car.board.brown_out()
+    car.run_for(1)
+
+    assert car.peek(LCOC) == 0x23
+
+
 def test_a_board_that_ties_lco_high_keeps_its_limit(make):
     car = make(toml(chips=ONE), change_spec=each_chip(eeprom=MAKERS, lco_pin_high=True))
     car.set_brightness(1000)

@@ -207,6 +207,12 @@ def _spelling(arguments: argparse.Namespace) -> readings.Spelling:
     return readings.Spelling(arguments.decimal, dict(arguments.column))
 
 
+def _tell(warnings: list[str], toml: Iterator[str]) -> None:
+    for warning in warnings:
+        stderr.warn(warning)
+    print("\n".join(toml))
+
+
 def _conclude_steps(
     name: str, display: Display | None, paths: list[Path], arguments: argparse.Namespace
 ) -> None:
@@ -215,9 +221,7 @@ def _conclude_steps(
     found = response.calibrate(
         display, readings.read_steps(paths[0], display, _spelling(arguments))
     )
-    for warning in found.warnings:
-        stderr.warn(warning)
-    print("\n".join(report.response_toml(name, found)))
+    _tell(found.warnings, report.response_toml(name, found))
     if arguments.plot:
         from ccfld.tools.calibration.plot import plot_response
 
@@ -239,9 +243,7 @@ def _conclude_cold_start(
             "lamp_light": display.luminance.full_reading,
         }.get(kind)
     found = warmup.derive([samples for _, samples in logs], full, arguments.warm_c)
-    for warning in found.warnings:
-        stderr.warn(warning)
-    print("\n".join(report.warm_up_toml(name, found)))
+    _tell(found.warnings, report.warm_up_toml(name, found))
     if arguments.plot:
         from ccfld.tools.calibration.plot import plot_warm_up
 

@@ -47,6 +47,10 @@ class _Stale(NamedTuple):
     overdrive_ends_at: float = -inf
 
 
+def _has_shorter_timer(lcoc: int | None, other: int | None) -> bool:
+    return 0 < (lcoc or 0) & r.TO < (other or 0) & r.TO
+
+
 class ShadowedChip(ChipDriver):
     def __init__(self, platform: Platform, display: Display, index: int) -> None:
         super().__init__(platform, display, index)
@@ -113,10 +117,11 @@ class ShadowedChip(ChipDriver):
             self._failed_claims += 1
             return False
         self._stale, self._failed_claims = _Stale(), 0
-        self._learn_lcoc()
-        self.check_all()  # the registers were read one by one, perhaps across a reset
         # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
-        if not self._image.codes or (unclaimed and reset and not stale.unconfirmed):
+        as_stored = unclaimed and reset and not stale.unconfirmed
+        self._learn_lcoc(as_stored=as_stored)
+        self.check_all()  # the registers were read one by one, perhaps across a reset
+        if as_stored or not self._image.codes:
             self._image.learn(codes)
         self._compare_settings()
         if self.watch.lock and self._rebooted and not self.identified:
@@ -191,9 +196,12 @@ class ShadowedChip(ChipDriver):
 
     # Settings
 
-    def _learn_lcoc(self) -> None:
+    def _learn_lcoc(self, *, as_stored: bool) -> None:
         lcoc = self.codes[r.LCOC]
-        if self.idle_lcoc is None or not (self.identified or self.is_our_overdrive(lcoc)):
+        first_sight = not (self.identified or self.is_our_overdrive(lcoc))
+        # What we took for the board's timer may have been one that an earlier overdrive left.
+        revealed = as_stored and not lcoc & r.LCOE and _has_shorter_timer(self.idle_lcoc, lcoc)
+        if self.idle_lcoc is None or first_sight or revealed:
             self.idle_lcoc = lcoc & ~r.LCOE
 
     def _compare_settings(self) -> None:
@@ -223,8 +231,7 @@ class ShadowedChip(ChipDriver):
         if lock and stands and (saved.this_boot or not self.identified):
             self.watch.recall_lock(lock)
         self._rebooted = not saved.this_boot
-        found = self.idle_lcoc
-        if found is None or 0 < found & r.TO < (lcoc or 0) & r.TO:
+        if self.idle_lcoc is None or _has_shorter_timer(self.idle_lcoc, lcoc):
             self.idle_lcoc = lcoc
 
     def _resume_from(self, memory: ChipMemory) -> None:
@@ -233,7 +240,7 @@ class ShadowedChip(ChipDriver):
 
     def is_our_overdrive(self, lcoc: int) -> bool:
         """The timer may have cleared LCOE, so one that is shorter than the board's counts too."""
-        return bool(lcoc & r.LCOE) or 0 < lcoc & r.TO < (self.idle_lcoc or 0) & r.TO
+        return bool(lcoc & r.LCOE) or _has_shorter_timer(lcoc, self.idle_lcoc)
 
     def configure(self) -> None:
         """Only with the lamp disabled."""

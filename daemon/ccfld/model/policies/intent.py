@@ -272,10 +272,11 @@ class Intent:
             self._descent = Descent()
 
     def _remember(self, level: int) -> None:
+        """The mode counts as chosen too, or late state could switch to the other mode's level."""
         if self._choices.night:
-            self._record(night_level=level)
+            self._record(night=True, night_level=level)
         else:
-            self._record(day_level=level)
+            self._record(night=False, day_level=level)
 
     def _record(self, **choices: Any) -> None:
         self._choices = self._choices._replace(**choices)
