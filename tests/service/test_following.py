@@ -5,7 +5,7 @@ import pytest
 from ccfld.config.files import FileError
 from ccfld.config.warnings import warnings
 from ccfld.dbus.errors import BusError
-from support.boards import LIGHT, TEMPERATURE, config_of, toml
+from support.boards import LAMP_LIGHT, LIGHT, TEMPERATURE, config_of, toml
 
 CLIENT = ":1.7"
 
@@ -132,3 +132,9 @@ def test_check_warns_of_a_followers_own_levels():
     [warning] = warnings(config_of(pair(follower="night_level = 10")))
 
     assert "main chooses the level" in str(warning)
+
+
+def test_a_photodiode_that_two_displays_share_is_warned_of():
+    [warning] = warnings(config_of(pair(LAMP_LIGHT, LAMP_LIGHT)))
+
+    assert str(warning).startswith("display.cluster.lamp_light: this is the sensor of main")

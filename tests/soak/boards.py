@@ -110,7 +110,7 @@ def _display(rng, name, first_bus, readings, add_keys):
             )
         if _odds(rng, 0.35):
             keys["luminance"] = _LUMINANCE
-            keys["lamp_light"] = '{ iio = "tsl2591" }' if _odds(rng, 0.4) else None
+            keys["lamp_light"] = f'{{ iio = "diode_{name}" }}' if _odds(rng, 0.4) else None
     if _odds(rng, 0.1):
         keys["ambient_light"] = '{ iio = "bh1750" }'
         keys["ambient"] = "{ settle_seconds = 1 }"

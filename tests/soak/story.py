@@ -28,6 +28,7 @@ _CONVERGES_S = 6
 _STEADY_S = 60
 _RECOVERS_S = 30  # the waits before three tries, and a chip's own retries
 _RESTORED_S = 0.5
+_SLOWEST_POLL_S = 0.4
 
 
 class SeedError(Exception):
@@ -80,7 +81,7 @@ class _Story:
         can_overdrive = any(display.overdrive for display in self.stage.config.display.values())
         self._winter = can_overdrive and rng.random() < 0.4
         self._climate = _COLD if self._winter or weather_rng.random() < 0.6 else _HOT
-        self._believed_at = 0.0
+        self._believed_at, self._sleep_noticed_at = 0.0, -inf
         self._clients = Clients(rng, self.facts, self.stage.lockout, bright=self._winter)
         self._displays = [d for d in self.facts.displays.values() if d.can_work]
         self._tally = Counter()
@@ -166,7 +167,8 @@ class _Story:
             for d in self.facts.displays.values()
             if d.config.luminance.efficiency
         ]
-        if all("temperature" in dict(display.view.sensors) for display in regulated):
+        has_read = all("temperature" in dict(display.view.sensors) for display in regulated)
+        if not regulated or (has_read and self.facts.now() > self._sleep_noticed_at):
             self._set_temperature(celsius)
         self.stage.board.set_lux(self._rng.choice((0, 30, 500, 20_000)))
         self.stage.board.set_night(self._rng.random() < 0.3)
@@ -210,6 +212,8 @@ class _Story:
             facts.watched_since = facts.now()
             if announced:
                 stage.act(stage.service.resume)
+            else:
+                self._sleep_noticed_at = facts.now() + _SLOWEST_POLL_S
 
     def _restart(self):
         if self._rng.random() < 0.5:

@@ -57,6 +57,7 @@ class Upsets:
         self._wrong_bytes_left = 0
         self._true_reads = Counter()  # by chip and register, how many must come before a wrong one
         self.garbled = False  # the transfer that has just ended
+        self._register = None  # of this transfer, which gets a wrong byte that an outage put off
         self._lasting = Counter()
         self._board.set_bus_delay(_TRANSFER_S)
 
@@ -84,7 +85,7 @@ class Upsets:
         if self._errors_left and kind != "wire":
             self._errors_left -= 1
             self._fail_transfer(chip)
-        self.garbled = False
+        self.garbled, self._register = False, register
         if self._true_reads.get((chip, register)):
             if kind == "read":
                 self._board.garble(chip.name, partial(self._read_truly, chip, register))
@@ -214,11 +215,11 @@ class Upsets:
             wrong = {"FFh": 0xFF, "00h": 0x00, "flip": code ^ bit}[how]
             self._facts.say(f"UPSET {wrong:02X}h for {code:02X}h")
             self.garbled = wrong != code
-            self._true_reads[chip, register] = 2
+            self._true_reads[chip, self._register] = 2
             chip.upset_at = self._facts.now()
             if kind == "write":  # the chip no longer holds what was sent, just as after a reset
                 self._note_reset(chip)
-            elif register == SR1 and how == "flip" and bit in RETRIED:
+            elif self._register == SR1 and how == "flip" and bit in RETRIED:
                 # Reading clears a latch, so a fault that the chip has mended shows only once.
                 chip.may_report.add(RETRIED[bit])
             return wrong

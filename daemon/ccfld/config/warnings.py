@@ -27,7 +27,15 @@ def warnings(config: Config) -> list[Problem]:
                 display, index, settings.full_settings(display, index)
             ):
                 found.append(Problem(("display", name, "controller", index, *place), text))
-    return found
+    return found + list(_shared_photodiodes(config))
+
+
+def _shared_photodiodes(config: Config) -> Iterator[Problem]:
+    owners: dict[object, str] = {}
+    for name, display in config.display.items():
+        if display.lamp_light and (owner := owners.setdefault(display.lamp_light, name)) != name:
+            text = f"this is the sensor of {owner}, whose lamps would mislead it; give each its own"
+            yield Problem(("display", name, "lamp_light"), text)
 
 
 def _display_warnings(display: Display, leader: Display | None) -> Iterator[Problem]:
