@@ -59,6 +59,10 @@ def test_a_follower_that_is_stopped_while_it_waits_for_its_leader_stays_stopped(
     assert run_seed(3701)["fault: kill"] > 0
 
 
+def test_an_inherited_fault_that_ends_within_a_slow_first_pass_is_reported():
+    assert run_seed(10960)["fault: bus error"] > 0
+
+
 def test_the_fixed_seeds_have_every_chip_every_wiring_and_every_reading():
     boards = [random_board(Random(seed)) for seed in SEEDS]
     displays = [display for _, config, *_ in boards for display in config.display.values()]

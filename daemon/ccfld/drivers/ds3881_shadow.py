@@ -117,11 +117,10 @@ class ShadowedChip(ChipDriver):
             self._failed_claims += 1
             return False
         self._stale, self._failed_claims = _Stale(), 0
-        # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
-        as_stored = unclaimed and reset and not stale.unconfirmed
-        self._learn_lcoc(as_stored=as_stored)
+        self._learn_lcoc(after_reset=unclaimed)
         self.check_all()  # the registers were read one by one, perhaps across a reset
-        if as_stored or not self._image.codes:
+        # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
+        if not self._image.codes or (unclaimed and reset and not stale.unconfirmed):
             self._image.learn(codes)
         self._compare_settings()
         if self.watch.lock and self._rebooted and not self.identified:
@@ -196,11 +195,11 @@ class ShadowedChip(ChipDriver):
 
     # Settings
 
-    def _learn_lcoc(self, *, as_stored: bool) -> None:
+    def _learn_lcoc(self, *, after_reset: bool) -> None:
         lcoc = self.codes[r.LCOC]
         first_sight = not (self.identified or self.is_our_overdrive(lcoc))
         # What we took for the board's timer may have been one that an earlier overdrive left.
-        revealed = as_stored and not lcoc & r.LCOE and _has_shorter_timer(self.idle_lcoc, lcoc)
+        revealed = after_reset and not lcoc & r.LCOE and _has_shorter_timer(self.idle_lcoc, lcoc)
         if self.idle_lcoc is None or first_sight or revealed:
             self.idle_lcoc = lcoc & ~r.LCOE
 

@@ -246,7 +246,7 @@ class LampWatch:
     def resume_from(self, memory: ChipMemory) -> None:
         """Go on where an earlier daemon of this boot left off."""
         self._causes, self.in_doubt = list(memory.causes), bool(memory.causes)
-        self._on_trial = memory.on_trial
+        self._unreported, self._on_trial = list(memory.causes), memory.on_trial
         if memory.stuck_fault_bit:
             self._phase = Phase.GIVEN_UP if memory.causes else Phase.GLOWING
 
