@@ -96,10 +96,10 @@ def test_a_folder_that_comes_between_two_daemons_is_merged(on_disk):
     car.kill()
     car.disk.state = "good"
     car.start()
-    assert (car["Night"], car["Brightness"]) == (True, 123)
+    assert (car["Night"], car["Brightness"]) == (False, 900)
 
-    car.set_night(False)
-    assert car["Brightness"] == 900
+    car.set_night(True)
+    assert car["Brightness"] == 123
 
 
 def test_an_old_power_off_does_not_return_from_a_file_that_cannot_be_rewritten(on_disk):

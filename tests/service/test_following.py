@@ -135,6 +135,6 @@ def test_check_warns_of_a_followers_own_levels():
 
 
 def test_a_photodiode_that_two_displays_share_is_warned_of():
-    [warning] = warnings(config_of(pair(LAMP_LIGHT, LAMP_LIGHT)))
+    [warning] = warnings(config_of(pair(LAMP_LIGHT, LAMP_LIGHT.replace(" }", ", gain = 2 }"))))
 
     assert str(warning).startswith("display.cluster.lamp_light: this is the sensor of main")

@@ -237,4 +237,4 @@ def test_clearing_faults_does_not_blink_a_lamp_that_burns_again(car):
     car.clear_faults()
 
     assert all(burning for _, burning in lit)
-    assert car["Faults"] == []
+    assert (car["Faults"], car.controller("upper")["State"]) == ([], "lit")

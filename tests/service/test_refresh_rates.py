@@ -148,6 +148,24 @@ def test_a_board_that_was_verified_is_lit_though_a_chip_is_silent(make, chip, si
         assert chip == "DS3881" or bench.light == pytest.approx(light)
 
 
+def test_a_rewritten_eeprom_that_a_restart_finds_ends_the_trust(make):
+    bench = make(toml(TRUSTING))
+    bench.run_for(2)
+    bench.stop()
+    bench.board.brown_out()
+    lower = bench.config.display["main"].controller[1]
+    bench.board.provisioning = True
+    bench.board.set_supply(0)
+    with closing(bench.make_host().open_device(lower.bus, lower.address)) as device:
+        device.write(0xF4, device.read(0xF4) & ~0x08)  # DPSS
+    bench.board.set_supply(12)
+    bench.run_for(1)
+    bench.start()
+    boot_without(bench, "lower")
+
+    assert bench["State"] == "fault"
+
+
 @on_each_family
 @pytest.mark.parametrize(
     "doubt",

@@ -7,7 +7,7 @@ import pytest
 from ccfld.dbus.errors import BusError
 from ccfld.simulator.spec import Readings
 from ccfld.simulator.virtual import InlineWorker
-from support.boards import ENABLE, PSYNC, toml
+from support.boards import CR2, ENABLE, POWER_DOWN, PSYNC, toml
 
 CAMERA, MANAGER = ":1.7", ":1.8"
 
@@ -162,3 +162,13 @@ def test_a_shadow_that_power_down_has_left_does_not_pass_for_provisioning(make):
 
     with pytest.raises(BusError, match="PSYNC is not driven until lower"):
         car.set_brightness(300)
+
+
+def test_an_earlier_daemons_power_down_is_not_taken_for_a_stored_one(make):
+    car = make(toml(POWER_DOWN), readings=Readings(power_down_resets_brightness=True))
+    car.run_for(1)
+    car.kill()
+    car.board.upset("upper", CR2, car.peek(CR2) | 0x80)  # as a kill just after PDNE leaves it
+    car.start()
+
+    assert (car.lamp().lit, car["Faults"]) == (True, [])

@@ -125,6 +125,16 @@ def test_a_reset_reveals_the_stored_timer_that_a_lost_record_had_hidden(make):
     assert car.peek(LCOC) == 0x23
 
 
+def test_a_timer_that_is_upset_in_power_down_does_not_pass_for_the_stored_one(make):
+    held = Readings(power_down_holds_reset=True)
+    car = make(toml(ENABLE, chips=ONE), change_spec=each_chip(eeprom=MAKERS), readings=held)
+    car.set_power(False)
+    car.board.upset("upper", LCOC, 0xA3)
+    car.set_power(True)
+
+    assert car.peek(LCOC) == 0x23
+
+
 def test_a_board_that_ties_lco_high_keeps_its_limit(make):
     car = make(toml(chips=ONE), change_spec=each_chip(eeprom=MAKERS, lco_pin_high=True))
     car.set_brightness(1000)

@@ -187,6 +187,7 @@ class _Story:
         self.facts.say(f"it is {celsius} C")
         self.facts.celsius, self._believed_at = celsius, self.facts.now() + _BELIEVED_S
         self.stage.board.set_temperature(celsius)
+        self.stage.weather.allow_for_a_jump()
 
     def _sleep(self):
         rng, stage, facts = self._rng, self.stage, self.facts

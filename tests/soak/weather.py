@@ -49,7 +49,7 @@ class Weather:
         self._bad_disk = rng.random() < 0.4
         self._tables = {name: d.luminance for name, d in stage.config.display.items()}
         self._unsaved = None  # the state that was on a disk which then refused even a note
-        self._noticed_at = 0.0
+        self._noticed_at = self._last_lie = 0.0
         self._lie, self._lie_ends_at, self._lie_is_single = None, -inf, False
 
     def change(self):
@@ -153,12 +153,21 @@ class Weather:
         self._lie, self._lie_is_single = celsius, seconds is None
         self._lie_ends_at = self._stage.clock.wall() + (seconds or 1)
         self._facts.misled_until = self._facts.now() + (seconds or 1)
-        # An outlier that is a daemon's first reading makes the truth look like a lasting jump.
-        jumps = abs(celsius - self._facts.celsius) > 100
-        self.has_jumped |= jumps
-        if jumps or kind == "open thermistor":
-            for display in self._facts.displays.values():
-                display.chips[0].may_report.add("sensor")
+        self._last_lie = celsius
+        self.allow_for_a_jump()
+        if kind == "open thermistor":
+            self._allow_sensor_fault()
+
+    def allow_for_a_jump(self):
+        """An outlier that is a daemon's first reading makes the truth look like a lasting jump."""
+        recent = self._facts.now() < self._facts.misled_until + _BETWEEN_LIES_S
+        if recent and abs(self._last_lie - self._facts.celsius) > 100:
+            self.has_jumped = True
+            self._allow_sensor_fault()
+
+    def _allow_sensor_fault(self):
+        for display in self._facts.displays.values():
+            display.chips[0].may_report.add("sensor")
 
     def temperature(self, true_c):
         lie = self._lie if self._stage.clock.wall() < self._lie_ends_at else None

@@ -33,7 +33,8 @@ def warnings(config: Config) -> list[Problem]:
 def _shared_photodiodes(config: Config) -> Iterator[Problem]:
     owners: dict[object, str] = {}
     for name, display in config.display.items():
-        if display.lamp_light and (owner := owners.setdefault(display.lamp_light, name)) != name:
+        sensor = display.lamp_light_ref
+        if sensor and (owner := owners.setdefault(sensor._replace(any_unit=False), name)) != name:
             text = f"this is the sensor of {owner}, whose lamps would mislead it; give each its own"
             yield Problem(("display", name, "lamp_light"), text)
 

@@ -84,6 +84,7 @@ class Ds3881Cascade(Cascade[Ds3881]):
             if chip.name in self._to_clear:
                 chip.clear_faults()
                 self._to_clear.remove(chip.name)
+                chip.read_status()
         if lit and any(chip.held_in_reset for chip in chips) and self._set_pdn(high=False):
             _probe(chips)
         chips = [chip for chip in chips if not chip.held_in_reset]

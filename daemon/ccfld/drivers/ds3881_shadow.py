@@ -55,6 +55,7 @@ class ShadowedChip(ChipDriver):
     def __init__(self, platform: Platform, display: Display, index: int) -> None:
         super().__init__(platform, display, index)
         self._display = display
+        self._can_power_down = bool(display.enable_line) or display.power_down_in_sleep
         # On a trusted part, reserved bits may read as anything.
         trusted = DS3881.reserved_bits if self.config.trust_identity else {}
         self._reserved = {register: mask for register, (mask, _) in trusted.items()}
@@ -117,7 +118,8 @@ class ShadowedChip(ChipDriver):
             self._failed_claims += 1
             return False
         self._stale, self._failed_claims = _Stale(), 0
-        self._learn_lcoc(after_reset=unclaimed)
+        lingers = self._can_power_down and (stale.powered_down or stale.inherited)
+        self._learn_lcoc(after_reset=unclaimed and reset and not lingers)
         self.check_all()  # the registers were read one by one, perhaps across a reset
         # A shadow that we have been writing may hold a wrong byte, and is no board maker's setting.
         if not self._image.codes or (unclaimed and reset and not stale.unconfirmed):
@@ -173,15 +175,20 @@ class ShadowedChip(ChipDriver):
             self._judge_eeprom(matches=False)
             self.eeprom_damage = f"a write has gone astray into its EEPROM; {_REPROVISION}"
         elif not self._stale.powered_down:  # which can leave the shadow as it was
-            cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
-            # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
-            from_eeprom = not (self.codes[r.BPWM] or self._stale.inherited)
-            self._powers_up_a_receiver = from_eeprom and bool(cr1 & r.DPSS)
-            if from_eeprom:
-                wrong = differences(DS3881, self._settings, self.codes)
-                self._judge_eeprom(matches=self._powers_up_a_receiver and not wrong)
-            if cr2 & r.PDNE or lcoc & r.LCOE:
-                self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
+            self._judge_stored_settings(in_doubt=self._stale.inherited)
+
+    def _judge_stored_settings(self, *, in_doubt: bool) -> None:
+        """If they are `in_doubt`, they may be a daemon's, and count only against the EEPROM."""
+        cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
+        # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
+        reset, receives = not self.codes[r.BPWM], bool(cr1 & r.DPSS)
+        self._powers_up_a_receiver = receives and reset and not in_doubt
+        matches = receives and not differences(DS3881, self._settings, self.codes)
+        if reset and not (matches and in_doubt):
+            self._judge_eeprom(matches=matches)
+        from_sleep = in_doubt and self._display.power_down_in_sleep
+        if lcoc & r.LCOE or (cr2 & r.PDNE and not from_sleep):
+            self.eeprom_damage = f"its EEPROM holds power-down or overdrive; {_REPROVISION}"
 
     def _check_saved_lock(self) -> None:
         """A bootloader may have set SEEB, and so hidden a power-up.
@@ -222,8 +229,7 @@ class ShadowedChip(ChipDriver):
         lock, lcoc, _, memory = saved.kept
         if self._adoption.standing is Standing.UNTRIED:  # later, we know better ourselves
             self._resume_from(memory)
-            can_power_down = self._display.enable_line or self._display.power_down_in_sleep
-            self._stale = self._stale._replace(inherited=saved.this_boot and bool(can_power_down))
+            self._stale = self._stale._replace(inherited=saved.this_boot and self._can_power_down)
         # A lock-out for an unknown cause stands only once its trial strike has failed, and a
         # power-up that we have seen since the boot has ended any lock-out.
         stands = lock is not Fault.LAMP_FAULT or memory.on_trial
