@@ -9,7 +9,7 @@ import pytest
 from ccfld.simulator.virtual import VirtualClock
 from ccfld.state.folder import StateFolder, read_state
 from ccfld.state.format import NOTHING
-from support.boards import LIGHT, cie, toml
+from support.boards import LIGHT, across_a_crash, cie, toml
 from support.disk import Disk
 
 NIGHT_LINE = 'night_line = "LIGHTS"'
@@ -32,14 +32,7 @@ def on_disk(make):
 
 
 def crash(car):
-    """Return every light from the crash until the next daemon has settled."""
-    lights = car.trace(lambda: car.light)
-    car.kill()
-    car.first_light()
-    car.start()
-    car.call(car.service.set_bus_id, "the bus")
-    car.run_for(2)
-    return {light for _, light in lights}
+    return across_a_crash(car, lambda: car.light, 2)
 
 
 @pytest.mark.parametrize("state", ["read-only", "full", "late"])

@@ -6,7 +6,7 @@ import pytest
 
 from ccfld.config.files import FileError
 from ccfld.dbus.errors import INVALID_ARGS, BusError
-from support.boards import DAC, ENABLE, PSYNC, cie, config_of, toml
+from support.boards import DAC, ENABLE, PSYNC, actual_levels, cie, config_of, toml
 
 CAMERA, MANAGER = ":1.7", ":1.8"
 SWITCHABLE = {
@@ -18,12 +18,7 @@ SWITCHABLE = {
 
 
 def levels(car, seconds, step_s=0.1):
-    """ActualBrightness now, and after each step."""
-    seen = [car["ActualBrightness"]]
-    for _ in range(round(seconds / step_s)):
-        car.run_for(step_s)
-        seen.append(car["ActualBrightness"])
-    return seen
+    return actual_levels(car, seconds, step_s)
 
 
 def ramp(start, end, steps=10):

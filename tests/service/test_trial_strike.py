@@ -166,15 +166,20 @@ def test_a_chip_that_has_used_up_its_retries_unseen_is_not_taken_to_burn(make):
     assert car.lamp().lit
 
 
-@pytest.mark.parametrize("each", [NO_RETRY, DETECTION])
-def test_a_wrong_loc_l_beside_the_last_retrys_cause_locks_nothing_out(make, each):
-    car = make(toml(each=each, chips=ONE))
+def add_beside_fault_l(car, bit):
+    """Each read of SR1 that shows FAULT_L arrives with this bit set too."""
 
     def hook(chip, *transfer):
         if transfer == ("read", SR1) and car.peek(SR1) & FAULT_L:
-            car.board.garble(chip, lambda code: code | 0x20)
+            car.board.garble(chip, lambda code: code | bit)
 
     car.board.before_transfer = hook
+
+
+@pytest.mark.parametrize("each", [NO_RETRY, DETECTION])
+def test_a_wrong_loc_l_beside_the_last_retrys_cause_locks_nothing_out(make, each):
+    car = make(toml(each=each, chips=ONE))
+    add_beside_fault_l(car, 0x20)
     car.board.break_lamp("upper", "open")
     car.run_until(lambda: car.board.chip("upper").fault_pin, 15)
     car.board.repair()
@@ -196,12 +201,7 @@ def test_an_overcurrent_just_after_an_early_retry_is_known(make):
 
 def test_an_overcurrent_that_always_comes_with_an_overvoltage_locks_out_the_second_time(make):
     car = make(toml(each=NO_RETRY, chips=ONE))
-
-    def hook(chip, *transfer):
-        if transfer == ("read", SR1) and car.peek(SR1) & FAULT_L:
-            car.board.garble(chip, lambda code: code | 0x08)
-
-    car.board.before_transfer = hook
+    add_beside_fault_l(car, 0x08)
     car.board.break_lamp("upper", "overcurrent")
     car.run_for(4)
 

@@ -14,7 +14,18 @@ from ccfld.dbus.errors import INVALID_ARGS, LIMITS_EXCEEDED, BusError
 from ccfld.service.errors import NOT_SUPPORTED
 from ccfld.simulator.spec import PhotodiodeSpec
 from ccfld.simulator.virtual import InlineWorker
-from support.boards import ENABLE, LAMP_LIGHT, LIGHT, PSYNC, TEMPERATURE, cie, config_of, toml
+from support.boards import (
+    ENABLE,
+    LAMP_LIGHT,
+    LIGHT,
+    PSYNC,
+    TEMPERATURE,
+    across_a_crash,
+    actual_levels,
+    cie,
+    config_of,
+    toml,
+)
 from support.light import drive
 
 WHEEL, PLAYER = ":1.7", ":1.8"
@@ -30,22 +41,11 @@ def refusal(call, *arguments):
 
 
 def levels(car, seconds, step_s=0.02):
-    seen = [car["ActualBrightness"]]
-    for _ in range(round(seconds / step_s)):
-        car.run_for(step_s)
-        seen.append(car["ActualBrightness"])
-    return seen
+    return actual_levels(car, seconds, step_s)
 
 
 def crash(car):
-    """Return every drive that the first lamp had from the crash until the daemon was settled."""
-    drives = car.trace(lambda: car.lamp().drive)
-    car.kill()
-    car.first_light()
-    car.start()
-    car.call(car.service.set_bus_id, "the bus")
-    car.run_for(1)
-    return {drive for _, drive in drives}
+    return across_a_crash(car, lambda: car.lamp().drive, 1)
 
 
 # Scales

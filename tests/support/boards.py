@@ -55,6 +55,26 @@ def cie(level):
     return ((lightness + 16) / 116) ** 3 if lightness > 8 else lightness / 903.3
 
 
+def actual_levels(bench, seconds, step_s):
+    """ActualBrightness now, and after each step."""
+    seen = [bench["ActualBrightness"]]
+    for _ in range(round(seconds / step_s)):
+        bench.run_for(step_s)
+        seen.append(bench["ActualBrightness"])
+    return seen
+
+
+def across_a_crash(bench, measure, seconds):
+    """Every value of `measure` from a crash until the next daemon has run for `seconds`."""
+    points = bench.trace(measure)
+    bench.kill()
+    bench.first_light()
+    bench.start()
+    bench.call(bench.service.set_bus_id, "the bus")
+    bench.run_for(seconds)
+    return {value for _, value in points}
+
+
 def sweep(bench, measure=lambda bench: bench.light):
     """What `measure` finds at each level."""
     found = []
