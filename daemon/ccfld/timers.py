@@ -8,7 +8,7 @@ from ccfld.names import EARLY_S
 
 
 class Timer:
-    """It has one call pending at most, so each setting replaces the last. Use it on the loop."""
+    """One pending call at most: each setting replaces the last. Use it on the event loop."""
 
     def __init__(self, callback: Callable[[], object]) -> None:
         self.due_at = inf  # while no call is pending

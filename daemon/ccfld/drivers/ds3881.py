@@ -1,7 +1,6 @@
 """One DS3881's lamp: switch it, and set its burst, its current and its frequency."""
 
 from functools import lru_cache
-from typing import Any
 
 from ccfld.chips import formulas
 from ccfld.chips import registers as r
@@ -13,11 +12,8 @@ from ccfld.faults import Fault
 from ccfld.hardware.ports import Platform
 
 _IDLE_S = 0.005
-
-
-@lru_cache(maxsize=128)  # every pass asks, and a record is slow to make
-def _memory(*facts: Any) -> ChipMemory:
-    return ChipMemory(**dict(zip(ChipMemory.types, facts, strict=True)))
+# Every pass asks for this record, which is slow to make and seldom changes.
+_memory = lru_cache(maxsize=128)(ChipMemory)
 
 
 class Ds3881(ShadowedChip):
@@ -35,7 +31,7 @@ class Ds3881(ShadowedChip):
         """`rest_s` is the time since the last pass. With none, the round would hold up a fade."""
         self._image.keep()
         if rest_s > _IDLE_S:
-            self._expect(r.BPWM)  # which can dazzle, so it does not wait for its turn
+            self._expect(r.BPWM)  # a wrong BPWM can dazzle, so every poll checks it
             self.go_round(rest_s)
         self.read_status()
 
@@ -118,8 +114,15 @@ class Ds3881(ShadowedChip):
         return faults
 
     def kept(self) -> Kept:
-        wear = self._wear
-        memory = _memory(self._image.facts, *self.watch.facts(), wear.limit_percent, wear.evidence)
+        causes, stuck_fault_bit, on_trial = self.watch.facts()
+        memory = _memory(
+            settings=self._image.facts,
+            causes=causes,
+            stuck_fault_bit=stuck_fault_bit,
+            on_trial=on_trial,
+            current_limit_percent=self._wear.limit_percent,
+            wear_evidence=self._wear.evidence,
+        )
         return Kept(self.watch.lock, self.idle_lcoc, self._verified_as, memory)
 
     def registers(self) -> dict[int, int]:

@@ -48,6 +48,7 @@ class _Stale(NamedTuple):
 
 
 def _has_shorter_timer(lcoc: int | None, other: int | None) -> bool:
+    """A timer of 0 means no limit, so it is never the shorter one."""
     return 0 < (lcoc or 0) & r.TO < (other or 0) & r.TO
 
 
@@ -109,7 +110,7 @@ class ShadowedChip(ChipDriver):
         changed = any(codes[register] != code for register, code in stale.expected)
         self._was_reset |= (unclaimed or reset or changed) and stale.burst is not None
         self._stale = stale._replace(burst=None, expected=(), lcoc=0)
-        # If it was stopped when we disabled it, the fault may have come after the reset.
+        # A reset ends a lock-out, unless we disabled the lamp for a fault that may be the later.
         if reset and self.watch.lock and (self.enabled or not self.status.in_fault):
             self.watch.clear()
         self._image.note(codes)
@@ -118,6 +119,7 @@ class ShadowedChip(ChipDriver):
             self._failed_claims += 1
             return False
         self._stale, self._failed_claims = _Stale(), 0
+        # Power-down can look like a reset, and yet leave the shadow as it was.
         lingers = self._can_power_down and (stale.powered_down or stale.inherited)
         self._learn_lcoc(after_reset=unclaimed and reset and not lingers)
         self.check_all()  # the registers were read one by one, perhaps across a reset
@@ -158,7 +160,10 @@ class ShadowedChip(ChipDriver):
 
     @property
     def may_have_come_free(self) -> bool:
-        """Only a probe can show it. Under PDN too, since wrong writes look just like a hold."""
+        """Whether to probe a chip that was held in reset, to see if it now takes writes.
+
+        This is tried even while PDN is high, since writes that arrived wrong look just like a hold.
+        """
         due = not self.pdn_high or self._clock.now() >= self._claim_again_at
         return self.held_in_reset and due
 
@@ -178,7 +183,11 @@ class ShadowedChip(ChipDriver):
             self._judge_stored_settings(in_doubt=self._stale.inherited)
 
     def _judge_stored_settings(self, *, in_doubt: bool) -> None:
-        """If they are `in_doubt`, they may be a daemon's, and count only against the EEPROM."""
+        """Judge the EEPROM by F0-F7, as they read while SEEB is 0.
+
+        With `in_doubt`, they may be a shadow that an earlier daemon left. They can then show that
+        the EEPROM is wrong, but not that it is right.
+        """
         cr1, cr2, lcoc = (self.read_confirmed(n) for n in (r.CR1, r.CR2, r.LCOC))
         # A wrong write can clear SEEB and leave the shadow, but a reset clears BPWM too.
         reset, receives = not self.codes[r.BPWM], bool(cr1 & r.DPSS)

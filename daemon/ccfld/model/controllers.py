@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ccfld.config.policies import Recovery
+from ccfld.config.models import Display
 from ccfld.drivers.messages import Orders, Report
 from ccfld.faults import Fault
 from ccfld.model.fault_book import Circumstances
@@ -14,8 +14,9 @@ _NO_ORDERS = Orders()
 
 
 class Controllers:
-    def __init__(self, names: list[str], now: float) -> None:
-        self._all = [Health(name, now) for name in names]
+    def __init__(self, config: Display, now: float) -> None:
+        self._all = [Health(controller.name, now) for controller in config.controller]
+        self._recovery = config.restrikes
         self._owed = _NO_ORDERS  # to the next pass, apart from polls and restrikes
         self._sensor_faults: Mapping[Fault, str] = {}
 
@@ -73,10 +74,15 @@ class Controllers:
         for health, chip in zip(self._all, report.chips, strict=True):
             health.observe_chip(chip, report.overdrive_steps > 0, now, at)
             health.observe_temperature(at.celsius, now)
+        self._plan_recovery(report, now)
 
-    def plan_recovery(self, settings: Recovery, report: Report, now: float) -> None:
+    def reconfigure(self, config: Display, report: Report, now: float) -> None:
+        self._recovery = config.restrikes
+        self._plan_recovery(report, now)
+
+    def _plan_recovery(self, report: Report, now: float) -> None:
         for health in self._all:
-            health.plan_recovery(settings, now, can_restrike=report.abilities.can_restrike)
+            health.plan_recovery(self._recovery, now, can_restrike=report.abilities.can_restrike)
 
     def observe_sensors(self, faults: Mapping[Fault, str], now: float, at: Circumstances) -> None:
         """The display's own faults count against its first controller."""

@@ -67,7 +67,7 @@ class DisplayModel:
         self._reservation = Reservation()
         self._planner = Planner(config, self._regulator, self._overdrive)
         self._lamps = Lamps(config, abilities)
-        self._controllers = Controllers([each.name for each in config.controller], now)
+        self._controllers = Controllers(config, now)
 
         self._first_run = True  # no saved state has had an entry for this display
         self._found_drive: float | None = None
@@ -90,12 +90,12 @@ class DisplayModel:
         return self._next_frame_at - EARLY_S / 2
 
     def reading_intervals(self) -> dict[e.SensorName, float]:
-        """For the sensors that are not simply read once a second. `inf` is never."""
+        """The seconds between readings, for each sensor that has its own pace. `inf` is never."""
         lit, overdriven = self._gives_light(), self._overdrive.running
         return self._surroundings.reading_intervals(lit=lit, overdriven=overdriven)
 
     def _gives_light(self) -> bool:
-        """The photodiode is read only then, since some drivers divide by zero in the dark."""
+        """The photodiode rests while this is false, as some drivers divide by zero in the dark."""
         lamps = self._lamps
         lit = self._plan.outcome.lit and lamps.outcome.lit
         return lit and bool(lamps.report.chips and lamps.burning)
@@ -273,7 +273,7 @@ class DisplayModel:
                 self._followers_show = screen
 
     def _observe(self, observation: e.Observation, now: float) -> bool:
-        """Say whether it may have a bearing on the light."""
+        """Say whether the observation may have a bearing on the light."""
         if isinstance(observation, e.Reported):
             return self._end_pass(observation.report, now)
         if isinstance(observation, e.OnDisk):
@@ -339,13 +339,13 @@ class DisplayModel:
         self._regulator.reconfigure(config, now)
         self._surroundings.reconfigure(config)
         self._planner.reconfigure(config)
-        self._controllers.plan_recovery(self._config.restrikes, self._lamps.report, now)
+        self._controllers.reconfigure(config, self._lamps.report, now)
 
     def _resume(self, slept_s: float, now: float) -> None:
         if slept_s:
             self._overdrive.sleep_through(slept_s)
             self._regulator.sleep_through(now, slept_s, self._lamps.drive)
-            self._reservation.release()  # what is on the disk has aged, and is reserved afresh
+            self._reservation.release()  # the budget on the disk has aged, so it is reserved afresh
         if self._asleep:  # otherwise the lamps are lit, and a change would be a blink
             self._intent.wake()
         self._intent.observe_resume(now)
@@ -369,10 +369,10 @@ class DisplayModel:
         )
 
     def _end_pass(self, report: Report, now: float) -> bool:
-        at = self._circumstances(now)  # as they were, since a fault ends overdrive at once
+        # A fault ends overdrive at once, so its record needs the circumstances before this report.
+        at = self._circumstances(now)
         news = self._lamps.end_pass(report)
         self._controllers.end_pass(report, now, at)
-        self._controllers.plan_recovery(self._config.restrikes, self._lamps.report, now)
         self._overdrive.observe_chips(report.overdrive_limit, overdriven=report.overdrive_steps > 0)
         self._observe_drive(now)
         return news
